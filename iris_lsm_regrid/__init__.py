@@ -1,0 +1,61 @@
+"""Fast regridding for Iris that keeps land and sea apart."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from .errors import (
+    DataError,
+    FileError,
+    GridError,
+    MaskError,
+    OptionError,
+    RegridError,
+    RegridWarning,
+)
+
+if _TYPE_CHECKING:
+    from .cache import cache_info, clear_cache
+    from .cubes.makers import land_mask, land_mask_from_coastline, points_cube
+    from .regridder import Regridder
+    from .scheme import Scheme
+    from .schemes import LSMBilinear
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "DataError",
+    "FileError",
+    "GridError",
+    "LSMBilinear",
+    "MaskError",
+    "OptionError",
+    "RegridError",
+    "RegridWarning",
+    "Regridder",
+    "Scheme",
+    "cache_info",
+    "clear_cache",
+    "land_mask",
+    "land_mask_from_coastline",
+    "points_cube",
+]
+
+# Names load on first use, so that the command's help need not wait for Iris.
+_HOMES = {
+    "cache": "cache_info clear_cache",
+    "cubes.makers": "land_mask land_mask_from_coastline points_cube",
+    "regridder": "Regridder",
+    "scheme": "Scheme",
+    "schemes": "LSMBilinear",
+}
+
+
+def __getattr__(name: str) -> object:
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(_import_module(f".{home}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,46 @@
+"""Small array helpers that every layer uses."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import numpy.typing as npt
+import xxhash
+
+Array: TypeAlias = npt.NDArray[Any]
+
+
+def digest(*parts: object) -> str:
+    """Fingerprint arrays by their content, and anything else by its ``repr``."""
+    state = xxhash.xxh3_128()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            state.update(f"{part.dtype.str}{part.shape}".encode())
+            state.update(np.ascontiguousarray(part).reshape(-1).view(np.uint8).data)
+        else:
+            state.update(f"{part!r};".encode())
+    return state.hexdigest()
+
+
+def is_lazy(data: Any) -> bool:
+    """Tell a Dask array from a real one."""
+    return hasattr(data, "dask")
+
+
+def realised(data: Any) -> Array:
+    """Give an array's values, leaving a lazy array lazy for its owner."""
+    return np.asanyarray(data.compute() if is_lazy(data) else data)
+
+
+def with_nan(data: Any) -> Array:
+    """Give a new float64 array that holds NaN where ``data`` is masked."""
+    data = realised(data)
+    values = np.array(np.ma.getdata(data), dtype=np.float64)
+    if np.ma.is_masked(data):
+        values[np.ma.getmaskarray(data)] = np.nan
+    return values
+
+
+def spans(total: int, step: int) -> list[slice]:
+    """Cut ``range(total)`` into slices of ``step`` items, and at least one item."""
+    step = max(1, step)
+    return [slice(start, min(start + step, total)) for start in range(0, total, step)]

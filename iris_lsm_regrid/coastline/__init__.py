@@ -1,0 +1,1 @@
+"""Coastlines, as functions from positions to land. Never imports Iris."""

@@ -1,0 +1,1 @@
+"""Cubes to arrays and back: grids, masks and the metadata of results."""

@@ -1,0 +1,119 @@
+"""Build the result cube. Every pairing of grids goes back through :func:`build_result`."""
+
+import copy
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from iris.coords import AncillaryVariable, AuxCoord, CellMeasure, Coord
+from iris.cube import Cube
+
+from ..errors import warn
+from .coords import role_of
+from .grids import CubeGrid, label_of
+from .masks import mask_variables
+from .target import GRID_ATTRIBUTES, Target
+
+Regrid = Callable[[Any, tuple[int, ...]], Any]
+"""Regrids an array of (some other dimensions of the cube, in order; the source grid)."""
+
+TargetLand = Callable[[], tuple[Any, tuple[int, ...]] | None]
+"""Gives the target's mask, if known, and the cube's other dimensions along which it varies."""
+
+
+class _Layout:
+    """Where the source's other dimensions, and the target's axes, go in the result."""
+
+    def __init__(self, ndim: int, source: CubeGrid, target: CubeGrid) -> None:
+        self.shape = target.grid.shape
+        self.axes = [axis for axis, dim in enumerate(target.dims) if dim is not None]
+        others = [dim for dim in range(ndim) if dim not in source.dims]
+        if len(source.spanned) == len(self.axes):
+            self.of_dim = {dim: dim for dim in others}
+            self.of_axis = dict(zip(self.axes, source.spanned, strict=True))
+        else:
+            first = min(source.spanned)
+            shift = len(self.axes)
+            self.of_dim = {dim: n + shift * (dim > first) for n, dim in enumerate(others)}
+            in_order = self.axes[::-1] if target.is_transposed else self.axes
+            self.of_axis = {axis: first + n for n, axis in enumerate(in_order)}
+
+    def place(self, data: Any, others: tuple[int, ...]) -> tuple[Any, tuple[int, ...]]:
+        """Put an array of (others, target grid) in the result's order, and give its dims."""
+        if len(self.axes) < len(self.shape):
+            data = data.reshape(data.shape[: len(others)] + tuple(self.shape[a] for a in self.axes))
+        dims = [self.of_dim[dim] for dim in others] + [self.of_axis[axis] for axis in self.axes]
+        if dims != sorted(dims):
+            data = data.transpose(np.argsort(dims).tolist())
+        return data, tuple(sorted(dims))
+
+
+def build_result(
+    cube: Cube, found: CubeGrid, target: Target, regrid: Regrid, target_land: TargetLand
+) -> Cube:
+    """Regrid a cube's data and reference surfaces, and carry over all else that still holds."""
+    layout = _Layout(cube.ndim, found, target.found)
+
+    def regridded(data: Any, dims: tuple[int, ...]) -> tuple[Any, tuple[int, ...]]:
+        others = tuple(dim for dim in sorted(dims) if dim not in found.dims)
+        return layout.place(regrid(found.grid_last(data, dims), others), others)
+
+    result = Cube(regridded(cube.core_data(), tuple(range(cube.ndim)))[0])
+    result.metadata = copy.deepcopy(cube.metadata)
+    for group in (result.attributes.globals, result.attributes.locals):
+        for name in [name for name in group if name.startswith(GRID_ATTRIBUTES)]:
+            del group[name]
+    target.add_to(result, layout.of_axis)
+
+    taken = {placed.coord.name() for placed in target.coords}
+    surfaces = {id(c) for factory in cube.aux_factories for c in factory.dependencies.values()}
+    masks = mask_variables(cube, found)
+    land = target_land() if masks else None
+    replaced = {id(mask) for mask in masks if land}
+    dim_coords = {id(coord) for coord in cube.dim_coords}
+    copies: dict[int, Coord] = {}
+    dropped = []
+    variables = (*cube.dim_coords, *cube.aux_coords, *cube.cell_measures())
+    for variable in (*variables, *cube.ancillary_variables()):
+        dims = variable.cube_dims(cube)
+        on_grid = not set(dims).isdisjoint(found.dims)
+        is_coord = isinstance(variable, Coord)
+        if id(variable) in surfaces and on_grid:
+            points, dims = regridded(variable.core_points(), dims)
+            new = AuxCoord(points)
+            new.metadata = copy.deepcopy(AuxCoord.from_coord(variable).metadata)
+            for clash in result.coords(new.name()):
+                result.remove_coord(clash)
+        elif on_grid or (is_coord and variable.name() in taken):
+            describes_grid = is_coord and (role_of(variable) or id(variable) in dim_coords)
+            if not (on_grid and describes_grid) and id(variable) not in replaced:
+                dropped.append(variable.name())
+            continue
+        else:
+            new, dims = variable.copy(), tuple(layout.of_dim[dim] for dim in dims)
+        _add(result, new, dims, id(variable) in dim_coords and not on_grid)
+        copies[id(variable)] = new
+    for factory in cube.aux_factories:
+        result.add_aux_factory(factory.updated(copies))
+
+    if land and "land_binary_mask" not in taken:
+        kind = AuxCoord if isinstance(masks[0], Coord) else AncillaryVariable
+        values, dims = layout.place(*land)
+        _add(result, kind(values, standard_name="land_binary_mask", units="1"), dims, False)
+    if dropped:
+        warn(
+            f"Dropped {', '.join(map(repr, dropped))} from {label_of(cube)}: they belong to its "
+            "own grid. To keep one, regrid it as a cube of its own."
+        )
+    return result
+
+
+def _add(cube: Cube, variable: Any, dims: tuple[int, ...], is_dim: bool) -> None:
+    if isinstance(variable, CellMeasure):
+        cube.add_cell_measure(variable, dims)
+    elif isinstance(variable, AncillaryVariable):
+        cube.add_ancillary_variable(variable, dims)
+    elif is_dim:
+        cube.add_dim_coord(variable, dims)
+    else:
+        cube.add_aux_coord(variable, dims)

@@ -1,0 +1,73 @@
+"""The part of a target cube that describes its grid, and cubes built on that grid."""
+
+import copy
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from iris.coords import Coord
+from iris.cube import Cube
+
+from ..arrays import Array
+from .coords import role_of
+from .grids import CubeGrid, read_grid
+
+GRID_ATTRIBUTES = "mosg__grid_"
+"""The start of the names of the Met Office's attributes that describe a grid."""
+
+
+class Placed(NamedTuple):
+    """A coordinate, the grid's axes that it spans, and whether it is a dimension's own."""
+
+    coord: Coord
+    axes: tuple[int, ...]
+    is_dim: bool
+
+
+@dataclass(frozen=True)
+class Target:
+    """A snapshot of a cube's grid, which later changes to the cube do not reach."""
+
+    found: CubeGrid
+    coords: tuple[Placed, ...]
+    global_attributes: dict[str, Any]
+    local_attributes: dict[str, Any]
+
+    @classmethod
+    def of(cls, cube: Cube) -> "Target":
+        """Take the coordinates that span only the grid, and the attributes that describe it."""
+        found = read_grid(cube)
+        # The target's orography belongs to its own levels, not to those of the result.
+        vertical = {id(c) for f in cube.aux_factories for c in f.dependencies.values()}
+        dim_coords = cube.dim_coords
+        coords = []
+        for coord in (*dim_coords, *cube.aux_coords):
+            dims, role = cube.coord_dims(coord), role_of(coord)
+            if role and len(dims) > 2:
+                coord = coord[tuple(slice(None) if dim in found.dims else 0 for dim in dims)]
+                dims = tuple(dim for dim in dims if dim in found.dims)
+            on_grid = set(dims) <= set(found.dims) if dims else role and None in found.dims
+            if on_grid and id(coord) not in vertical:
+                axes = tuple(found.dims.index(dim) for dim in dims)
+                coords.append(Placed(coord.copy(), axes, any(coord is c for c in dim_coords)))
+        attributes = (
+            {k: copy.deepcopy(v) for k, v in group.items() if k.startswith(GRID_ATTRIBUTES)}
+            for group in (cube.attributes.globals, cube.attributes.locals)
+        )
+        return cls(found, tuple(coords), *attributes)
+
+    def add_to(self, cube: Cube, dims: dict[int, int]) -> None:
+        """Give a cube this grid, with each of the grid's axes on the dimension in ``dims``."""
+        for coord, axes, is_dim in self.coords:
+            add = cube.add_dim_coord if is_dim else cube.add_aux_coord
+            add(coord.copy(), tuple(dims[axis] for axis in axes))
+        cube.attributes.globals.update(copy.deepcopy(self.global_attributes))
+        cube.attributes.locals.update(copy.deepcopy(self.local_attributes))
+
+    def cube(self, values: Array, **metadata: Any) -> Cube:
+        """Make a cube of one value a point, laid out as the target is."""
+        cube = Cube(np.array(self.found.in_cube_order(values), order="C", subok=True), **metadata)
+        order = sorted(self.found.spanned)
+        axes = enumerate(self.found.dims)
+        self.add_to(cube, {axis: order.index(dim) for axis, dim in axes if dim is not None})
+        return cube

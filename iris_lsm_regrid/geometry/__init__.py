@@ -1,0 +1,1 @@
+"""Grids as arrays, the sphere and neighbour search. Never imports Iris."""

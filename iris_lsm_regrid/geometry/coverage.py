@@ -1,0 +1,87 @@
+"""Where a set of points has an inside: among them, and not across a wide void."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..threads import once
+from .search import Neighbours, Places, Search
+from .sphere import MEAN_RADIUS, SAME_PLACE, east_north_up, fibonacci, lonlat_of, unit_vectors
+
+_SAMPLE = 50_000
+_BEARINGS = np.radians(np.arange(8) * 45 + 10)[:, np.newaxis]
+_STRAIGHT = np.pi + 0.02  # A parallel is not quite a straight edge.
+
+
+def _chord(degrees: float) -> float:
+    return 2 * MEAN_RADIUS * np.sin(np.radians(degrees) / 2)
+
+
+class Coverage:
+    """The area that some points cover."""
+
+    def __init__(self, search: Search) -> None:
+        self._search = search
+
+    @once
+    def _sparsest(self) -> tuple[float, float]:
+        """The distances to a fourth and an eighth neighbour, where those are greatest."""
+        points = self._search.points
+        sample = points.distinct[:: 1 + points.distinct.size // _SAMPLE]
+        ranks = [min(rank, points.distinct.size) for rank in (5, 9)]
+        fourth, eighth = self._search.tree.tree.query(points.xyz[:, sample].T, ranks)[0].max(axis=0)
+        return float(fourth), float(eighth)
+
+    @property
+    def reach(self) -> float:
+        """How far from every point, in metres, a place inside may be."""
+        return self._sparsest[1]
+
+    @once
+    def is_global(self) -> bool:
+        """Whether the points leave no void that is wide for them.
+
+        An ocean grid lacks Antarctica, and some lack the middle of continents. It counts
+        as global, but a band that lacks both poles does not.
+        """
+        spacing = min(self._sparsest[0], _chord(75))
+        poles = self._distance(Places(np.zeros(2), np.array([-90.0, 90.0])), spacing)
+        widest = max(spacing, _chord(15)) if np.isfinite(poles).any() else spacing
+        return bool(np.isfinite(self._distance(Places(*fibonacci(4000)), widest)).all())
+
+    def _distance(self, places: Places, reach: float) -> Array:
+        return self._search.tree.tree.query(places.xyz().T, distance_upper_bound=reach)[0]
+
+    def contains(self, places: Places) -> Array:
+        """Say which places are in reach of the points and surrounded by them."""
+        if self.is_global:
+            return np.ones(places.lon.size, bool)
+        near = self._search.tree.nearest(places, 8, self.reach)
+        inside = (near.distance[0] < SAME_PLACE) | self._surrounds(places, near)
+        doubtful = np.flatnonzero(~inside & np.isfinite(near.distance[0]))
+        if doubtful.size:
+            # The nearest may all lie to one side, in a cluster or along a line.
+            places, near = places.at(doubtful), near.at(doubtful)
+            rings = [self.ring(places, np.array(self.reach * share)) for share in (0.5, 1)]
+            more = Neighbours(*map(np.concatenate, zip(near, *rings, strict=True)))
+            inside[doubtful] = self._surrounds(places, more)
+        return inside
+
+    def ring(self, places: Places, radius: Array) -> Neighbours:
+        """Find the points nearest to eight places on a circle round each place."""
+        lon, lat = places.lon, places.lat
+        angle = np.minimum(radius / MEAN_RADIUS, 1.0)
+        east, north = unit_vectors(lon + 90, 0 * lat), unit_vectors(lon, lat + 90)
+        sideways = east[:, np.newaxis] * np.sin(_BEARINGS) + north[:, np.newaxis] * np.cos(_BEARINGS)
+        probes = unit_vectors(lon, lat)[:, np.newaxis] * np.cos(angle) + sideways * np.sin(angle)
+        found = self._search.tree.nearest(Places(*lonlat_of(probes.reshape(3, -1))), 1)
+        index = found.index.reshape(len(_BEARINGS), -1)
+        offsets = self._search.points.xyz[:, index] - places.xyz()[:, np.newaxis]
+        return Neighbours(index, np.linalg.norm(offsets, axis=0))
+
+    def _surrounds(self, places: Places, near: Neighbours) -> Array:
+        """Say where no half-plane through the place holds all its neighbours."""
+        index = np.where(np.isfinite(near.distance), near.index, near.index[0])
+        east, north, _ = east_north_up(self._search.points.unit[:, index], places.lon, places.lat)
+        bearings = np.sort(np.arctan2(east, north), axis=0)
+        gaps = np.diff(bearings, axis=0, append=bearings[:1] + 2 * np.pi)
+        return gaps.max(axis=0) <= _STRAIGHT

@@ -1,0 +1,161 @@
+"""Horizontal grids as plain arrays. Points are numbered in C order."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, digest
+from .axis import Axis, float32_rounding
+from .projection import GEOGRAPHIC, Projection, RowPositions, transform_grid
+from .sphere import wrap
+
+
+@dataclass(frozen=True, eq=False)
+class Grid(ABC):
+    """Points on the Earth, with a shape."""
+
+    system: Projection = field(default=GEOGRAPHIC, kw_only=True)
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """The lengths of the grid's one or two dimensions."""
+
+    @abstractmethod
+    def positions(self, system: Projection = GEOGRAPHIC) -> RowPositions:
+        """Give a function from a slice of the first dimension to x and y in ``system``.
+
+        Both are 2-D, and broadcast against each other. A grid of one dimension gives
+        one row. A point with no position is NaN.
+        """
+
+    @abstractmethod
+    def sample(self) -> "Grid":
+        """Give a quick stand-in that has the same extent."""
+
+    @abstractmethod
+    def same_as(self, other: "Grid") -> bool:
+        """Say whether two grids have the same points in the same order, to rounding."""
+
+    @property
+    def size(self) -> int:
+        """The number of points."""
+        return math.prod(self.shape)
+
+    @cached_property
+    def digest(self) -> str:
+        """A fingerprint of the content."""
+        return digest(type(self).__name__, *self.__getstate__().values())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {part.name: getattr(self, part.name) for part in fields(self)}
+
+    def lonlat(self) -> tuple[Array, Array]:
+        """Give the longitude and latitude of every point, flat."""
+        lon, lat = np.broadcast_arrays(*self.positions()(slice(None)))
+        return lon.ravel(), lat.ravel()
+
+    def extent(self) -> str:
+        """Describe the area covered, for a message."""
+        lon, lat = self.sample().lonlat()
+        lon, lat = np.unique(wrap(lon[np.isfinite(lon)])), lat[np.isfinite(lat)]
+        if not lon.size:
+            return "no point on the Earth"
+        gap = int(np.argmax(np.diff(lon, prepend=lon[-1] - 360).round(6)))
+        west, east = lon[gap], lon[gap - 1]
+        return f"latitude {lat.min():.5g} to {lat.max():.5g}, longitude {west:.5g} to {east:.5g}"
+
+
+@dataclass(frozen=True, eq=False)
+class RectilinearGrid(Grid):
+    """Every pairing of a y with an x, in some coordinate system."""
+
+    x: Array
+    y: Array
+    circular: bool = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The lengths of y and x."""
+        return self.y.size, self.x.size
+
+    @cached_property
+    def x_axis(self) -> Axis:
+        """The columns, west to east."""
+        return Axis.longitude(self.x, self.circular) if self.system.angular else Axis.linear(self.x)
+
+    @cached_property
+    def y_axis(self) -> Axis:
+        """The rows, south to north."""
+        return Axis.linear(self.y)
+
+    @cached_property
+    def caps(self) -> tuple[bool, bool]:
+        """Whether the grid surrounds its south and north pole, at most a row away."""
+        lines = self.y_axis.lines
+        if not self.x_axis.wraps or lines.size < 2:
+            return False, False
+        gaps = (lines[0] + 90, lines[1] - lines[0]), (90 - lines[-1], lines[-1] - lines[-2])
+        south, north = (bool(gap <= 1.01 * step) for gap, step in gaps)
+        return south, north
+
+    def positions(self, system: Projection = GEOGRAPHIC) -> RowPositions:
+        """See :meth:`Grid.positions`. In the grid's own system they are just its axes."""
+        if system.coincides_with(self.system):
+            return lambda rows: (self.x[np.newaxis], self.y[rows, np.newaxis])
+        return transform_grid(self.x, self.y, self.system.to(system), system.angular)
+
+    def sample(self) -> Grid:
+        """Thin to at most 65 lines each way."""
+        x, y = (a[np.linspace(0, a.size - 1, min(a.size, 65)).astype(int)] for a in (self.x, self.y))
+        return RectilinearGrid(x, y, system=self.system)
+
+    def same_as(self, other: Grid) -> bool:
+        """See :meth:`Grid.same_as`."""
+        return self.digest == other.digest or (
+            isinstance(other, RectilinearGrid)
+            and (self.shape, self.system) == (other.shape, other.system)
+            and _close(self.x, other.x, self.x_axis.slack, self.system.angular)
+            and _close(self.y, other.y, self.y_axis.slack, False)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class PointGrid(Grid):
+    """Points with a position each: curvilinear if 2-D, scattered if 1-D."""
+
+    lon: Array
+    lat: Array
+    height: Array | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the positions."""
+        return self.lon.shape
+
+    def positions(self, system: Projection = GEOGRAPHIC) -> RowPositions:
+        """See :meth:`Grid.positions`."""
+        transform = GEOGRAPHIC.to(system)
+        return lambda rows: transform(np.atleast_2d(self.lon[rows]), np.atleast_2d(self.lat[rows]))
+
+    def sample(self) -> Grid:
+        """Give the grid itself: no subset is sure to have its extent."""
+        return self
+
+    def same_as(self, other: Grid) -> bool:
+        """See :meth:`Grid.same_as`."""
+        return self.digest == other.digest or (
+            isinstance(other, PointGrid)
+            and self.shape == other.shape
+            and _close(self.lon, other.lon, float32_rounding(self.lon), True)
+            and _close(self.lat, other.lat, float32_rounding(self.lat), False)
+        )
+
+
+def _close(first: Array, second: Array, slack: float, is_longitude: bool) -> bool:
+    difference = wrap(first - second) if is_longitude else first - second
+    return bool(np.all((np.abs(difference) <= slack) | (np.isnan(first) & np.isnan(second))))

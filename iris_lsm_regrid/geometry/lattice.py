@@ -1,0 +1,136 @@
+"""Nearest neighbours on a latitude-longitude grid, several times as fast as a tree.
+
+The squared distance between two places is a term in their latitudes plus a multiple of
+a term in their longitudes. So the distances to a small box of points are cheap, and the
+lines just outside the box prove that no other point is nearer. If not, the box grows.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array, spans
+from .grids import RectilinearGrid
+from .sphere import meridian, wrap
+
+TIE = 1e-6
+"""Distances that differ by less than this, in metres, are equal."""
+
+_LARGEST_BOX = 1024
+_BATCH = 1 << 17  # Distances held at once, so that they stay in the CPU's cache.
+_FAR = 1e9  # Metres. Rows beyond the grid lie here.
+
+
+def tie_groups(distance: Array) -> Array:
+    """Number the sorted distances in each row, giving equal ones the same number."""
+    groups = np.zeros(distance.shape, np.int64)
+    np.cumsum(distance[:, 1:] >= distance[:, :-1] + TIE, axis=1, out=groups[:, 1:])
+    return groups
+
+
+class Lattice:
+    """The search tables of one grid."""
+
+    def __init__(self, grid: RectilinearGrid) -> None:
+        self._grid = grid
+        end = -1 if grid.x_axis.wraps else None
+        self._lon, self._columns = grid.x_axis.lines[:end], grid.x_axis.order[:end].astype(np.int32)
+        self._cos, self._sin = np.cos(np.radians(self._lon)), np.sin(np.radians(self._lon))
+        self._lat = grid.y_axis.lines
+        radius, z = meridian(self._lat)
+        self._radius, self._z = np.pad(radius, 1, constant_values=1), np.pad(z, 1, constant_values=_FAR)
+        self._rows = np.pad(grid.y_axis.order * grid.x.size, 1).astype(np.int32)
+
+    def xyz(self, index: Array) -> Array:
+        """Give the Earth-centred positions of some points."""
+        row, column = np.divmod(index, self._grid.x.size)
+        radius, z = (table.take(row) for table in meridian(self._grid.y))
+        angle = np.radians(self._grid.x)
+        return np.stack([radius * np.cos(angle)[column], radius * np.sin(angle)[column], z])
+
+    def nearest(self, lon: Array, lat: Array, count: int) -> tuple[Array, Array, Array]:
+        """Give neighbours, their distances, and the places that are left for a tree."""
+        lon = wrap(lon, self._lon[0])
+        place = (
+            _line_below(self._lon, lon),
+            _line_below(self._lat, lat) + 1,
+            np.cos(np.radians(lon)),
+            np.sin(np.radians(lon)),
+            *meridian(lat),
+        )
+        index, distance = np.empty((count, lon.size), np.int32), np.empty((count, lon.size))
+        half = 1 if count == 1 else math.ceil(math.sqrt(count / math.pi) + 0.3)
+        boxes, left = [(half, half, np.arange(lon.size))], [np.arange(0)]
+        while boxes:
+            half_x, half_y, pending = boxes.pop()
+            size = 4 * half_x * half_y
+            if size > _LARGEST_BOX or 2 * half_x + 2 > self._lon.size:
+                left.append(pending)
+                continue
+            narrow, short = np.empty((2, pending.size), bool)
+            for span in spans(pending.size, _BATCH // size):
+                batch = span if pending.size == lon.size else pending[span]
+                found = self._search_box(half_x, half_y, count, *(part[batch] for part in place))
+                index[:, batch], distance[:, batch], narrow[span], short[span] = found
+            grown = (2 * half_x, half_y, narrow), (half_x, half_y + 1, short & ~narrow)
+            boxes += [(x, y, pending[failed]) for x, y, failed in grown if failed.any()]
+        return index, distance, np.concatenate(left)
+
+    def _search_box(
+        self, half_x: int, half_y: int, count: int, *place: Array
+    ) -> tuple[Array, Array, Array, Array]:
+        """Search one size of box. Also say where it was too narrow, or too short."""
+        column, row, cos, sin, radius, z = place
+        columns = column + np.arange(-half_x, half_x + 2)[:, np.newaxis]
+        rows = row + np.arange(-half_y, half_y + 2)[:, np.newaxis]
+        across = (self._cos.take(columns, mode="wrap") - cos) ** 2
+        across += (self._sin.take(columns, mode="wrap") - sin) ** 2
+        row_radius = self._radius.take(rows, mode="clip")
+        along = (row_radius - radius) ** 2 + (self._z.take(rows, mode="clip") - z) ** 2
+        scale = row_radius[1:-1] * radius
+        squares = scale[:, np.newaxis] * across[1:-1]
+        squares += along[1:-1, np.newaxis]
+        beside = along[1:-1] + scale * np.minimum(across[0], across[-1])
+        if not scale.all():
+            # A row at a pole is one point, and a place at a pole has no nearer column.
+            others = np.arange(2 * half_x)[:, np.newaxis] != across[1:-1].argmin(axis=0)
+            squares[(row_radius[1:-1, np.newaxis] == 0) & others] = _FAR**2
+            beside[scale == 0] = np.inf
+
+        choice, distance = _smallest(squares.reshape(-1, column.size), count)
+        box_row = choice // (2 * half_x)
+        index = self._rows.take(row + (1 - half_y) + box_row, mode="clip")
+        choice += column + (1 - half_x) - box_row * (2 * half_x)
+        index += self._columns.take(choice, mode="wrap")
+        needed = (distance[-1] + TIE) ** 2
+        short = (np.minimum(along[0], along[-1]) <= needed) | (distance[-1] > _FAR / 2)
+        return index, distance, beside.min(axis=0) <= needed, short
+
+
+def _line_below(lines: Array, values: Array) -> Array:
+    return np.interp(values, lines, np.arange(lines.size), left=-1).astype(np.intp)
+
+
+def _smallest(squares: Array, count: int) -> tuple[Array, Array]:
+    """Give the rows and roots of each column's smallest squares. Earlier rows win ties."""
+    if count == 1:
+        distance = np.sqrt(squares.min(axis=0, keepdims=True))
+        is_nearest = squares < (distance + TIE) ** 2
+        backwards = np.arange(len(squares), 0, -1, dtype=np.int16)[:, np.newaxis]
+        return len(squares) - (is_nearest * backwards).max(0, keepdims=True).astype(int), distance
+    # Positive floats sort as integers do. With its row number in its last bits, a plain
+    # sort does the work of a far slower argsort.
+    low = _LARGEST_BOX - 1
+    keys = squares.view(np.int64)
+    keys &= ~low
+    keys |= np.arange(len(keys))[:, np.newaxis]
+    keys = np.ascontiguousarray(keys.T)
+    keys.sort(axis=1)
+    first = np.ascontiguousarray(keys[:, : count + 1].T)
+    choice, distance = first & low, np.sqrt((first & ~low).view(np.float64))
+    tied = np.flatnonzero((distance[1:] < distance[:-1] + TIE).any(axis=0))
+    if tied.size:
+        keys = keys[tied]
+        ranked = tie_groups(np.sqrt((keys & ~low).view(np.float64))) * _LARGEST_BOX + (keys & low)
+        choice[:count, tied] = np.sort(ranked, axis=1)[:, :count].T & low
+    return choice[:count], distance[:count]

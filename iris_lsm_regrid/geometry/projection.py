@@ -1,0 +1,133 @@
+"""Map projections and rotated poles, and a fast way to transform a whole grid."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+import pyproj
+import scipy.sparse
+
+from ..arrays import Array
+from .sphere import wrap
+
+Transform = Callable[[Array, Array], tuple[Array, Array]]
+RowPositions = Callable[[slice], tuple[Array, Array]]
+
+_NODES = 65
+_ORDER = 8
+_WORTH_INTERPOLATING = 40_000  # Points. Below this the exact transform is as quick.
+
+
+@dataclass(frozen=True)
+class Projection:
+    """A coordinate system. With no definition it is plain longitude and latitude.
+
+    Attributes
+    ----------
+    definition
+        A PROJ string.
+    angular
+        Whether x and y are degrees. Otherwise they are metres.
+    datum
+        PROJ's name for the datum, if it has one. As in Iris, positions shift only
+        between two named datums. Otherwise they keep their latitude and longitude.
+    """
+
+    definition: str = ""
+    angular: bool = True
+    datum: str = field(default="", compare=False)
+
+    def coincides_with(self, other: "Projection") -> bool:
+        """Say whether a place has the same x and y in both systems."""
+        return self == other and not self._shifts_to(other)
+
+    def _shifts_to(self, other: "Projection") -> bool:
+        return bool(self.datum and other.datum) and self.datum != other.datum
+
+    def to(self, other: "Projection") -> Transform:
+        """Give the exact transform to another system. Points with no image are NaN."""
+
+        def transform(x: Array, y: Array) -> tuple[Array, Array]:
+            if self.coincides_with(other):
+                return x, y
+            x, y = (np.array(axis) for axis in np.broadcast_arrays(x, y))
+            if self.definition:
+                x, y = _to_geographic(self.definition).transform(x, y)
+            if self._shifts_to(other):
+                x, y = _datum_shift(self.datum, other.datum).transform(x, y)
+            if other.definition:
+                x, y = _to_geographic(other.definition).transform(x, y, direction="INVERSE")
+            lost = ~(np.isfinite(x) & np.isfinite(y))
+            return np.where(lost, np.nan, x), np.where(lost, np.nan, y)
+
+        return transform
+
+
+GEOGRAPHIC = Projection()
+
+
+@lru_cache(maxsize=64)
+def _to_geographic(definition: str) -> pyproj.Transformer:
+    crs = pyproj.CRS(definition)
+    # A rotated pole counts as geographic itself, and is derived from the true one.
+    base = crs.source_crs if crs.is_derived and not crs.is_projected else crs.geodetic_crs
+    found = pyproj.Transformer.from_crs(crs, base, always_xy=True)
+    # pyproj makes a transformer anew on each thread, which is quicker from a pipeline.
+    return pyproj.Transformer.from_pipeline(found.definition)
+
+
+@lru_cache(maxsize=16)
+def _datum_shift(start: str, end: str) -> pyproj.Transformer:
+    systems = ({"proj": "longlat", "datum": datum} for datum in (start, end))
+    return pyproj.Transformer.from_crs(*systems, always_xy=True)
+
+
+def transform_grid(x: Array, y: Array, transform: Transform, angular: bool) -> RowPositions:
+    """Transform the grid with axes ``x`` and ``y``, giving some rows at a time.
+
+    A smooth transform is sampled on a coarse lattice and interpolated, which is twenty
+    times as fast. The interpolant is checked between all its nodes, to 0.1 mm. Where
+    that fails (a pole, a seam, the limb of the Earth) every point is transformed.
+    """
+
+    def exact(rows: slice) -> tuple[Array, Array]:
+        return transform(x[np.newaxis], y[rows, np.newaxis])
+
+    if x.size * y.size < _WORTH_INTERPOLATING or min(x.size, y.size) < _NODES:
+        return exact
+    fine_x, fine_y = (np.linspace(axis.min(), axis.max(), 2 * _NODES - 1) for axis in (x, y))
+    nodes = list(transform(fine_x[np.newaxis, ::2], fine_y[::2, np.newaxis]))
+    truth = list(transform(fine_x[np.newaxis, 1::2], fine_y[1::2, np.newaxis]))
+    if angular:
+        start = nodes[0][_NODES // 2, _NODES // 2] - 180
+        nodes[0], truth[0] = wrap(nodes[0], start), wrap(truth[0], start)
+    halfway = _lagrange(np.arange(_NODES - 1) + 0.5)
+    for coarse, expected in zip(nodes, truth, strict=True):
+        error = np.abs(halfway @ (halfway @ coarse.T).T - expected).max()
+        if not error <= (1e-9 if angular else 1e-4):
+            return exact
+
+    along_x, along_y = (_lagrange((a - a.min()) / np.ptp(a) * (_NODES - 1)) for a in (x, y))
+    first, second = (np.ascontiguousarray((along_x @ coarse.T).T) for coarse in nodes)
+
+    def interpolated(rows: slice) -> tuple[Array, Array]:
+        weights = along_y[rows]
+        return weights @ first, weights @ second
+
+    return interpolated
+
+
+def _lagrange(places: Array) -> scipy.sparse.csr_array:
+    """Give the matrix that interpolates from the nodes to fractional node numbers.
+
+    It is sparse, so BLAS, whose bits depend on the CPU and thread count, plays no part.
+    """
+    first = np.clip(places.astype(int) - _ORDER // 2 + 1, 0, _NODES - _ORDER)
+    steps = np.arange(_ORDER)
+    weights = np.ones((_ORDER, places.size))
+    for step in steps:
+        others = steps != step
+        weights[others] *= (places - first - step) / (steps[others, np.newaxis] - step)
+    layout = ((first[:, np.newaxis] + steps).ravel(), np.arange(places.size + 1) * _ORDER)
+    return scipy.sparse.csr_array((weights.T.ravel(), *layout), (places.size, _NODES))

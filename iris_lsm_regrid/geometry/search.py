@@ -1,0 +1,121 @@
+"""The nearest sources to any place, by true distance, with ties broken by position."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..arrays import Array, spans
+from ..threads import once
+from .grids import Grid, RectilinearGrid
+from .lattice import TIE, Lattice, tie_groups
+from .points import Points
+from .projection import GEOGRAPHIC
+from .sphere import ecef, wrap
+
+_BATCH = 1 << 19  # Neighbours held at once.
+
+
+class Places(NamedTuple):
+    """Where to search from."""
+
+    lon: Array
+    lat: Array
+    height: Array | None = None
+
+    def at(self, which: Array | slice) -> "Places":
+        """Give some of the places."""
+        height = None if self.height is None else self.height[which]
+        return Places(self.lon[which], self.lat[which], height)
+
+    def xyz(self) -> Array:
+        """Give the Earth-centred positions."""
+        return ecef(self.lon, self.lat, 0.0 if self.height is None else self.height)
+
+
+class Neighbours(NamedTuple):
+    """Sources and their distances: the nearest in the first row, a column for each place.
+
+    Where there are too few sources in reach, the distance is infinite.
+    """
+
+    index: Array  # type: ignore[assignment]
+    distance: Array
+
+    def at(self, which: Array) -> "Neighbours":
+        """Give the neighbours of some of the places."""
+        return Neighbours(self.index[:, which], self.distance[:, which])
+
+
+class Tree:
+    """A k-d tree over some of a grid's points."""
+
+    def __init__(self, points: Points, members: Array) -> None:
+        self.points = points
+        self.members = members
+        self.tree = KDTree(points.xyz.T[members], balanced_tree=False)
+
+    def nearest(self, places: Places, count: int, reach: float = np.inf) -> Neighbours:
+        """Find ``count`` neighbours of each place, no farther off than ``reach``."""
+        shape = (count, places.lon.size)
+        found = Neighbours(np.zeros(shape, np.int32), np.full(shape, np.inf))
+        pending, asked = np.arange(shape[1]), count + 1
+        while pending.size and self.members.size:
+            unsettled = []
+            for span in spans(pending.size, _BATCH // asked):
+                batch = pending[span]
+                index, distance = self._query(places.at(batch), asked, reach)
+                found.index[:, batch], found.distance[:, batch] = index[:count], distance[:count]
+                # Sources that were not returned may tie with the last one kept.
+                unsettled.append(batch[distance[-1] < distance[count - 1] + TIE])
+            pending, asked = np.concatenate(unsettled), min(2 * asked, self.members.size + 1)
+        return found
+
+    def _query(self, places: Places, count: int, reach: float) -> Neighbours:
+        distance, rank = self.tree.query(places.xyz().T, count, distance_upper_bound=reach + TIE)
+        index = self.members.take(rank, mode="clip")
+        tied = np.flatnonzero((distance[:, 1:] < distance[:, :-1] + TIE).any(axis=1))
+        if tied.size:
+            sources = index[tied]
+            east = wrap(self.points.lon[sources] - places.lon[tied, np.newaxis])
+            keys = east, self.points.lat[sources].round(7), tie_groups(distance[tied])
+            order = np.lexsort(keys)
+            index[tied] = np.take_along_axis(sources, order, axis=1)
+        return Neighbours(index.T, distance.T)
+
+
+class Search:
+    """Finds neighbours among a grid's points, building only what it comes to need."""
+
+    def __init__(self, grid: Grid, use_heights: bool = False) -> None:
+        self.grid = grid
+        self._use_heights = use_heights
+
+    @once
+    def points(self) -> Points:
+        """The grid's distinct points."""
+        return Points.of(self.grid, self._use_heights)
+
+    @once
+    def tree(self) -> Tree:
+        """A tree over them all."""
+        return Tree(self.points, self.points.distinct)
+
+    @once
+    def _lattice(self) -> Lattice | None:
+        if isinstance(self.grid, RectilinearGrid) and self.grid.system == GEOGRAPHIC:
+            return Lattice(self.grid)
+        return None
+
+    def nearest(self, places: Places, count: int) -> Neighbours:
+        """Find the ``count`` nearest points to each place."""
+        if self._lattice is None or places.height is not None:
+            return self.tree.nearest(places, count)
+        index, distance, left = self._lattice.nearest(places.lon, places.lat, count)
+        if left.size:
+            index[:, left], distance[:, left] = self.tree.nearest(places.at(left), count)
+        return Neighbours(index, distance)
+
+    def xyz(self, index: Array) -> Array:
+        """Give the Earth-centred positions of some points."""
+        return self._lattice.xyz(index) if self._lattice else self.points.xyz.take(index, axis=1)

@@ -1,0 +1,1 @@
+"""One file a method: arrays in, weights out. Never imports Iris."""

@@ -1,0 +1,89 @@
+"""Land-sea bilinear interpolation, after IMPROVER's ``bilinear-with-mask-2``."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.domain import across_pole
+from ..geometry.grids import RectilinearGrid
+from ..weights.operator import Cells, pick
+from ..weights.rules import Rule
+from .coast import Coast, serve
+from .engine import Block, Method
+from .four_point import four_point_stencil
+from .stencil import Stencil
+
+
+@dataclass(frozen=True)
+class Bilinear(Method):
+    """Interpolate in the enclosing cell, or among four near points where there is none."""
+
+    coast: Coast
+    four_point: bool = False
+
+    rules = (Rule.BILINEAR, Rule.TRIANGLE, Rule.COASTAL_IDW, Rule.LAKE_OR_ISLAND)
+
+    @property
+    def uses_cells(self) -> bool:
+        """See :attr:`Method.uses_cells`."""
+        return not self.four_point
+
+    def fill(self, block: Block) -> None:
+        """Find each target's stencil, in the way that the source allows."""
+        source = block.problem.source
+        if self.four_point or len(source.shape) == 1:
+            stencils = [four_point_stencil(block, block.inside())]
+        elif isinstance(source, RectilinearGrid):
+            stencils = _rectilinear(block, source)
+        else:
+            stencils = _curvilinear(block)
+        for stencil in stencils:
+            serve(block, stencil, Rule.BILINEAR, self.coast)
+
+
+def _rectilinear(block: Block, source: RectilinearGrid) -> list[Stencil]:
+    """Put every target in its cell. Give the stencils of the few that need more thought."""
+    column, u, row, v, outside, in_cap = block.located
+    offsets = source.x_axis.order, source.y_axis.order * source.x.size
+    cells = Cells(offsets[0].astype(np.int32), offsets[1].astype(np.int32), column, u, row, v)
+    block.put_cells(cells, outside)
+    if outside.all():
+        return []
+
+    land = block.problem.source_land.reshape(source.shape)
+    mixed = _land_corners(source, land, column, row) != 4 * block.land.reshape(block.shape)
+    if outside.any() or in_cap.any():
+        mixed &= ~(outside | in_cap)
+    targets = np.flatnonzero(mixed)
+    column, u, row, v = cells.at(block.shape, targets)
+    stencils = [Stencil.of_cells(targets, cells.corners(column, row), u, v)]
+    if in_cap.any():
+        targets = np.flatnonzero(in_cap & ~outside)
+        column, u, _, _ = cells.at(block.shape, targets)
+        corners, v = across_pole(source, column, pick(block.native[1], block.shape, targets))
+        stencils.append(Stencil.of_cells(targets, corners, u, v))
+    return stencils
+
+
+def _land_corners(source: RectilinearGrid, land: Array, column: Array, row: Array) -> Array:
+    """Sum the flags at the corners of each target's cell."""
+    south, west = int(row.min()), int(column.min())
+    land = land.take(source.y_axis.order[south : row.max() + 2], axis=0)
+    land = land.take(source.x_axis.order[west : column.max() + 2], axis=1)
+    land = land[:-1] + land[1:]
+    sums = land[:, :-1] + land[:, 1:]
+    if column.shape[0] == row.shape[1] == 1:
+        return sums.take(column[0] - west, axis=1).take(row[:, 0] - south, axis=0)
+    return sums.take(row * sums.shape[1] + column - (south * sums.shape[1] + west))
+
+
+def _curvilinear(block: Block) -> list[Stencil]:
+    targets, domain = block.placed(), block.problem.domain
+    found, corners, u, v = domain.quads.locate(block.places(targets))
+    stencils = [Stencil.of_cells(targets[found], corners, u, v)]
+    if not found.all():
+        left = targets[~found]
+        left = left[domain.coverage.contains(block.places(left))]
+        stencils.append(four_point_stencil(block, left))
+    return stencils

@@ -1,0 +1,110 @@
+"""Bilinear weights from four scattered points.
+
+Kim, Shim and Shin (2019), Atmosphere 10(3), 123: fit a + bx + cy + dxy in the plane
+tangent at the target, with the axes turned to make the system's determinant greatest.
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.search import Neighbours
+from ..geometry.sphere import MEAN_RADIUS, SAME_PLACE, gnomonic
+from .coast import inverse_distance
+from .engine import Block
+from .stencil import Stencil, barycentric, without_rounding
+
+_COLLINEAR = 0.1  # Twice a triangle's area over its longest side squared.
+_WILD = 2.0  # The absolute sum of weights past which other points are tried.
+_WIDER_RINGS = 5
+
+
+def four_point_stencil(block: Block, targets: Array) -> Stencil:
+    """Choose four sources for each target, looking farther out where the nearest fail."""
+    domain = block.problem.domain
+    shape = (4, targets.size)
+    stencil = Stencil(targets, np.empty(shape, np.int32), *np.empty((3, *shape)))
+
+    def attempt(pending: Array, near: Neighbours, apart: Array) -> Array:
+        lon, lat, _ = block.places(targets[pending])
+        x, y = gnomonic(domain.search.points.unit.take(near.index, axis=1), lon, lat)
+        x[np.isinf(near.distance)] = np.nan
+        chosen, weights = _choose(x, y, apart / MEAN_RADIUS)
+        on_top = near.distance[0] < SAME_PLACE
+        weights[:, on_top] = [[1], [0], [0], [0]]
+        failed = np.isnan(weights[0])
+        chosen[:, failed] = np.arange(4)[:, np.newaxis]
+        weights[:, failed] = inverse_distance(near.distance[:4, failed], 2)
+        for whole, part in ((stencil.corners, near.index), (stencil.x, x), (stencil.y, y)):
+            whole[:, pending] = np.take_along_axis(part, chosen, axis=0)
+        stencil.weights[:, pending] = without_rounding(weights)
+        return failed
+
+    pending = np.arange(targets.size)
+    for count in (7, 20):
+        near = block.nearest(targets[pending], count)
+        failed = attempt(pending, near, 0.02 * near.distance[3])
+        pending, near = pending[failed], near.at(failed)
+    # The nearest lie along a line or in a cluster, as near a pole, or across a void.
+    radius = 1.5 * near.distance[3]
+    for _ in range(_WIDER_RINGS):
+        if not pending.size:
+            return stencil
+        ring = domain.coverage.ring(block.places(targets[pending]), radius)
+        order = ring.distance.argsort(axis=0, kind="stable")
+        index, distance = (
+            np.concatenate([first[:1], np.take_along_axis(rest, order, axis=0)])
+            for first, rest in zip(near, ring, strict=True)
+        )
+        failed = attempt(pending, Neighbours(index, distance), 0.3 * radius)
+        pending, near, radius = pending[failed], near.at(failed), 3 * radius[failed]
+    attempt(pending, near, np.full(pending.size, np.inf))  # Inverse distance, at the last.
+    return stencil
+
+
+def _choose(x: Array, y: Array, apart: Array) -> tuple[Array, Array]:
+    """Pick four of each column's points greedily. Give their rows, and weights or NaN."""
+    points, every = x + 1j * y, np.arange(x.shape[1])
+    chosen = np.zeros((4, every.size), np.intp)
+    chosen[1] = (np.abs(points - points[0]) > apart).argmax(axis=0)
+    first, second = points[0], points[chosen[1], every]
+    usable = _spread(first, second, points)
+    chosen[2] = usable.argmax(axis=0)
+    third = points[chosen[2], every]
+    usable &= _spread(first, third, points) & _spread(second, third, points)
+
+    weights = np.full(chosen.shape, np.nan)
+    pending = np.flatnonzero(usable.any(axis=0))
+    while pending.size:
+        fourth = chosen[3, pending] = usable[:, pending].argmax(axis=0)
+        four = points[chosen[:, pending], pending]
+        trial = four_point_weights(four.real, four.imag)
+        tame = np.abs(trial).sum(axis=0) <= _WILD
+        weights[:, pending[tame]] = trial[:, tame]
+        usable[fourth, pending] = False
+        pending = pending[~tame]
+        pending = pending[usable[:, pending].any(axis=0)]
+    return chosen, weights
+
+
+def _spread(a: Array, b: Array, c: Array) -> Array:
+    """Say where three points of the complex plane are well clear of a straight line."""
+    ab, ac, bc = b - a, c - a, c - b
+    squares = [side.real**2 + side.imag**2 for side in (ab, ac, bc)]
+    longest = np.maximum(np.maximum(squares[1], squares[2]), squares[0])
+    return np.abs(ab.real * ac.imag - ab.imag * ac.real) > _COLLINEAR * longest
+
+
+def four_point_weights(x: Array, y: Array) -> Array:
+    """Give the weights of four points that interpolate to the origin, or NaN if none do."""
+
+    def area(a: int, b: int, c: int) -> Array:
+        return (x[b] - x[a]) * (y[c] - y[a]) - (x[c] - x[a]) * (y[b] - y[a])
+
+    # Adding any multiple of these to a set of weights changes nothing for a plane.
+    null = np.stack([area(1, 2, 3), -area(0, 2, 3), area(0, 1, 3), -area(0, 1, 2)])
+    product, difference = x * y, (y * y - x * x) / 2
+    # In the best axes, xy is this mixture of the two.
+    turned = (null * product).sum(axis=0) * product + (null * difference).sum(axis=0) * difference
+    plane = np.concatenate([barycentric(x, y), np.zeros_like(x[:1])])
+    with np.errstate(all="ignore"):
+        return plane - null * ((plane * turned).sum(axis=0) / (null * turned).sum(axis=0))

@@ -1,0 +1,145 @@
+"""The one regridder that every scheme gives."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import scipy.sparse
+from iris.cube import Cube
+
+from .cubes.grids import CubeGrid, label_of, read_grid
+from .cubes.masks import carried_mask
+from .cubes.result import build_result
+from .cubes.target import Target
+from .errors import GridError, MaskError
+from .geometry.grids import PointGrid
+from .plan import LayerPair, Plan
+from .slices import Slices
+from .weights.apply import Policy
+from .weights.operator import Weights
+from .weights.rules import Rule
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a regridder is made of.
+
+    Attributes
+    ----------
+    layers
+        The masks' slices for the cube that it was made for, or None if there are several.
+    follows_cubes
+        Whether the source's mask came from that cube, so that other cubes may bring theirs.
+    """
+
+    scheme: str
+    source: CubeGrid
+    target: Target
+    plan: Plan
+    policy: Policy
+    rules: tuple[Rule, ...]
+    layers: LayerPair | None = (), ()
+    follows_cubes: bool = False
+
+    @property
+    def weights(self) -> Weights:
+        """The one set of weights, where there is just one."""
+        if self.layers is None:
+            raise MaskError(
+                "This regridder's masks differ by slice, so it has many sets of weights. "
+                "Make a regridder for one slice of the cube, and ask that."
+            )
+        return self.plan.weights(self.layers)
+
+
+class Regridder:
+    """Regrids any cube on one grid to another, with weights that are already built.
+
+    Get one from a scheme's ``regridder(source, target)`` method.
+
+    Examples
+    --------
+    >>> from iris_lsm_regrid import LSMBilinear, points_cube
+    >>> square = points_cube([0, 0, 1, 1], [0, 1, 0, 1], data=[1.0, 3.0, 1.0, 3.0])
+    >>> regridder = LSMBilinear(use_masks=False).regridder(square, points_cube([0.5], [0.5]))
+    >>> regridder(square).data
+    array([2.])
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+
+    def __call__(self, cube: Cube) -> Cube:
+        """Regrid a cube.
+
+        Parameters
+        ----------
+        cube : Cube
+            On this regridder's source grid, with any other dimensions, in any order.
+
+        Returns
+        -------
+        Cube
+            A new cube on the target grid. It is lazy if ``cube`` is.
+        """
+        setup = self._setup
+        found, plan = self._check_grid(cube), setup.plan
+        if setup.follows_cubes and (mask := carried_mask(cube, found)):
+            plan = plan.with_source_mask(mask)
+        slices = Slices.of(plan, cube, found)
+        regrid = partial(slices.regrid, policy=setup.policy)
+        return build_result(cube, found, setup.target, regrid, slices.target_land)
+
+    def _check_grid(self, cube: Cube) -> CubeGrid:
+        found, expected = read_grid(cube), self._setup.source.grid
+        grid = found.grid
+        if expected.same_as(grid):
+            return CubeGrid(expected, found.dims)
+        if isinstance(grid, PointGrid) and expected.same_as(PointGrid(grid.lon.T, grid.lat.T)):
+            return CubeGrid(expected, found.dims[::-1])
+        raise GridError(
+            f"This regridder is for another grid than that of {label_of(cube)}. It expects "
+            f"{expected.shape} points over {expected.extent()}, but the cube has {grid.shape} over "
+            f"{grid.extent()}, or the same points in another order. Make a regridder for this "
+            "cube, or call cube.regrid(target, scheme)."
+        )
+
+    @property
+    def matrix(self) -> scipy.sparse.csr_array:
+        """The weights, targets by sources, each numbered in its own cube's C order.
+
+        A target with no weights is missing. The array is a copy.
+        """
+        setup = self._setup
+        matrix = setup.weights.matrix()
+        rows, columns = (
+            side.in_cube_order(np.arange(side.grid.size)).ravel() if side.is_transposed else None
+            for side in (setup.target.found, setup.source)
+        )
+        matrix = matrix if rows is None else matrix[rows]
+        matrix = matrix if columns is None else matrix[:, columns]
+        matrix.sum_duplicates()
+        return matrix
+
+    @property
+    def rules(self) -> Cube:
+        """A CF flag cube on the target grid, of the rule that made each point."""
+        rules = self._setup.rules
+        flags = {
+            "flag_values": np.array(rules, np.int8),
+            "flag_meanings": " ".join(rule.name.lower() for rule in rules),
+        }
+        values = self._setup.weights.rules()
+        return self._setup.target.cube(values, long_name="regridding_rule", attributes=flags)
+
+    def _counts(self) -> dict[str, int]:
+        counts = np.bincount(self._setup.weights.rules(), minlength=len(Rule))
+        return {rule.name.lower(): int(counts[rule]) for rule in self._setup.rules}
+
+    def __repr__(self) -> str:
+        setup = self._setup
+        counts = "weights differ by slice"
+        if setup.layers is not None:
+            counts = ", ".join(f"{name}={count}" for name, count in self._counts().items())
+        shapes = f"{setup.source.grid.shape} -> {setup.target.found.grid.shape}"
+        return f"<Regridder {setup.scheme} {shapes}: {counts}>"

@@ -1,0 +1,1 @@
+"""The sparse operator, its kernel and its files. Never imports Iris."""

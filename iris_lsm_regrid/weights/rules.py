@@ -1,0 +1,18 @@
+"""The rules that can make a target's value."""
+
+from enum import IntEnum
+
+
+class Rule(IntEnum):
+    """A CF flag value. Weights files hold these numbers, so they never change."""
+
+    BILINEAR = 0
+    TRIANGLE = 1
+    COASTAL_IDW = 2
+    LAKE_OR_ISLAND = 3
+    FALLBACK = 4
+    OUTSIDE = 5
+    NEAREST = 6
+    WINDOW = 7
+    BARYCENTRIC = 8
+    KRIGING = 9

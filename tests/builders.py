@@ -1,0 +1,136 @@
+"""Cubes and fields for tests and benchmarks."""
+
+import iris.coord_systems as cs
+import numpy as np
+from iris.coords import AuxCoord, DimCoord
+from iris.cube import Cube
+from iris.mesh import Connectivity, MeshXY
+
+SPHERE = cs.GeogCS(6371229.0)
+GRS80 = cs.GeogCS(6378137.0, 6356752.314140356)
+ROTATED = cs.RotatedGeogCS(37.5, 177.5, ellipsoid=SPHERE)
+UK_LAEA = cs.LambertAzimuthalEqualArea(54.9, -2.5, ellipsoid=GRS80)
+
+
+def grid(y, x, system=SPHERE):
+    """A cube of zeros with 1-D coordinates."""
+    names, units = ("projection_y_coordinate", "projection_x_coordinate"), "m"
+    if isinstance(system, cs.GeogCS | None):
+        names, units = ("latitude", "longitude"), "degrees"
+    elif isinstance(system, cs.RotatedGeogCS):
+        names, units = ("grid_latitude", "grid_longitude"), "degrees"
+    coords = [
+        (DimCoord(points, name, units=units, coord_system=system), dim)
+        for dim, (points, name) in enumerate(zip((y, x), names, strict=True))
+    ]
+    return Cube(np.zeros((len(y), len(x))), "air_temperature", units="K", dim_coords_and_dims=coords)
+
+
+def points(lat, lon):
+    """A cube of zeros with a position for each point: curvilinear if 2-D, else stations."""
+    dims = tuple(range(np.ndim(lat)))
+    coords = [
+        (AuxCoord(np.asanyarray(values).copy(), name, units="degrees"), dims)
+        for values, name in ((lat, "latitude"), (lon, "longitude"))
+    ]
+    return Cube(np.zeros(np.shape(lat)), "air_temperature", units="K", aux_coords_and_dims=coords)
+
+
+def latlon(cube):
+    """The true position of every point, by Cartopy, as Iris would find it."""
+    if cube.coords("latitude") and (cube.coord("latitude").ndim == 2 or cube.ndim == 1):
+        return cube.coord("latitude").copy().points, cube.coord("longitude").copy().points
+    y, x = (cube.coord(axis=axis, dim_coords=True) for axis in "yx")
+    xs, ys = np.meshgrid(x.points.astype(float), y.points.astype(float))
+    if y.name() == "latitude":
+        return ys, xs
+    found = SPHERE.as_cartopy_crs().transform_points(y.coord_system.as_cartopy_crs(), xs, ys)
+    return found[..., 1], found[..., 0]
+
+
+def curvilinear(cube):
+    """The same points and data, with 2-D coordinates only."""
+    return points(*latlon(cube)).copy(cube.data)
+
+
+def scattered(cube):
+    """The same points and data, as a list of stations."""
+    return points(*(angles.ravel() for angles in latlon(cube))).copy(cube.data.ravel())
+
+
+def to_latlon(x, y, z):
+    return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
+
+
+def cube_faces(ticks):
+    """Points at the given angles on each of a cube's six faces, as (3, 6, n, n)."""
+    a, b = np.meshgrid(np.tan(ticks), np.tan(ticks))
+    one = np.ones_like(a)
+    faces = [(one, a, b), (-a, one, b), (-one, -a, b), (a, -one, b), (-b, a, one), (b, a, -one)]
+    return np.moveaxis(np.array(faces), 1, 0)
+
+
+def mesh(n, location="face"):
+    """A cube of zeros on a cubed-sphere mesh with n by n faces a panel."""
+    edges = np.linspace(-np.pi / 4, np.pi / 4, n + 1)
+    nodes, number = np.unique(
+        cube_faces(edges).reshape(3, -1).round(12) + 0.0, axis=1, return_inverse=True
+    )
+    number = number.reshape(6, n + 1, n + 1)
+    corners = number[:, :-1, :-1], number[:, :-1, 1:], number[:, 1:, 1:], number[:, 1:, :-1]
+
+    def coords(vectors, place):
+        lat, lon = to_latlon(*vectors)
+        return [
+            (AuxCoord(values, name, var_name=f"{place}_{axis}", units="degrees"), axis)
+            for values, name, axis in ((lon, "longitude", "x"), (lat, "latitude", "y"))
+        ]
+
+    topology = MeshXY(
+        2,
+        coords(nodes, "node"),
+        Connectivity(np.stack(corners, -1).reshape(-1, 4), "face_node_connectivity"),
+        face_coords_and_axes=coords(cube_faces((edges[1:] + edges[:-1]) / 2).reshape(3, -1), "face"),
+        var_name="cubed_sphere",
+    )
+    on_mesh = [(coord, 0) for coord in topology.to_MeshCoords(location)]
+    zeros = np.zeros(on_mesh[0][0].shape)
+    return Cube(zeros, "air_temperature", units="K", aux_coords_and_dims=on_mesh)
+
+
+def smooth(lat, lon):
+    """A field that is smooth over the whole sphere, with a gradient of up to 0.6 a degree."""
+    phi, lam = np.radians(lat), np.radians(lon)
+    x, y, z = np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)
+    return 280 + 20 * z + 10 * x - 15 * y + 8 * x * z
+
+
+def with_field(cube, field=smooth):
+    return cube.copy(np.array(field(*latlon(cube)), float))
+
+
+def mask(cube, land, name="land_binary_mask", units="1", dtype=np.int8):
+    """A mask on a cube's grid, from values or from a function of latitude and longitude."""
+    values = land(*latlon(cube)) if callable(land) else land
+    if np.shape(values) != cube.shape:
+        values = np.broadcast_to(values, cube.shape)
+    result = cube.copy(np.asanyarray(values).astype(dtype))
+    result.rename(name)
+    result.units = units
+    return result
+
+
+def islands(lat, lon):
+    """A made-up coast, with features a few degrees across."""
+    return np.sin(np.radians(lon) * 37 + 1) * np.cos(np.radians(lat) * 43) > 0.2
+
+
+def stack(cube, data, name="realization", values=None, units="1"):
+    """A cube on the same grid, with one more dimension in front."""
+    values = np.arange(len(data), dtype=np.int32) if values is None else values
+    result = Cube(data, dim_coords_and_dims=[(DimCoord(values, name, units=units), 0)])
+    result.metadata = cube.metadata
+    for coord in cube.coords():
+        add = result.add_dim_coord if coord in cube.dim_coords else result.add_aux_coord
+        add(coord.copy(), tuple(dim + 1 for dim in cube.coord_dims(coord)))
+    return result
