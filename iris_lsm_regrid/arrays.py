@@ -41,6 +41,6 @@ def with_nan(data: Any) -> Array:
 
 
 def spans(total: int, step: int) -> list[slice]:
-    """Cut ``range(total)`` into slices of ``step`` items, and at least one item."""
-    step = max(1, step)
+    """Cut ``range(total)`` into the fewest even slices of at most ``step`` items, or one."""
+    step = max(1, -(-total // max(1, -(-total // max(1, step)))))
     return [slice(start, min(start + step, total)) for start in range(0, total, step)]

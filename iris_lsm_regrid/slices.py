@@ -78,7 +78,9 @@ class Slices:
         layers = (self.layers(dict(zip(dims, at, strict=True)))[1] for at in np.ndindex(shape))
         flags = np.reshape([surface.flags(layer) for layer in layers], shape + surface.shape)
         land = (flags == LAND).astype(np.int8)
-        return (np.ma.masked_where(flags == UNKNOWN, land) if flags.max() == UNKNOWN else land), dims
+        return (
+            np.ma.masked_where(flags == UNKNOWN, land) if flags.max() == UNKNOWN else land
+        ), dims
 
 
 def _stack(parts: list[Any], axis: int) -> Any:

@@ -3,8 +3,10 @@
 import os
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from types import FrameType
 from typing import Any, Generic, TypeVar
 
@@ -30,11 +32,40 @@ def thread_count(requested: int | None) -> int:
 
 
 def run(function: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
-    """Map ``function`` over ``items`` on at most ``threads`` threads."""
-    if min(threads, len(items)) <= 1:
+    """Map ``function`` over ``items`` on at most ``threads`` threads, this one included.
+
+    Each thread works through its own stretch of the items, and then helps the others from
+    the far end. Neighbouring items write to the same new pages, for which threads queue.
+    """
+    threads = min(threads, len(items))
+    if threads <= 1:
         return [function(item) for item in items]
-    with ThreadPoolExecutor(min(threads, len(items))) as pool:
-        return list(pool.map(function, items))
+    bounds = [len(items) * n // threads for n in range(threads + 1)]
+    queues = [deque(range(*pair)) for pair in pairwise(bounds)]
+    results: list[Any] = [None] * len(items)
+
+    def work(own: int) -> None:
+        try:
+            for take in (queues[own].popleft, *(queue.pop for queue in queues)):
+                while (index := _next(take)) is not None:
+                    results[index] = function(items[index])
+        finally:
+            for queue in queues:
+                queue.clear()  # After an error, the others stop too.
+
+    with ThreadPoolExecutor(threads - 1) as pool:
+        helpers = [pool.submit(work, own) for own in range(1, threads)]
+        work(0)
+        for helper in helpers:
+            helper.result()
+    return results
+
+
+def _next(take: Callable[[], int]) -> int | None:
+    try:
+        return take()
+    except IndexError:
+        return None
 
 
 class once(Generic[R]):

@@ -1,10 +1,14 @@
 """Cubes and fields for tests and benchmarks."""
 
+from typing import NamedTuple
+
 import iris.coord_systems as cs
 import numpy as np
 from iris.coords import AuxCoord, DimCoord
 from iris.cube import Cube
 from iris.mesh import Connectivity, MeshXY
+
+from iris_lsm_regrid import LSMBilinear
 
 SPHERE = cs.GeogCS(6371229.0)
 GRS80 = cs.GeogCS(6378137.0, 6356752.314140356)
@@ -23,7 +27,9 @@ def grid(y, x, system=SPHERE):
         (DimCoord(points, name, units=units, coord_system=system), dim)
         for dim, (points, name) in enumerate(zip((y, x), names, strict=True))
     ]
-    return Cube(np.zeros((len(y), len(x))), "air_temperature", units="K", dim_coords_and_dims=coords)
+    return Cube(
+        np.zeros((len(y), len(x))), "air_temperature", units="K", dim_coords_and_dims=coords
+    )
 
 
 def points(lat, lon):
@@ -90,12 +96,27 @@ def mesh(n, location="face"):
         2,
         coords(nodes, "node"),
         Connectivity(np.stack(corners, -1).reshape(-1, 4), "face_node_connectivity"),
-        face_coords_and_axes=coords(cube_faces((edges[1:] + edges[:-1]) / 2).reshape(3, -1), "face"),
+        face_coords_and_axes=coords(
+            cube_faces((edges[1:] + edges[:-1]) / 2).reshape(3, -1), "face"
+        ),
         var_name="cubed_sphere",
     )
     on_mesh = [(coord, 0) for coord in topology.to_MeshCoords(location)]
     zeros = np.zeros(on_mesh[0][0].shape)
     return Cube(zeros, "air_temperature", units="K", aux_coords_and_dims=on_mesh)
+
+
+def fibonacci(count):
+    """Stations spread evenly over the globe."""
+    step = np.arange(count) + 0.5
+    return points(np.degrees(np.arcsin(2 * step / count - 1)), step * 180 * (1 + 5**0.5) % 360)
+
+
+def reduced_gaussian(rows):
+    """An octahedral reduced Gaussian grid, as GRIB files hold it."""
+    lat = np.degrees(np.arcsin(np.polynomial.legendre.leggauss(rows)[0]))
+    counts = 20 + 4 * np.minimum(np.arange(rows), np.arange(rows)[::-1])
+    return points(np.repeat(lat, counts), np.concatenate([np.arange(n) * 360 / n for n in counts]))
 
 
 def smooth(lat, lon):
@@ -134,3 +155,45 @@ def stack(cube, data, name="realization", values=None, units="1"):
         add = result.add_dim_coord if coord in cube.dim_coords else result.add_aux_coord
         add(coord.copy(), tuple(dim + 1 for dim in cube.coord_dims(coord)))
     return result
+
+
+def filled(cube):
+    """A cube's values, with NaN where they are masked."""
+    return np.ma.filled(cube.data.astype(float), np.nan)
+
+
+class Case(NamedTuple):
+    """A field, its mask, and a target that is a mask."""
+
+    cube: Cube
+    source_mask: Cube
+    target: Cube
+
+    @classmethod
+    def of(cls, source, target, land=islands):
+        cube = with_field(source, lambda lat, lon: smooth(lat, lon) + 5 * land(lat, lon))
+        return cls(cube, mask(source, land), mask(target, land))
+
+    def regridder(self, scheme=LSMBilinear, **options):
+        return scheme(self.source_mask, **options).regridder(self.cube, self.target)
+
+    def regrid(self, cube=None, scheme=LSMBilinear, **options):
+        cube = self.cube if cube is None else cube
+        return cube.regrid(self.target, scheme(self.source_mask, **options))
+
+    def map_source(self, change):
+        return Case(change(self.cube), change(self.source_mask), self.target)
+
+
+def transposed(cube, order=None):
+    cube = cube.copy()
+    cube.transpose(order)
+    return cube
+
+
+def rule_names(regridder):
+    """The name of each target's rule."""
+    rules = regridder.rules
+    attributes = rules.attributes
+    names = dict(zip(attributes["flag_values"], attributes["flag_meanings"].split(), strict=True))
+    return np.vectorize(names.get, otypes=[object])(rules.data)

@@ -95,7 +95,7 @@ def read_grid(cube: Cube) -> CubeGrid:
         found = ", ".join(repr(coord.name()) for coord in cube.coords()) or "none"
         raise GridError(
             f"Found no horizontal grid on {label_of(cube)}. Its coordinates are: {found}. "
-            "Add latitude and longitude, or projected x and y with a coordinate system."
+            "Add latitude and longitude, or projected x and y, with one coordinate system for both."
         )
     best = max(candidates, key=lambda c: (len(c.span), c.system is not None, c.is_rectilinear))
     if best.system is None:
@@ -134,7 +134,7 @@ def _only(cube: Cube, coords: list[Coord]) -> Coord:
     """Choose among coordinates of one role: 1-D before others, then CF-named ones."""
     if len(coords) == 1:
         return coords[0]
-    ranks = [(len(cube.coord_dims(c)) == 1, c.size > 1, bool(c.standard_name)) for c in coords]
+    ranks = [(len(cube.coord_dims(c)) == 1, c.shape != (1,), bool(c.standard_name)) for c in coords]
     if ranks.count(max(ranks)) > 1:
         names = " and ".join(repr(coord.var_name or coord.name()) for coord in coords)
         raise GridError(
@@ -179,7 +179,8 @@ def _points(cube: Cube, found: _Candidate, system: Projection) -> CubeGrid:
     height = None
     if found.family == ECEF:
         to_geodetic = pyproj.Transformer.from_crs(4978, 4979, always_xy=True).transform
-        lon, lat, height = to_geodetic(*(np.array(spread(c, False)) for c in found.coords))
+        x, y, z = (np.array(spread(coord, False)) for coord in found.coords)
+        lon, lat, height = to_geodetic(x, y, z)
     else:
         lon, lat = system.to(GEOGRAPHIC)(*(spread(c, system.angular) for c in found.coords))
         for coord in cube.coords("altitude", dimensions=span) if len(span) == 1 else []:

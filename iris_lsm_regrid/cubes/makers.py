@@ -148,7 +148,7 @@ def points_cube(
 
     def column(values: Any, name: str, dtype: type) -> Array:
         try:
-            array = np.ma.array(values, dtype, ndmin=1, copy=True)
+            array: Any = np.ma.array(values, dtype, ndmin=1, copy=True)
         except (TypeError, ValueError) as error:
             raise OptionError(f"{name} must be numbers: {error}.") from None
         if array.shape != (count,) or not count:

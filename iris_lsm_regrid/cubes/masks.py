@@ -117,8 +117,10 @@ def mask_cube(mask: MaskLike, grid: Grid | None = None) -> Cube:
     if isinstance(mask, Cube):
         return mask
     assert mask is not None
-    is_list = isinstance(mask, CubeList)
-    cubes, where = (mask, "the cube list") if is_list else (load([mask]), repr(os.fspath(mask)))
+    if isinstance(mask, str | os.PathLike):
+        cubes, where = load([mask]), repr(os.fspath(mask))
+    else:
+        cubes, where = mask, "the cube list"
     masks = [cube for cube in cubes if mask_name(cube)]
     if not masks and len(cubes) == 1:
         return cubes[0]
@@ -174,4 +176,6 @@ def peak(data: Any) -> float:
     def magnitudes(values: Array) -> Array:
         return np.nan_to_num(np.abs(np.ma.filled(values.astype(np.float32), 0)))
 
-    return float(realised((data.map_blocks(magnitudes) if is_lazy(data) else magnitudes(data)).max()))
+    return float(
+        realised((data.map_blocks(magnitudes) if is_lazy(data) else magnitudes(data)).max())
+    )

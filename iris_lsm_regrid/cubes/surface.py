@@ -107,7 +107,7 @@ def _read(mask: MaskField, lines: Window) -> Array:
         data, kept = crop(data, list(lines))
         lines = tuple(map(np.searchsorted, kept, lines))
     elif data.size <= _CHECK_WHOLE:
-        return mask.reader(data).view(np.uint8)[..., *np.ix_(*lines)]
+        return _take(mask.reader(data).view(np.uint8), lines)
     return mask.reader(realised(_take(data, lines))).view(np.uint8)
 
 
@@ -155,15 +155,16 @@ def _nearest_points(mask: Grid, grid: Grid) -> tuple[Array, Array]:
     """Give each point's nearest in a mask of points, and whether the mask covers it."""
     domain, places = Domain(mask), Places(*grid.lonlat())
     flat, covered = np.zeros(grid.size, np.intp), np.zeros(grid.size, bool)
-    placed = np.flatnonzero(np.isfinite(places.lon))
+    placed, tree = np.flatnonzero(np.isfinite(places.lon)), domain.search.tree
+    reach = np.inf if domain.coverage.is_global else domain.coverage.reach + 1
     for span in spans(placed.size, _BLOCK):
         batch = placed[span]
-        (flat[batch],), (distance,) = domain.search.nearest(places.at(batch), 1)
-        points = domain.search.points
-        found = Places(points.lon[flat[batch]], points.lat[flat[batch]])
+        (index,), (distance,) = tree.nearest(places.at(batch), 1, reach)
+        in_reach = np.isfinite(distance)
+        batch, index, distance = batch[in_reach], index[in_reach], distance[in_reach]
         # A staggered grid's edge is half a cell outside, or a little more at a corner.
-        spacing = np.nan_to_num(domain.search.nearest(found, 3).distance[2], posinf=0)
-        covered[batch] = distance <= 0.72 * spacing + 1
+        spacing = np.nan_to_num(tree.tree.query(tree.points.xyz[:, index].T, [3])[0], posinf=0)
+        flat[batch], covered[batch] = index, distance <= 0.72 * spacing[:, 0] + 1
         doubtful = batch[~covered[batch]]
         if doubtful.size:
             covered[doubtful] = domain.contains(places.at(doubtful))

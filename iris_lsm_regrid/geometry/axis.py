@@ -64,10 +64,22 @@ class Axis:
         return cls(lines, order, slack, is_longitude=True, wraps=outside is None)
 
     @cached_property
-    def _table(self) -> tuple[Array, Array]:
-        last = self.lines.size - 1
-        ends = self.lines[0] - self.slack, self.lines[-1] + self.slack
-        return np.r_[ends[0], self.lines, ends[1]], np.r_[0.0, np.arange(last + 1), last]
+    def _table(self) -> tuple[Array, Array] | None:
+        """Lines against their numbers, with one more at each end. None if evenly spaced."""
+        lines = self.lines
+        uneven = np.abs(lines - np.linspace(lines[0], lines[-1], lines.size)).max()
+        if uneven <= 1e-12 * (lines[1] - lines[0]):
+            return None
+        ends = 2 * lines[0] - lines[1], 2 * lines[-1] - lines[-2]
+        return np.r_[ends[0], lines, ends[1]], np.arange(-1.0, lines.size + 1)
+
+    def fractional_index(self, values: Array) -> Array:
+        """Count the lines up to each value, in a new array. Far outside, it may stop at one."""
+        if self._table:
+            return np.interp(values, *self._table)
+        place = values - self.lines[0]
+        place *= (self.lines.size - 1) / (self.lines[-1] - self.lines[0])
+        return place
 
     def _unwrapped(self, values: Array) -> Array:
         """Move longitudes to the turn that is centred on this axis."""
@@ -84,14 +96,20 @@ class Axis:
 
         A value on a line is in the cell above it, or in the last cell.
         """
-        place = np.interp(self._unwrapped(values), *self._table, left=np.nan, right=np.nan)
-        outside = np.isnan(place)
-        np.copyto(place, 0, where=outside)
-        cell = (place + _ON_A_LINE).astype(np.int32)
-        np.minimum(cell, self.lines.size - 2, out=cell)
+        place = self.fractional_index(self._unwrapped(values))
+        last = self.lines.size - 1
+        low, high = place.min(initial=0), place.max(initial=0)
+        outside = np.zeros(place.shape, bool)
+        if not (low >= 0 and high < last - _ON_A_LINE):
+            steps = self.lines[1] - self.lines[0], self.lines[-1] - self.lines[-2]
+            outside = ~((place >= -self.slack / steps[0]) & (place <= last + self.slack / steps[1]))
+            np.copyto(place, 0, where=outside)
+        cell = np.add(place, _ON_A_LINE, out=np.empty(place.shape, np.int32), casting="unsafe")
+        if not high < last - _ON_A_LINE:
+            np.copyto(place, last, where=cell == last)
+            np.minimum(cell, last - 1, out=cell)
         place -= cell
         np.copyto(place, 0, where=place < _ON_A_LINE)
-        np.copyto(place, 1, where=place > 1 - _ON_A_LINE)
         return cell, place, outside
 
     def nearest(self, values: Array, reach: float = 0.51) -> Array:

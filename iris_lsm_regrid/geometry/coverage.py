@@ -71,7 +71,9 @@ class Coverage:
         lon, lat = places.lon, places.lat
         angle = np.minimum(radius / MEAN_RADIUS, 1.0)
         east, north = unit_vectors(lon + 90, 0 * lat), unit_vectors(lon, lat + 90)
-        sideways = east[:, np.newaxis] * np.sin(_BEARINGS) + north[:, np.newaxis] * np.cos(_BEARINGS)
+        sideways = east[:, np.newaxis] * np.sin(_BEARINGS) + north[:, np.newaxis] * np.cos(
+            _BEARINGS
+        )
         probes = unit_vectors(lon, lat)[:, np.newaxis] * np.cos(angle) + sideways * np.sin(angle)
         found = self._search.tree.nearest(Places(*lonlat_of(probes.reshape(3, -1))), 1)
         index = found.index.reshape(len(_BEARINGS), -1)

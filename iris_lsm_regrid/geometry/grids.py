@@ -111,7 +111,9 @@ class RectilinearGrid(Grid):
 
     def sample(self) -> Grid:
         """Thin to at most 65 lines each way."""
-        x, y = (a[np.linspace(0, a.size - 1, min(a.size, 65)).astype(int)] for a in (self.x, self.y))
+        x, y = (
+            a[np.linspace(0, a.size - 1, min(a.size, 65)).astype(int)] for a in (self.x, self.y)
+        )
         return RectilinearGrid(x, y, system=self.system)
 
     def same_as(self, other: Grid) -> bool:

@@ -22,7 +22,7 @@ _FAR = 1e9  # Metres. Rows beyond the grid lie here.
 
 
 def tie_groups(distance: Array) -> Array:
-    """Number the sorted distances in each row, giving equal ones the same number."""
+    """Rank the sorted distances in each row, giving equal ones the same rank."""
     groups = np.zeros(distance.shape, np.int64)
     np.cumsum(distance[:, 1:] >= distance[:, :-1] + TIE, axis=1, out=groups[:, 1:])
     return groups
@@ -38,7 +38,10 @@ class Lattice:
         self._cos, self._sin = np.cos(np.radians(self._lon)), np.sin(np.radians(self._lon))
         self._lat = grid.y_axis.lines
         radius, z = meridian(self._lat)
-        self._radius, self._z = np.pad(radius, 1, constant_values=1), np.pad(z, 1, constant_values=_FAR)
+        self._radius, self._z = (
+            np.pad(radius, 1, constant_values=1),
+            np.pad(z, 1, constant_values=_FAR),
+        )
         self._rows = np.pad(grid.y_axis.order * grid.x.size, 1).astype(np.int32)
 
     def xyz(self, index: Array) -> Array:
@@ -52,8 +55,8 @@ class Lattice:
         """Give neighbours, their distances, and the places that are left for a tree."""
         lon = wrap(lon, self._lon[0])
         place = (
-            _line_below(self._lon, lon),
-            _line_below(self._lat, lat) + 1,
+            self._grid.x_axis.fractional_index(lon).astype(np.intp).clip(max=self._lon.size - 1),
+            (self._grid.y_axis.fractional_index(lat) + 1).astype(np.intp).clip(0, self._lat.size),
             np.cos(np.radians(lon)),
             np.sin(np.radians(lon)),
             *meridian(lat),
@@ -105,10 +108,6 @@ class Lattice:
         needed = (distance[-1] + TIE) ** 2
         short = (np.minimum(along[0], along[-1]) <= needed) | (distance[-1] > _FAR / 2)
         return index, distance, beside.min(axis=0) <= needed, short
-
-
-def _line_below(lines: Array, values: Array) -> Array:
-    return np.interp(values, lines, np.arange(lines.size), left=-1).astype(np.intp)
 
 
 def _smallest(squares: Array, count: int) -> tuple[Array, Array]:

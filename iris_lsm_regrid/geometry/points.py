@@ -72,9 +72,9 @@ def _position_key(lon: Array, lat: Array) -> Array:
 
 
 def _depth(shape: tuple[int, ...]) -> Array:
-    """Give how far each point is from the edges, counting no more than a halo each way."""
+    """Rank points by how far in they are: from the nearer edge first, up to a halo's width."""
     rows, columns = (np.minimum(np.arange(n), np.arange(n)[::-1]).clip(max=_HALO) for n in shape)
-    return (rows[:, np.newaxis] + columns).ravel()
+    return (2 * _HALO * np.minimum.outer(rows, columns) + np.add.outer(rows, columns)).ravel()
 
 
 def _by_preference(grid: Grid) -> Array:
@@ -89,13 +89,14 @@ def _by_preference(grid: Grid) -> Array:
 
 
 def _merge_rounded_halos(shape: tuple[int, ...], xyz: Array, stand_in: Array) -> None:
-    """Merge edge points that repeat a distant part of the array but for rounding."""
+    """Merge edge points that repeat others but for rounding."""
     depth = _depth(shape)
-    rim = np.flatnonzero((depth < 2 * _HALO) & (stand_in == np.arange(depth.size)))
+    rim = np.flatnonzero((depth < 2 * _HALO * (_HALO + 1)) & (stand_in == np.arange(depth.size)))
     rim = rim[np.argsort(-depth[rim], kind="stable")]
-    pairs = rim[KDTree(xyz[:, rim].T).query_pairs(_FLOAT32_METRES, output_type="ndarray")]
-    apart = np.abs(np.diff(np.unravel_index(pairs, shape))).max(axis=(0, 2), initial=0)
-    kept, dropped = pairs[apart > min(shape) // 2].T
+    tree = KDTree(xyz[:, rim].T)
+    spacing = np.median(tree.query(tree.data[:: 1 + rim.size // 100], [3])[0])
+    pairs = tree.query_pairs(min(_FLOAT32_METRES, spacing / 100), output_type="ndarray")
+    kept, dropped = rim[pairs].T
     merged = np.append(np.arange(depth.size, dtype=np.int32), np.int32(-1))
     merged[dropped] = kept
     stand_in[:] = merged[merged[stand_in]]

@@ -79,8 +79,8 @@ def _to_geographic(definition: str) -> pyproj.Transformer:
 
 @lru_cache(maxsize=16)
 def _datum_shift(start: str, end: str) -> pyproj.Transformer:
-    systems = ({"proj": "longlat", "datum": datum} for datum in (start, end))
-    return pyproj.Transformer.from_crs(*systems, always_xy=True)
+    first, second = ({"proj": "longlat", "datum": datum} for datum in (start, end))
+    return pyproj.Transformer.from_crs(first, second, always_xy=True)
 
 
 def transform_grid(x: Array, y: Array, transform: Transform, angular: bool) -> RowPositions:

@@ -49,7 +49,10 @@ class Quads:
                 misses = _excess(*self._place(self._corners[:, rank], lon[batch], lat[batch]))
                 best = misses.argmin(axis=0), np.arange(batch.size)
                 better = misses[best] < excess[batch]
-                cell[batch[better]], excess[batch[better]] = rank[best][better], misses[best][better]
+                cell[batch[better]], excess[batch[better]] = (
+                    rank[best][better],
+                    misses[best][better],
+                )
             pending = np.flatnonzero(in_reach & (excess > 0))
         found = excess <= _NEAR_AN_EDGE
         corners = self._corners[:, cell[found]]

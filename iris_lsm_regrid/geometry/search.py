@@ -14,6 +14,7 @@ from .projection import GEOGRAPHIC
 from .sphere import ecef, wrap
 
 _BATCH = 1 << 19  # Neighbours held at once.
+_SPREAD_BITS = np.array([int(f"{number:b}", 8) for number in range(1024)], np.int32)
 
 
 class Places(NamedTuple):
@@ -47,13 +48,21 @@ class Neighbours(NamedTuple):
         return Neighbours(self.index[:, which], self.distance[:, which])
 
 
+def _by_locality(xyz: Array) -> Array:
+    """Order positions along a Z curve, so that neighbours share the CPU's cache."""
+    low = xyz.min(axis=1, keepdims=True, initial=np.inf)
+    span = np.max(xyz - low, initial=1.0)
+    x, y, z = _SPREAD_BITS.take(((xyz - low) * (1023 / span)).astype(np.intp))
+    return np.argsort(x | y << 1 | z << 2)
+
+
 class Tree:
     """A k-d tree over some of a grid's points."""
 
     def __init__(self, points: Points, members: Array) -> None:
         self.points = points
-        self.members = members
-        self.tree = KDTree(points.xyz.T[members], balanced_tree=False)
+        self.members = members[_by_locality(points.xyz.take(members, axis=1))]
+        self.tree = KDTree(points.xyz.T[self.members], balanced_tree=False)
 
     def nearest(self, places: Places, count: int, reach: float = np.inf) -> Neighbours:
         """Find ``count`` neighbours of each place, no farther off than ``reach``."""
@@ -72,7 +81,10 @@ class Tree:
         return found
 
     def _query(self, places: Places, count: int, reach: float) -> Neighbours:
-        distance, rank = self.tree.query(places.xyz().T, count, distance_upper_bound=reach + TIE)
+        xyz = places.xyz()
+        order = _by_locality(xyz)
+        distance, rank = np.empty((order.size, count)), np.empty((order.size, count), np.intp)
+        distance[order], rank[order] = self.tree.query(xyz.T[order], count, 0, 2, reach + TIE)
         index = self.members.take(rank, mode="clip")
         tied = np.flatnonzero((distance[:, 1:] < distance[:, :-1] + TIE).any(axis=1))
         if tied.size:
@@ -103,9 +115,10 @@ class Search:
 
     @once
     def _lattice(self) -> Lattice | None:
-        if isinstance(self.grid, RectilinearGrid) and self.grid.system == GEOGRAPHIC:
-            return Lattice(self.grid)
-        return None
+        grid = self.grid
+        if not isinstance(grid, RectilinearGrid) or grid.system != GEOGRAPHIC:
+            return None
+        return Lattice(grid) if min(grid.x_axis.lines.size, grid.y_axis.lines.size) > 1 else None
 
     def nearest(self, places: Places, count: int) -> Neighbours:
         """Find the ``count`` nearest points to each place."""

@@ -28,7 +28,7 @@ class Coast(Protocol):
 def serve(block: Block, stencil: Stencil, rule: Rule, coast: Coast) -> None:
     """Give the plain weights where all corners match, and leave the rest to ``coast``."""
     matches = block.matches(stencil.targets, stencil.corners)
-    plain = matches.all(axis=0)
+    plain = np.all(matches, axis=0)
     if plain.any():
         inland = stencil.at(plain)
         block.put(inland.targets, inland.corners, inland.weights, rule)
@@ -91,8 +91,10 @@ class InverseDistanceCoast:
         distance[~serves | (serves.cumsum(axis=0) > _LAKE_SOURCES)] = np.inf
         return self._put(block, targets, index, distance, Rule.LAKE_OR_ISLAND)
 
-    def _put(self, block: Block, targets: Array, index: Array, distance: Array, rule: Rule) -> Array:
-        served = np.isfinite(distance).any(axis=0)
+    def _put(
+        self, block: Block, targets: Array, index: Array, distance: Array, rule: Rule
+    ) -> Array:
+        served = np.isfinite(distance.min(axis=0))
         weights = inverse_distance(distance.compress(served, axis=1), self.power)
         block.put(targets[served], index.compress(served, axis=1), weights, rule)
         return served

@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any, ClassVar
 
 import numpy as np
@@ -77,21 +78,20 @@ class Problem:
     def solve(self, threads: int) -> Weights:
         """Build the weights."""
 
-        def piece(rows: slice) -> Piece:
+        def pieces(rows: slice) -> list[Piece]:
             block = Block(self, rows)
             self.method.fill(block)
-            return block.finish()
+            return block.finish().split()
 
-        row = self.target.size // self.target.shape[0]
         size = min(_BLOCK, _ENTRIES // self.method.width)
-        if isinstance(self.target, RectilinearGrid) and self._shares_axes(self.target):
-            size *= 4  # There is then little to hold for each target.
-        pieces = run(piece, spans(self.target.shape[0], size // row), threads)
-        return Weights(self.source.shape, self.target.shape, tuple(pieces), self.method.selects)
-
-    def _shares_axes(self, target: RectilinearGrid) -> bool:
-        in_cells = self.method.uses_cells and isinstance(self.source, RectilinearGrid)
-        return in_cells and self.source.system == target.system
+        if self.method.uses_cells and isinstance(self.source, RectilinearGrid):
+            # Few targets need much work, and threads gain only on arrays of some length.
+            is_aligned = isinstance(self.target, RectilinearGrid)
+            size = _BLOCK * (8 if is_aligned and self.source.system == self.target.system else 4)
+        row = self.target.size // self.target.shape[0]
+        blocks = run(pieces, spans(self.target.shape[0], size // row), threads)
+        shapes = self.source.shape, self.target.shape
+        return Weights(*shapes, tuple(chain.from_iterable(blocks)), self.method.selects)
 
     @once
     def domain(self) -> Domain:

@@ -13,9 +13,9 @@ from .coast import inverse_distance
 from .engine import Block
 from .stencil import Stencil, barycentric, without_rounding
 
-_COLLINEAR = 0.1  # Twice a triangle's area over its longest side squared.
-_WILD = 2.0  # The absolute sum of weights past which other points are tried.
-_WIDER_RINGS = 5
+_COLLINEAR = 0.05  # Twice a triangle's area over its longest side squared.
+_WILD = 4.0  # The absolute sum of weights past which other points are tried.
+_WIDER_RINGS = 8
 
 
 def four_point_stencil(block: Block, targets: Array) -> Stencil:
@@ -56,7 +56,7 @@ def four_point_stencil(block: Block, targets: Array) -> Stencil:
             for first, rest in zip(near, ring, strict=True)
         )
         failed = attempt(pending, Neighbours(index, distance), 0.3 * radius)
-        pending, near, radius = pending[failed], near.at(failed), 3 * radius[failed]
+        pending, near, radius = pending[failed], near.at(failed), 2 * radius[failed]
     attempt(pending, near, np.full(pending.size, np.inf))  # Inverse distance, at the last.
     return stencil
 

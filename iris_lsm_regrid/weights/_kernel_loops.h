@@ -177,7 +177,11 @@ TARGET static __attribute__((noinline)) void NAME(store)(const Job *job, size_t 
     for (int f = 0; f < fields; f += 4) {
         const Vector *x = job->tile + f / 4;
         int lanes = fields - f < 4 ? fields - f : 4;
-        size_t t = first;
+        size_t t = first, size = is_double ? sizeof(double) : sizeof(float);
+        /* There are more streams of output than the CPU follows by itself. */
+        for (int lane = 0; lane < lanes; lane++)
+            for (size_t byte = (t + 2 * TILE) * size; byte < (t + 3 * TILE) * size; byte += 64)
+                __builtin_prefetch((void *)((uintptr_t)ROW_OF(char, out, f + lane) + byte), 1, 2);
 #define PUT(type, lane, value) \
     if (lane < lanes) { \
         __typeof__(value) row = value; \

@@ -84,16 +84,21 @@ TARGET static void NAME(mend)(Job *job, const Lines *lines, const Line *const *p
 TARGET static void NAME(patch)(Job *job, size_t first, size_t end)
 {
     const int16_t *counts = job->counts;
-    for (size_t t = first; t < end; t++) {
-        while (t + 16 < end && !memcmp(counts + t, ALL_IN_CELL, sizeof ALL_IN_CELL))
-            t += 16;
-        if (counts[t] == IN_CELL)
+    for (size_t start = first; start < end; start += 16) {
+        size_t stop = start + 16 < end ? start + 16 : end;
+        if (stop < end && !memcmp(counts + start, ALL_IN_CELL, sizeof ALL_IN_CELL))
             continue;
-        Vector result;
-        if (!NAME(weigh_listed)(job, counts[t], &result, 1))
-            return;
-        for (int f = 0; f < job->fields; f++)
-            put(job, f, t, result[f]);
+        uint32_t listed = 0;
+        for (size_t t = start; t < stop; t++)
+            listed |= (uint32_t)(counts[t] != IN_CELL) << (t - start);
+        for (; listed; listed &= listed - 1) {
+            size_t t = start + __builtin_ctz(listed);
+            Vector result;
+            if (!NAME(weigh_listed)(job, counts[t], &result, 1))
+                return;
+            for (int f = 0; f < job->fields; f++)
+                put(job, f, t, result[f]);
+        }
     }
 }
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, spans
+from ..arrays import Array
 from ..errors import DataError
 from ..threads import run, thread_count
 from . import twin
@@ -84,15 +84,14 @@ def apply(weights: Weights, data: Array, policy: Policy) -> Array:
             missing[:, ((piece.rules == int(Rule.OUTSIDE)) & (piece.counts == 0)).ravel()] = False
 
     # These are the most fields that each of the kernel's two paths takes at once.
+    together = 4 if any(piece.is_separable for piece in weights.pieces) else 24
     tasks = [
-        (fields, piece, targets)
-        for fields in spans(len(values), 4 if any(p.is_separable for p in weights.pieces) else 24)
+        (slice(first, first + together), piece, targets)
+        for first in range(0, len(values), together)
         for piece, targets in zip(weights.pieces, weights.spans, strict=True)
     ]
     threads = min(thread_count(policy.threads), 1 + out.size // _WORK_FOR_A_THREAD)
-    # Each thread works in its own part of the result, or they would queue for new pages.
-    share = -(-len(tasks) // threads)
-    run(work, [task for start in range(share) for task in tasks[start::share]], threads)
+    run(work, tasks, threads)
 
     out = out.reshape(lead + weights.target_shape)
     if out_mask is None:

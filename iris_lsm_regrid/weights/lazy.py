@@ -66,7 +66,7 @@ def _lines_in_use(weights: Weights) -> list[Array]:
 
 def _lines(cell: Array, place: Array, in_cell: Array, n_lines: int) -> Array:
     repeated = tuple(axis for axis in (0, 1) if cell.shape[axis] == 1)
-    in_cell = in_cell.any(axis=repeated, keepdims=True)
+    in_cell = np.asarray(in_cell.any(axis=repeated, keepdims=True))
     flags = np.zeros(n_lines, bool)
     flags[cell[in_cell & (place < 1)]] = True
     flags[1:][cell[in_cell & (place > 0)]] = True
@@ -101,7 +101,9 @@ def _bands(weights: Weights, limit: int) -> list[Weights]:
         return [weights]
     row = weights.target_shape[1:]
     bands = []
-    for span in spans(len(weights.pieces), limit // weights.spans[0].stop):
+    for span in spans(
+        len(weights.pieces), limit // max(piece.counts.size for piece in weights.pieces)
+    ):
         pieces = weights.pieces[span]
         rows = sum(piece.counts.size for piece in pieces) // math.prod(row)
         bands.append(replace(weights, target_shape=(rows, *row), pieces=pieces))
@@ -123,7 +125,8 @@ def _lead_chunks(chunks: tuple[tuple[int, ...], ...], fields: int) -> list[tuple
 def _band_result(weights: Weights, data: da.Array, policy: Policy, meta: Array) -> da.Array:
     # The weights are one node of the graph, named by content, which all tasks refer to.
     arrays = (array for piece in weights.pieces for array in piece.arrays())
-    key = f"lsm-weights-{digest(weights.source_shape, weights.target_shape, weights.selects, *arrays)}"
+    form = weights.source_shape, weights.target_shape, weights.selects
+    key = f"lsm-weights-{digest(form, *arrays)}"
     name = f"lsm-regrid-{digest(key, data.name, policy)}"
     n_lead = data.ndim - len(weights.source_shape)
     whole_source, whole_target = (0,) * (data.ndim - n_lead), (0,) * (meta.ndim - n_lead)

@@ -14,11 +14,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ..arrays import Array
+from ..arrays import Array, spans
 from .rules import Rule
 
 IN_CELL = -1
 """The count of a target whose weights come from its cell."""
+
+_PIECE = 1 << 16  # Targets.
 
 
 class Cells(NamedTuple):
@@ -93,6 +95,22 @@ class Piece:
         yield from self.cells or ()
         yield from self.extras.values()
 
+    def split(self) -> list["Piece"]:
+        """Cut into views of a size that shares well among threads."""
+        rows, columns = self.counts.shape
+        size = _PIECE * (4 if self.is_separable else 1)
+        pieces, start = [], 0
+        for span in spans(rows, size // columns):
+            counts, cells = self.counts[span], self.cells
+            listed = slice(start, start := start + _n_listed(counts))
+            if cells:
+                names = ("row", "v") if self.is_separable else ("column", "u", "row", "v")
+                cells = cells._replace(**{name: getattr(cells, name)[span] for name in names})
+            extras = {name: values[span] for name, values in self.extras.items()}
+            parts = counts, self.indices[listed], self.values[listed], self.rules[span]
+            pieces.append(Piece(*parts, cells, extras))
+        return pieces
+
     def check(self, n_source: int) -> None:
         """Raise ValueError unless applying this piece stays inside its arrays."""
         shape = self.counts.shape
@@ -101,7 +119,7 @@ class Piece:
         _check(self.indices, "i4", 0, n_source - 1, "source indices")
         _check(self.values, "f8", -1e12, 1e12, "weights")
         _check(self.rules, "i1", 0, max(Rule), "rules")
-        listed = int(self.counts[self.counts > 0].sum())
+        listed = _n_listed(self.counts)
         _require(self.indices.shape == self.values.shape == (listed,), "the number of weights")
         _require(all(a.shape == shape for a in (self.rules, *self.extras.values())), "shapes")
         if self.cells:
@@ -132,6 +150,10 @@ class Piece:
         matrix = scipy.sparse.csr_array((values, indices, starts), (counts.size, n_source))
         matrix.eliminate_zeros()
         return matrix
+
+
+def _n_listed(counts: Array) -> int:
+    return int(counts[counts > 0].sum())
 
 
 def _require(condition: bool, what: str) -> None:

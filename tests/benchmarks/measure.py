@@ -1,0 +1,71 @@
+"""Timing, peak memory and tables."""
+
+import ctypes
+import gc
+import re
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from iris_lsm_regrid import clear_cache
+
+
+def seconds(function, budget=1.5, most=30):
+    """The best of some runs: as many as fit in the budget, and two unless it is very slow."""
+    times = []
+    while len(times) < most and sum(times) < (budget if len(times) > 1 else 10):
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+        del result
+    return min(times)
+
+
+def cold(function):
+    """The same function, starting from an empty cache."""
+    return lambda: (clear_cache(), function())[1]
+
+
+def _status(name):
+    return 1024 * int(re.search(rf"{name}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+
+def peak_bytes(function):
+    """How far one run raises the resident memory, result included. NaN but on Linux."""
+    if sys.platform != "linux":
+        return float("nan")
+    clear_cache()
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")
+    before = _status("VmRSS")
+    function()
+    return _status("VmHWM") - before
+
+
+def process(*command):
+    """The time and peak memory of a whole process."""
+    # A child's peak starts at its parent's size, so a small process is the parent.
+    watcher = (
+        "import resource, subprocess, sys, time; start = time.perf_counter();"
+        "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    found = subprocess.check_output([sys.executable, "-c", watcher, *map(str, command)]).split()
+    return float(found[0]), int(found[1]) * 1024
+
+
+def ms(duration):
+    return f"{duration * 1e3:.0f}" if duration > 0.01 else f"{duration * 1e3:.1f}"
+
+
+def mb(size):
+    return f"{size / 1e6:.0f}"
+
+
+def table(title, header, rows):
+    """Print Markdown, a row at a time."""
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|---|" + "--:|" * (len(header) - 1))
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
