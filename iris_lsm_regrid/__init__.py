@@ -16,9 +16,10 @@ from .errors import (
 if _TYPE_CHECKING:
     from .cache import cache_info, clear_cache
     from .cubes.makers import land_mask, land_mask_from_coastline, points_cube
+    from .cubes.meshes import delaunay_mesh, voronoi_cells
     from .regridder import Regridder
     from .scheme import Scheme
-    from .schemes import LSMBilinear
+    from .schemes import LSMBilinear, LSMDelaunay, LSMNearest, LSMWindow
 
 __version__ = "1.0.0"
 
@@ -27,6 +28,9 @@ __all__ = [
     "FileError",
     "GridError",
     "LSMBilinear",
+    "LSMDelaunay",
+    "LSMNearest",
+    "LSMWindow",
     "MaskError",
     "OptionError",
     "RegridError",
@@ -35,18 +39,21 @@ __all__ = [
     "Scheme",
     "cache_info",
     "clear_cache",
+    "delaunay_mesh",
     "land_mask",
     "land_mask_from_coastline",
     "points_cube",
+    "voronoi_cells",
 ]
 
 # Names load on first use, so that the command's help need not wait for Iris.
 _HOMES = {
     "cache": "cache_info clear_cache",
     "cubes.makers": "land_mask land_mask_from_coastline points_cube",
+    "cubes.meshes": "delaunay_mesh voronoi_cells",
     "regridder": "Regridder",
     "scheme": "Scheme",
-    "schemes": "LSMBilinear",
+    "schemes": "LSMBilinear LSMDelaunay LSMNearest LSMWindow",
 }
 
 

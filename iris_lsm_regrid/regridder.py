@@ -132,6 +132,17 @@ class Regridder:
         values = self._setup.weights.rules()
         return self._setup.target.cube(values, long_name="regridding_rule", attributes=flags)
 
+    @property
+    def neighbours_used(self) -> Cube:
+        """For `LSMWindow`, a cube of how many sources each target averages."""
+        return self._extra("neighbours_used", "LSMWindow", "1")
+
+    def _extra(self, name: str, scheme: str, units: str) -> Cube:
+        weights = self._setup.weights
+        if name not in weights.pieces[0].extras:
+            raise AttributeError(f"Only a regridder from {scheme} has {name}.")
+        return self._setup.target.cube(weights.extra(name), long_name=name, units=units)
+
     def _counts(self) -> dict[str, int]:
         counts = np.bincount(self._setup.weights.rules(), minlength=len(Rule))
         return {rule.name.lower(): int(counts[rule]) for rule in self._setup.rules}

@@ -9,7 +9,7 @@ from iris.cube import Cube
 
 from . import options
 from .cubes.grids import CubeGrid, label_of, read_grid
-from .cubes.masks import MaskLike, check_mask, describe_mask, find_mask
+from .cubes.masks import Mask, MaskLike, check_mask, describe_mask, find_mask
 from .cubes.surface import Surface, sample
 from .cubes.target import Target
 from .errors import GridError, warn
@@ -97,10 +97,13 @@ class Scheme(ABC):
             target_surface = sample(target_mask, grid, threads=threads)
         extrapolate = self.extrapolation_mode == "extrapolate"
         recipe = Recipe(method, source.grid, grid, self.fallback, extrapolate, threads)
-        plan = Plan.make(recipe, source_mask, target_surface)
-        slices = Slices.of(plan, src_grid, source)
-        layers = slices.layers({})
-        self._check_overlap(plan.weights(layers), src_grid, source.grid, grid)
+        try:
+            plan = self._plan(recipe, source_mask, target_surface)
+            slices = Slices.of(plan, src_grid, source)
+            weights = plan.weights(layers := slices.layers({}))
+        except GridError as error:
+            raise GridError(f"Cannot regrid from {label_of(src_grid)}. {error}") from None
+        self._check_overlap(weights, src_grid, source.grid, grid)
 
         mode = self.extrapolation_mode
         policy = Policy(float(self.mdtol), "mask" in (mode, self.fallback), mode == "nan", threads)
@@ -109,6 +112,9 @@ class Scheme(ABC):
         only = None if slices.dims else layers
         name = type(self).__name__
         return Regridder(Setup(name, source, target, plan, policy, rules, only, follows_cubes))
+
+    def _plan(self, recipe: Recipe, source_mask: Mask | None, target: Surface) -> Plan:
+        return Plan.make(recipe, source_mask, target)
 
     def _check_overlap(self, weights: Weights, cube: Cube, source: Grid, target: Grid) -> None:
         outside, is_strict = weights.n_outside, self.extrapolation_mode == "error"

@@ -64,6 +64,12 @@ def scattered(cube):
     return points(*(angles.ravel() for angles in latlon(cube))).copy(cube.data.ravel())
 
 
+def unit(cube):
+    """The unit vector of every point, a row each."""
+    phi, lam = (np.radians(angles.ravel()) for angles in latlon(cube))
+    return np.column_stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)])
+
+
 def to_latlon(x, y, z):
     return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
 

@@ -9,12 +9,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from iris_lsm_regrid import LSMBilinear
+from iris_lsm_regrid import LSMBilinear, LSMDelaunay, LSMNearest, LSMWindow
 from tests import builders as make
 
 SCHEMES = {
     "bilinear": (LSMBilinear, {}),
     "four point": (LSMBilinear, {"stencil": "four_point"}),
+    "nearest": (LSMNearest, {}),
+    "window": (LSMWindow, {}),
+    "delaunay": (LSMDelaunay, {}),
 }
 
 

@@ -71,6 +71,7 @@ def build_result(
     land = target_land() if masks else None
     replaced = {id(mask) for mask in masks if land}
     dim_coords = {id(coord) for coord in cube.dim_coords}
+    station_coords = ("altitude", "station_name") if len(found.dims) == 1 else ()
     copies: dict[int, Coord] = {}
     dropped = []
     variables = (*cube.dim_coords, *cube.aux_coords, *cube.cell_measures())
@@ -85,7 +86,8 @@ def build_result(
             for clash in result.coords(new.name()):
                 result.remove_coord(clash)
         elif on_grid or (is_coord and variable.name() in taken):
-            describes_grid = is_coord and (role_of(variable) or id(variable) in dim_coords)
+            is_index = id(variable) in dim_coords or variable.name() in station_coords
+            describes_grid = is_coord and (role_of(variable) or is_index)
             if not (on_grid and describes_grid) and id(variable) not in replaced:
                 dropped.append(variable.name())
             continue

@@ -57,8 +57,8 @@ class Coverage:
             return np.ones(places.lon.size, bool)
         near = self._search.tree.nearest(places, 8, self.reach)
         inside = (near.distance[0] < SAME_PLACE) | self._surrounds(places, near)
-        doubtful = np.flatnonzero(~inside & np.isfinite(near.distance[0]))
-        if doubtful.size:
+        doubtful = ~inside & np.isfinite(near.distance[0])
+        if doubtful.any():
             # The nearest may all lie to one side, in a cluster or along a line.
             places, near = places.at(doubtful), near.at(doubtful)
             rings = [self.ring(places, np.array(self.reach * share)) for share in (0.5, 1)]

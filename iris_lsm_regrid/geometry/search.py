@@ -44,8 +44,8 @@ class Neighbours(NamedTuple):
     distance: Array
 
     def at(self, which: Array) -> "Neighbours":
-        """Give the neighbours of some of the places."""
-        return Neighbours(self.index[:, which], self.distance[:, which])
+        """Give the neighbours of the places that ``which`` flags."""
+        return self if which.all() else Neighbours(*(a.compress(which, axis=1) for a in self))
 
 
 def _by_locality(xyz: Array) -> Array:

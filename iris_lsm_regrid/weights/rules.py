@@ -14,5 +14,4 @@ class Rule(IntEnum):
     OUTSIDE = 5
     NEAREST = 6
     WINDOW = 7
-    BARYCENTRIC = 8
-    KRIGING = 9
+    KRIGING = 8

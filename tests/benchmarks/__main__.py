@@ -3,9 +3,14 @@
 import sys
 import warnings
 
-from tests.benchmarks import scale, speed
+from tests.benchmarks import scale, sisters, speed
 
-TABLES = {"ratios": speed.ratios, "times": speed.times, "scale": scale.scale}
+TABLES = {
+    "ratios": speed.ratios,
+    "times": speed.times,
+    "scale": scale.scale,
+    "sisters": sisters.sisters,
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(TABLES):

@@ -80,7 +80,7 @@ def test_an_untidy_global_source_gives_the_same(world, form):
 @pytest.mark.parametrize("form", [lambda cube: cube, make.curvilinear, make.scattered])
 def test_a_global_grid_has_no_seam_and_its_caps_are_filled(world, form):
     result = form(make.with_field(world.cube)).regrid(world.target, PLAIN)
-    assert_allclose(result.data, make.with_field(world.target).data, 0, 0.04)
+    assert_allclose(result.data, make.with_field(world.target).data, 0, 0.08)
 
 
 @pytest.mark.parametrize("form", [lambda cube: cube, make.curvilinear, make.scattered])

@@ -1,0 +1,83 @@
+"""Weighted means under a window function of distance, as pyinterp defines them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebval
+
+from ..arrays import Array
+from ..geometry.search import Neighbours
+from ..weights.rules import Rule
+from .engine import Block, Method
+
+_COSINES = {
+    "blackman": (7938 / 18608, 9240 / 18608, 1430 / 18608),
+    "blackman_harris": (0.35875, 0.48829, 0.14128, 0.01168),
+    "boxcar": (1.0,),
+    "flat_top": (0.21557895, 0.41663158, 0.277263158, 0.083578947, 0.006947368),
+    "hamming": (0.53836, 0.46164),
+    "nuttall": (0.3635819, 0.4891775, 0.1365995),
+}
+WINDOWS = tuple(sorted([*_COSINES, "gaussian", "lanczos", "parzen", "parzen_swot"]))
+
+
+def window_weights(name: str, distance: Array, radius: Array | float, arg: float | None) -> Array:
+    """Give a window's height at distances from 0 to ``radius``."""
+    if name == "gaussian":
+        assert arg is not None
+        return np.exp(-0.5 * (distance / arg) ** 2)
+    t = distance / radius
+    if name in _COSINES:
+        return chebval(np.cos(np.pi * t), _COSINES[name])  # cos(kx) is T_k(cos x).
+    if name == "lanczos":
+        return np.where(t < 1, np.sinc(t) * np.sinc(t / (arg or 1)), 0)
+    is_inner = distance <= (2 * radius + (arg or 0)) / 4
+    return np.where(is_inner, 1 - 6 * t**2 + 6 * t**3, 2 * (1 - t) ** 3)
+
+
+@dataclass(frozen=True)
+class Window(Method):
+    """Average the nearest matching sources within a radius, or out to the farthest."""
+
+    name: str
+    radius: float | None
+    neighbours: int
+    arg: float | None
+    within: bool
+
+    rules = (Rule.WINDOW,)
+    uses_heights = True
+
+    @property
+    def width(self) -> int:
+        """See :attr:`Method.width`."""
+        return self.neighbours
+
+    def fill(self, block: Block) -> None:
+        """Weigh the neighbours, and record how many there were."""
+        targets, reach = block.inside() if self.within else block.placed(), self.radius or math.inf
+        near = block.nearest_matching(targets, self.neighbours, reach)
+        found = np.isfinite(near.distance[0])
+        served, stranded = targets[found], targets[~found]
+        block.put(served, *self._weigh(block, served, near.at(found)), Rule.WINDOW)
+        if stranded.size and not self.within:
+            stranded = np.intersect1d(stranded, block.inside(), assume_unique=True)
+
+        def plain() -> tuple[Array, Array]:
+            near = block.nearest(stranded, self.neighbours)
+            near.distance[near.distance > reach] = np.inf
+            return self._weigh(block, stranded, near)
+
+        block.fall_back(stranded, plain)
+
+    def _weigh(self, block: Block, targets: Array, near: Neighbours) -> tuple[Array, Array]:
+        used = np.isfinite(near.distance)
+        block.record("neighbours_used", targets, used.sum(axis=0, dtype=np.int16), 0)
+        distance = np.where(used, near.distance, 0)
+        radius = self.radius or distance.max(axis=0, initial=1e-9)
+        weights = window_weights(self.name, distance, radius, self.arg) * used
+        total = weights.sum(axis=0)
+        is_sound = np.abs(total) > 1e-30 + 1e-6 * np.abs(weights).sum(axis=0)
+        weights /= np.where(is_sound, total, np.inf)
+        return near.index, weights
