@@ -15,11 +15,14 @@ from .errors import (
 
 if _TYPE_CHECKING:
     from .cache import cache_info, clear_cache
+    from .compare import compare_schemes
     from .cubes.makers import land_mask, land_mask_from_coastline, points_cube
     from .cubes.meshes import delaunay_mesh, voronoi_cells
+    from .geostatistics import empirical_variogram, krige
+    from .methods.variogram import Variogram, fit_variogram
     from .regridder import Regridder
     from .scheme import Scheme
-    from .schemes import LSMBilinear, LSMDelaunay, LSMNearest, LSMWindow
+    from .schemes import LSMBilinear, LSMDelaunay, LSMKriging, LSMNearest, LSMWindow
 
 __version__ = "1.0.0"
 
@@ -29,6 +32,7 @@ __all__ = [
     "GridError",
     "LSMBilinear",
     "LSMDelaunay",
+    "LSMKriging",
     "LSMNearest",
     "LSMWindow",
     "MaskError",
@@ -37,9 +41,14 @@ __all__ = [
     "RegridWarning",
     "Regridder",
     "Scheme",
+    "Variogram",
     "cache_info",
     "clear_cache",
+    "compare_schemes",
     "delaunay_mesh",
+    "empirical_variogram",
+    "fit_variogram",
+    "krige",
     "land_mask",
     "land_mask_from_coastline",
     "points_cube",
@@ -49,11 +58,14 @@ __all__ = [
 # Names load on first use, so that the command's help need not wait for Iris.
 _HOMES = {
     "cache": "cache_info clear_cache",
+    "compare": "compare_schemes",
     "cubes.makers": "land_mask land_mask_from_coastline points_cube",
     "cubes.meshes": "delaunay_mesh voronoi_cells",
+    "geostatistics": "empirical_variogram krige",
+    "methods.variogram": "Variogram fit_variogram",
     "regridder": "Regridder",
     "scheme": "Scheme",
-    "schemes": "LSMBilinear LSMDelaunay LSMNearest LSMWindow",
+    "schemes": "LSMBilinear LSMDelaunay LSMKriging LSMNearest LSMWindow",
 }
 
 

@@ -40,6 +40,7 @@ class Setup:
     rules: tuple[Rule, ...]
     layers: LayerPair | None = (), ()
     follows_cubes: bool = False
+    variance_units: str = "unknown"
 
     @property
     def weights(self) -> Weights:
@@ -136,6 +137,11 @@ class Regridder:
     def neighbours_used(self) -> Cube:
         """For `LSMWindow`, a cube of how many sources each target averages."""
         return self._extra("neighbours_used", "LSMWindow", "1")
+
+    @property
+    def variance(self) -> Cube:
+        """For `LSMKriging`, a cube of the kriging variance, which no data affects."""
+        return self._extra("variance", "LSMKriging", self._setup.variance_units)
 
     def _extra(self, name: str, scheme: str, units: str) -> Cube:
         weights = self._setup.weights

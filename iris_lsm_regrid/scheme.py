@@ -108,10 +108,21 @@ class Scheme(ABC):
         mode = self.extrapolation_mode
         policy = Policy(float(self.mdtol), "mask" in (mode, self.fallback), mode == "nan", threads)
         rules = tuple(sorted({*method.rules, Rule.FALLBACK, Rule.OUTSIDE}))
-        follows_cubes = bool(self.use_masks) and self.source_mask is None
-        only = None if slices.dims else layers
-        name = type(self).__name__
-        return Regridder(Setup(name, source, target, plan, policy, rules, only, follows_cubes))
+        setup = Setup(
+            type(self).__name__,
+            source,
+            target,
+            plan,
+            policy,
+            rules,
+            layers=None if slices.dims else layers,
+            follows_cubes=bool(self.use_masks) and self.source_mask is None,
+            variance_units=self._variance_units(src_grid),
+        )
+        return Regridder(setup)
+
+    def _variance_units(self, cube: Cube) -> str:
+        return "unknown"
 
     def _plan(self, recipe: Recipe, source_mask: Mask | None, target: Surface) -> Plan:
         return Plan.make(recipe, source_mask, target)

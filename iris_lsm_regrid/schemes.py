@@ -3,17 +3,24 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from iris.cube import Cube
+
 from . import options
 from .errors import OptionError
 from .methods.bilinear import Bilinear
 from .methods.coast import InverseDistanceCoast
+from .methods.coastal_kriging import KrigingCoast
 from .methods.delaunay import Delaunay
 from .methods.engine import Method
+from .methods.kriging import Kriging
 from .methods.nearest import Nearest
+from .methods.trend import TRENDS, Trend
+from .methods.variogram import Variogram
 from .methods.window import WINDOWS, Window
 from .scheme import Scheme
 
 MAX_NEIGHBOURS = 4096
+KINDS = ("simple", "ordinary", "universal")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -33,6 +40,13 @@ class LSMBilinear(Scheme):
         The exponent of inverse-distance weighting.
     neighbours : int
         How many of the nearest sources a coastal target looks among.
+    coast : {"idw", "kriging"}
+        ``"idw"`` gives IMPROVER's answers, and never mixes surfaces. ``"kriging"`` uses the
+        16 nearest sources of both, which suits air temperature and wind but can overshoot.
+        It ignores the three options above.
+    contrast : float
+        For ``"kriging"``, how much crossing the coast counts for, in source spacings. With
+        ``math.inf``, a constant step between land and sea is reproduced exactly.
     stencil : {"auto", "four_point"}
         ``"auto"`` uses the enclosing cell where the grid has cells. ``"four_point"`` uses
         four near points on any grid, as meshes and stations always do.
@@ -50,16 +64,20 @@ class LSMBilinear(Scheme):
     vicinity: float = 25_000.0
     power: float = 1.8
     neighbours: int = 4
+    coast: Literal["idw", "kriging"] = "idw"
+    contrast: float = 0.5
     stencil: Literal["auto", "four_point"] = "auto"
 
     def _method(self) -> Method:
         options.choice("stencil", self.stencil, ("auto", "four_point"))
-        coast = InverseDistanceCoast(
+        options.choice("coast", self.coast, ("idw", "kriging"))
+        kriging = KrigingCoast(options.number("contrast", self.contrast, 0))
+        idw = InverseDistanceCoast(
             options.number("vicinity", self.vicinity, 0),
             options.number("power", self.power, 0, finite=True),
             options.count("neighbours", self.neighbours, 1, MAX_NEIGHBOURS),
         )
-        return Bilinear(coast, self.stencil == "four_point")
+        return Bilinear(idw if self.coast == "idw" else kriging, self.stencil == "four_point")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -176,6 +194,76 @@ class LSMDelaunay(Scheme):
 
     def _method(self) -> Method:
         return Delaunay(InverseDistanceCoast(options.number("vicinity", self.vicinity, 0)))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LSMKriging(Scheme):
+    """Kriging from the nearest sources of the target's own surface.
+
+    The weights never depend on the data. To fit a variogram and predict in one step, see
+    `krige`. The regridder's ``variance`` is a cube of the kriging variance.
+
+    Parameters
+    ----------
+    source_mask, target_mask : Cube, path or "builtin", optional
+        Where the land is. See `Scheme` for these and the other shared options.
+    variogram : Variogram, optional
+        By default the semivariance is the distance in metres, which needs no fitting.
+    kind : {"ordinary", "simple", "universal"}
+        Whether the mean is an unknown constant, is known, or is an unknown trend.
+    neighbours : int
+        The most sources to use, up to 4096.
+    radius : float, optional
+        Metres. Farther sources are used only if needed to make the system solvable.
+    mean : float, optional
+        For the simple kind. By default, each field's mean over the target's surface.
+    trend : {"quadratic", "linear"} or function, optional
+        For the universal kind, in the source's own x and y. A function ``trend(x, y)`` takes
+        arrays, and gives one term or a list of terms. A constant is always included.
+
+    Examples
+    --------
+    >>> from iris_lsm_regrid import points_cube
+    >>> square = points_cube([-1, -1, 1, 1], [-1, 1, -1, 1], data=[1.0, 2.0, 3.0, 6.0])
+    >>> square.regrid(points_cube([0], [0]), LSMKriging(use_masks=False)).data
+    array([3.])
+    """
+
+    variogram: Variogram | None = None
+    kind: Literal["simple", "ordinary", "universal"] = "ordinary"
+    neighbours: int = 16
+    radius: float | None = None
+    mean: float | None = None
+    trend: Trend | None = None
+
+    def _method(self) -> Method:
+        if self.kind == "geostatistical":  # type: ignore[comparison-overlap]
+            raise OptionError("The geostatistical kind depends on the data. Use krige for it.")
+        options.choice("kind", self.kind, KINDS)
+        for name, kind in (("mean", "simple"), ("trend", "universal")):
+            if getattr(self, name) is not None and self.kind != kind:
+                raise OptionError(f"{name} is for kind={kind!r} only, not {self.kind!r}.")
+        if not isinstance(self.variogram, Variogram | None):
+            raise OptionError(f"variogram must be a Variogram or None, not {self.variogram!r}.")
+        variogram = self.variogram or Variogram("linear")
+        if self.kind == "simple" and variogram.sill is None:
+            raise OptionError("Simple kriging needs a variogram with a sill. Give it one.")
+        if not callable(self.trend):
+            options.choice("trend, if not a function,", self.trend, (None, *TRENDS))
+        return Kriging(
+            variogram,
+            options.count("neighbours", self.neighbours, 1, MAX_NEIGHBOURS),
+            _radius(self.radius),
+            self.kind == "simple",
+            None if self.mean is None else options.number("mean", self.mean, finite=True),
+            (self.trend or "quadratic") if self.kind == "universal" else None,
+        )
+
+    def _variance_units(self, cube: Cube) -> str:
+        units = cube.units
+        if self.variogram is None or units.is_no_unit() or units.is_time_reference():
+            return "unknown"
+        return str(units**2)  # UDUNITS drops the offset of Celsius, as a variance should.
 
 
 def _radius(radius: float | None) -> float | None:

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from iris_lsm_regrid import LSMBilinear, LSMDelaunay, LSMNearest, LSMWindow
+from iris_lsm_regrid import LSMBilinear, LSMDelaunay, LSMKriging, LSMNearest, LSMWindow
 from tests import builders as make
 
 SCHEMES = {
@@ -18,6 +18,9 @@ SCHEMES = {
     "nearest": (LSMNearest, {}),
     "window": (LSMWindow, {}),
     "delaunay": (LSMDelaunay, {}),
+    "kriging": (LSMKriging, {}),
+    "universal kriging": (LSMKriging, {"kind": "universal"}),
+    "coastal kriging": (LSMBilinear, {"coast": "kriging"}),
 }
 
 

@@ -21,7 +21,7 @@ TargetLand = Callable[[], tuple[Any, tuple[int, ...]] | None]
 """Gives the target's mask, if known, and the cube's other dimensions along which it varies."""
 
 
-class _Layout:
+class Layout:
     """Where the source's other dimensions, and the target's axes, go in the result."""
 
     def __init__(self, ndim: int, source: CubeGrid, target: CubeGrid) -> None:
@@ -52,7 +52,7 @@ def build_result(
     cube: Cube, found: CubeGrid, target: Target, regrid: Regrid, target_land: TargetLand
 ) -> Cube:
     """Regrid a cube's data and reference surfaces, and carry over all else that still holds."""
-    layout = _Layout(cube.ndim, found, target.found)
+    layout = Layout(cube.ndim, found, target.found)
 
     def regridded(data: Any, dims: tuple[int, ...]) -> tuple[Any, tuple[int, ...]]:
         others = tuple(dim for dim in sorted(dims) if dim not in found.dims)

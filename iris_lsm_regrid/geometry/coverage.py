@@ -7,6 +7,7 @@ from ..threads import once
 from .search import Neighbours, Places, Search
 from .sphere import MEAN_RADIUS, SAME_PLACE, east_north_up, fibonacci, lonlat_of, unit_vectors
 
+_SURROUNDING = 16  # The nearest points that are asked whether they surround a place.
 _SAMPLE = 50_000
 _BEARINGS = np.radians(np.arange(8) * 45 + 10)[:, np.newaxis]
 _STRAIGHT = np.pi + 0.02  # A parallel is not quite a straight edge.
@@ -51,19 +52,26 @@ class Coverage:
     def _distance(self, places: Places, reach: float) -> Array:
         return self._search.tree.tree.query(places.xyz().T, distance_upper_bound=reach)[0]
 
-    def contains(self, places: Places) -> Array:
-        """Say which places are in reach of the points and surrounded by them."""
+    def contains(self, places: Places, near: Neighbours | None = None) -> Array:
+        """Say which places are in reach of the points and surrounded by them.
+
+        ``near`` may spare a search: it holds the nearest few that are in reach.
+        """
         if self.is_global:
             return np.ones(places.lon.size, bool)
-        near = self._search.tree.nearest(places, 8, self.reach)
+        near = near or self._search.tree.nearest(places, 8, self.reach)
+        near = Neighbours(*(part[:_SURROUNDING] for part in near))
         inside = (near.distance[0] < SAME_PLACE) | self._surrounds(places, near)
-        doubtful = ~inside & np.isfinite(near.distance[0])
-        if doubtful.any():
+        doubtful = np.flatnonzero(~inside & np.isfinite(near.distance[0]))
+        if doubtful.size:
+            places = places.at(doubtful)
+            near = self._search.tree.nearest(places, _SURROUNDING, self.reach)
+            inside[doubtful] = surrounded = self._surrounds(places, near)
             # The nearest may all lie to one side, in a cluster or along a line.
-            places, near = places.at(doubtful), near.at(doubtful)
+            places, near = places.at(~surrounded), near.at(~surrounded)
             rings = [self.ring(places, np.array(self.reach * share)) for share in (0.5, 1)]
             more = Neighbours(*map(np.concatenate, zip(near, *rings, strict=True)))
-            inside[doubtful] = self._surrounds(places, more)
+            inside[doubtful[~surrounded]] = self._surrounds(places, more)
         return inside
 
     def ring(self, places: Places, radius: Array) -> Neighbours:
@@ -83,7 +91,15 @@ class Coverage:
     def _surrounds(self, places: Places, near: Neighbours) -> Array:
         """Say where no half-plane through the place holds all its neighbours."""
         index = np.where(np.isfinite(near.distance), near.index, near.index[0])
-        east, north, _ = east_north_up(self._search.points.unit[:, index], places.lon, places.lat)
-        bearings = np.sort(np.arctan2(east, north), axis=0)
-        gaps = np.diff(bearings, axis=0, append=bearings[:1] + 2 * np.pi)
-        return gaps.max(axis=0) <= _STRAIGHT
+        east, north, _ = east_north_up(
+            self._search.points.unit.take(index, axis=1), places.lon, places.lat
+        )
+        # A neighbour in each quarter settles most places, and is quick to see.
+        is_east, is_north = east > 0, north > 0
+        quarters = (e & n for e in (is_east, ~is_east) for n in (is_north, ~is_north))
+        surrounded = np.all([quarter.any(axis=0) for quarter in quarters], axis=0)
+        left = np.flatnonzero(~surrounded)
+        bearings = np.sort(np.arctan2(east.T[left], north.T[left]), axis=1)
+        gaps = np.diff(bearings, axis=1, append=bearings[:, :1] + 2 * np.pi)
+        surrounded[left] = gaps.max(axis=1) <= _STRAIGHT
+        return surrounded

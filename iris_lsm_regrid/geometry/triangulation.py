@@ -93,7 +93,7 @@ def _check_spread(lon: Array, lat: Array, unit: Array) -> None:
         on_chart[1] < 1e-7 * on_chart[0] and np.ptp(lon) < 180
     ):
         raise GridError(
-            f"Its {lon.size} distinct points are collinear, so they make no triangle. Add one off the line."
+            f"Its {lon.size} distinct points are collinear, so make no triangle. Add more."
         )
 
 

@@ -11,7 +11,7 @@ from ..weights.operator import Cells, pick
 from ..weights.rules import Rule
 from .coast import Coast, serve
 from .engine import Block, Method
-from .four_point import four_point_stencil
+from .four_point import FIRST_LOOK, four_point_stencil
 from .stencil import Stencil
 
 
@@ -22,7 +22,10 @@ class Bilinear(Method):
     coast: Coast
     four_point: bool = False
 
-    rules = (Rule.BILINEAR, Rule.TRIANGLE, Rule.COASTAL_IDW, Rule.LAKE_OR_ISLAND)
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        """See :attr:`Method.rules`."""
+        return Rule.BILINEAR, *self.coast.rules
 
     @property
     def uses_cells(self) -> bool:
@@ -33,7 +36,7 @@ class Bilinear(Method):
         """Find each target's stencil, in the way that the source allows."""
         source = block.problem.source
         if self.four_point or len(source.shape) == 1:
-            stencils = [four_point_stencil(block, block.inside())]
+            stencils = [four_point_stencil(block, *block.inside_with_nearest(FIRST_LOOK))]
         elif isinstance(source, RectilinearGrid):
             stencils = _rectilinear(block, source)
         else:
@@ -85,5 +88,5 @@ def _curvilinear(block: Block) -> list[Stencil]:
     if not found.all():
         left = targets[~found]
         left = left[domain.coverage.contains(block.places(left))]
-        stencils.append(four_point_stencil(block, left))
+        stencils.append(four_point_stencil(block, left, block.nearest(left, FIRST_LOOK)))
     return stencils

@@ -1,7 +1,7 @@
 """IMPROVER's rules for a target whose stencil is not all of its own surface."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -20,6 +20,8 @@ _OTHER_CORNERS = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]).T
 
 class Coast(Protocol):
     """A way to serve the targets that have a corner of the other surface."""
+
+    rules: ClassVar[tuple[Rule, ...]]
 
     def fill(self, block: Block, stencil: Stencil, matches: Array) -> None:
         """Serve them all. ``matches`` flags the corners of the target's own surface."""
@@ -56,6 +58,8 @@ class InverseDistanceCoast:
     vicinity: float
     power: float = 1.8
     neighbours: int = 4
+
+    rules: ClassVar[tuple[Rule, ...]] = (Rule.TRIANGLE, Rule.COASTAL_IDW, Rule.LAKE_OR_ISLAND)
 
     def fill(self, block: Block, stencil: Stencil, matches: Array) -> None:
         """Try each rule in turn on the targets that are left."""

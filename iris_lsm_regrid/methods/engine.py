@@ -4,6 +4,7 @@ A method is given one :class:`Block` at a time, and calls :meth:`Block.put` or
 :meth:`Block.fall_back` for each target that it serves. The rest are outside the source.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,11 +20,14 @@ from ..geometry.grids import Grid, PointGrid, RectilinearGrid
 from ..geometry.projection import GEOGRAPHIC, Projection, RowPositions
 from ..geometry.search import Neighbours, Places, Search, Tree
 from ..threads import once, run
-from ..weights.operator import IN_CELL, Cells, Piece, Weights, pick
+from ..weights.operator import IN_CELL, Cells, Means, Piece, Weights, pick
 from ..weights.rules import Rule
 
-SEA, LAND, UNKNOWN = 0, 1, 8
-"""Surface flags. Four corners' flags sum to 0 or 4 only if all are sea or all land."""
+SEA, LAND, ABSENT, UNKNOWN = 0, 1, 7, 8
+"""Surface flags. Four corners' flags sum to 0 or 4 only if all are sea or all land.
+
+An absent source is known to have no value, and so matches no target.
+"""
 
 _BLOCK = 1 << 16  # Targets.
 _ENTRIES = 1 << 20  # Weights in a block.
@@ -40,9 +44,13 @@ class UnknownSurface(Exception):
 class Method(ABC):
     """A way to weigh sources. Its ``repr`` is part of the cache key."""
 
-    rules: ClassVar[tuple[Rule, ...]]
     selects: ClassVar[bool] = False
     uses_heights: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def rules(self) -> tuple[Rule, ...]:
+        """The rules that it uses, beside the fallback."""
 
     @property
     def width(self) -> int:
@@ -57,6 +65,10 @@ class Method(ABC):
     def key(self, source: Grid, target: Grid) -> str:
         """Give what, beside the grids and masks, decides the weights."""
         return repr(self)
+
+    def means(self, problem: "Problem") -> Means | None:
+        """Give the means that the weights refer to, if they do."""
+        return None
 
     @abstractmethod
     def fill(self, block: "Block") -> None:
@@ -83,7 +95,8 @@ class Problem:
             self.method.fill(block)
             return block.finish().split()
 
-        size = min(_BLOCK, _ENTRIES // self.method.width)
+        means = self.method.means(self)
+        size = min(_BLOCK, _ENTRIES // self.method.width, max(_BLOCK // 8, self.target.size // 4))
         if self.method.uses_cells and isinstance(self.source, RectilinearGrid):
             # Few targets need much work, and threads gain only on arrays of some length.
             is_aligned = isinstance(self.target, RectilinearGrid)
@@ -91,7 +104,7 @@ class Problem:
         row = self.target.size // self.target.shape[0]
         blocks = run(pieces, spans(self.target.shape[0], size // row), threads)
         shapes = self.source.shape, self.target.shape
-        return Weights(*shapes, tuple(chain.from_iterable(blocks)), self.method.selects)
+        return Weights(*shapes, tuple(chain.from_iterable(blocks)), self.method.selects, means)
 
     @once
     def domain(self) -> Domain:
@@ -161,6 +174,7 @@ class Block:
         self._rows = rows
         shape = (rows.stop - rows.start, *problem.target.shape[1:])
         self.shape = shape if len(shape) == 2 else (1, *shape)
+        self.start = rows.start * math.prod(shape[1:])
         self.land = problem.target_land.reshape(problem.target.shape)[rows].ravel()
         self.extras: dict[str, Array] = {}
         self._cells: Cells | None = None
@@ -202,6 +216,22 @@ class Block:
         targets = self.placed()
         return targets[self.problem.domain.contains(self.places(targets)._replace(height=None))]
 
+    def inside_with_nearest(self, count: int) -> tuple[Array, Neighbours]:
+        """Do as :meth:`inside` and then :meth:`nearest`, in one search where that serves."""
+        problem, coverage = self.problem, self.problem.domain.coverage
+        is_flat = problem.heights(problem.source) is problem.heights(problem.target) is None
+        if len(problem.source.shape) > 1 or not is_flat or coverage.is_global:
+            targets = self.inside()
+            return targets, self.nearest(targets, count)
+        targets = self.placed()
+        places = self.places(targets)
+        near = problem.search.tree.nearest(places, max(count, 7), coverage.reach)
+        inside = coverage.contains(places, near)
+        targets, near = targets[inside], Neighbours(*(part[:count] for part in near)).at(inside)
+        short = np.isinf(near.distance[-1])
+        near.index[:, short], near.distance[:, short] = self.nearest(targets[short], count)
+        return targets, near
+
     def surfaces(self, sources: Array) -> Array:
         """Give some sources' surfaces."""
         flags = self.problem.source_land.take(sources)
@@ -220,9 +250,9 @@ class Block:
             np.copyto(near.index, near.index[0], where=np.isinf(near.distance))
         return near
 
-    def nearest_matching(self, targets: Array, count: int, reach: float = np.inf) -> Neighbours:
-        """Find the nearest sources of each target's own surface, up to ``reach`` away."""
-        near = self.nearest(targets, count)
+    def matching(self, targets: Array, near: Neighbours, reach: float = np.inf) -> Neighbours:
+        """Turn the nearest sources into the nearest of each target's surface within reach."""
+        count = len(near.index)
         wanted = near.distance <= reach
         flags = self.problem.source_land.take(near.index)
         mixed = (wanted & (flags != self.land[targets])).any(axis=0)
@@ -268,7 +298,7 @@ class Block:
         if self.problem.fallback == "ignore_surface":
             self.put(targets, *plain(), Rule.FALLBACK)
         elif self.problem.fallback == "nearest":
-            near = self.nearest_matching(targets, 1)
+            near = self.matching(targets, self.nearest(targets, 1))
             self.put(targets, near.index, np.isfinite(near.distance) * 1.0, Rule.FALLBACK)
         else:
             self._counts[targets], self._rules[targets] = 0, Rule.FALLBACK
@@ -276,7 +306,7 @@ class Block:
     def _extrapolate(self) -> None:
         targets = self.placed()
         targets = targets[self._rules[targets] == int(Rule.OUTSIDE)]
-        near = self.nearest_matching(targets, 1)
+        near = self.matching(targets, self.nearest(targets, 1))
         found = np.isfinite(near.distance)
         if self.problem.fallback == "ignore_surface":
             near.index[:, ~found[0]] = self.nearest(targets[~found[0]], 1).index

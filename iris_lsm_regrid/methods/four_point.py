@@ -13,12 +13,16 @@ from .coast import inverse_distance
 from .engine import Block
 from .stencil import Stencil, barycentric, without_rounding
 
+FIRST_LOOK = 7
+"""How many of the nearest sources are tried first. They nearly always serve."""
+
+_SECOND_LOOK = 20
 _COLLINEAR = 0.05  # Twice a triangle's area over its longest side squared.
 _WILD = 4.0  # The absolute sum of weights past which other points are tried.
 _WIDER_RINGS = 8
 
 
-def four_point_stencil(block: Block, targets: Array) -> Stencil:
+def four_point_stencil(block: Block, targets: Array, near: Neighbours) -> Stencil:
     """Choose four sources for each target, looking farther out where the nearest fail."""
     domain = block.problem.domain
     shape = (4, targets.size)
@@ -39,11 +43,10 @@ def four_point_stencil(block: Block, targets: Array) -> Stencil:
         stencil.weights[:, pending] = without_rounding(weights)
         return failed
 
-    pending = np.arange(targets.size)
-    for count in (7, 20):
-        near = block.nearest(targets[pending], count)
-        failed = attempt(pending, near, 0.02 * near.distance[3])
-        pending, near = pending[failed], near.at(failed)
+    pending = np.flatnonzero(attempt(np.arange(targets.size), near, 0.02 * near.distance[3]))
+    near = block.nearest(targets[pending], _SECOND_LOOK)
+    failed = attempt(pending, near, 0.02 * near.distance[3])
+    pending, near = pending[failed], near.at(failed)
     # The nearest lie along a line or in a cluster, as near a pole, or across a void.
     radius = 1.5 * near.distance[3]
     for _ in range(_WIDER_RINGS):

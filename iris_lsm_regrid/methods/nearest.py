@@ -22,8 +22,7 @@ class Nearest(Method):
 
     def fill(self, block: Block) -> None:
         """Look past the nearest source only where it does not match."""
-        targets = block.inside()
-        index = block.nearest(targets, 1).index
+        targets, (index, _) = block.inside_with_nearest(1)
         direct = block.matches(targets, index)[0]
         block.put(targets[direct], index[:, direct], np.ones((1, direct.sum())), Rule.NEAREST)
 

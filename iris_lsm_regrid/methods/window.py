@@ -56,8 +56,12 @@ class Window(Method):
 
     def fill(self, block: Block) -> None:
         """Weigh the neighbours, and record how many there were."""
-        targets, reach = block.inside() if self.within else block.placed(), self.radius or math.inf
-        near = block.nearest_matching(targets, self.neighbours, reach)
+        reach = self.radius or math.inf
+        if self.within:
+            targets, near = block.inside_with_nearest(self.neighbours)
+        else:
+            near = block.nearest(targets := block.placed(), self.neighbours)
+        near = block.matching(targets, near, reach)
         found = np.isfinite(near.distance[0])
         served, stranded = targets[found], targets[~found]
         block.put(served, *self._weigh(block, served, near.at(found)), Rule.WINDOW)

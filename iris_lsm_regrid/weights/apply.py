@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..errors import DataError
 from ..threads import run, thread_count
 from . import twin
-from .operator import Piece, Weights
+from .operator import N_MEANS, Means, Piece, Weights
 from .rules import Rule
 
 try:
@@ -66,6 +66,8 @@ def apply(weights: Weights, data: Array, policy: Policy) -> Array:
     mask = None
     if np.ma.getmask(data) is not np.ma.nomask:
         mask = _as_table(np.ma.getmaskarray(data), np.dtype(bool), weights.n_source)
+    if weights.means:
+        values, mask = _with_means(values, mask, weights.means), None
     out = np.empty((len(values), weights.n_target), dtype)
     out_mask = np.empty(out.shape, bool) if gives_masked(weights, policy, data) else None
 
@@ -100,7 +102,20 @@ def apply(weights: Weights, data: Array, policy: Policy) -> Array:
 
 
 def _as_table(array: Array, dtype: np.dtype[Any], n_source: int) -> Array:
-    return np.require(array, dtype, ["C", "A", "E"]).reshape(-1, n_source)
+    return np.require(array, dtype, ["C", "A", "E"]).view(dtype).reshape(-1, n_source)
+
+
+def _with_means(values: Array, mask: Array | None, means: Means) -> Array:
+    padded = np.pad(values, [(0, 0), (0, N_MEANS)], constant_values=means.value)
+    if mask is not None:
+        padded[:, :-N_MEANS][mask] = np.nan
+    groups = means.surfaces == 0, means.surfaces == 1, means.surfaces >= 0
+    for field in padded if np.isnan(means.value) else ():
+        valid = np.isfinite(field[:-N_MEANS])
+        for place, group in enumerate(groups, start=-N_MEANS):
+            if (chosen := field[:-N_MEANS][group & valid]).size:
+                field[place] = chosen.astype(float).mean()
+    return padded
 
 
 def _fill_value(data: Array) -> Any:

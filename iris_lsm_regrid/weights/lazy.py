@@ -18,13 +18,16 @@ from .operator import IN_CELL, Piece, Weights
 def apply_lazily(weights: Weights, data: da.Array, policy: Policy) -> da.Array:
     """Do as :func:`.apply.apply`, and give the same bits, without computing."""
     n_lead = data.ndim - len(weights.source_shape)
-    data, kept = crop(data, _lines_in_use(weights))
-    weights = _renumbered(weights, kept)
+    if not weights.means:
+        data, kept = crop(data, _lines_in_use(weights))
+        weights = _renumbered(weights, kept)
     dtype = result_dtype(data.dtype, weights.selects)
     limit = parse_bytes(dask.config.get("array.chunk-size")) // dtype.itemsize
     bands = _bands(weights, limit)
     largest = max(weights.n_source, *(band.n_target for band in bands))
-    data = data.rechunk((*_lead_chunks(data.chunks[:n_lead], limit // largest), *[-1] * len(kept)))
+    data = data.rechunk(
+        (*_lead_chunks(data.chunks[:n_lead], limit // largest), *[-1] * (data.ndim - n_lead))
+    )
 
     meta = np.empty((0,) * (n_lead + len(weights.target_shape)), dtype)
     if gives_masked(weights, policy, da.utils.meta_from_array(data)):
@@ -124,9 +127,8 @@ def _lead_chunks(chunks: tuple[tuple[int, ...], ...], fields: int) -> list[tuple
 
 def _band_result(weights: Weights, data: da.Array, policy: Policy, meta: Array) -> da.Array:
     # The weights are one node of the graph, named by content, which all tasks refer to.
-    arrays = (array for piece in weights.pieces for array in piece.arrays())
     form = weights.source_shape, weights.target_shape, weights.selects
-    key = f"lsm-weights-{digest(form, *arrays)}"
+    key = f"lsm-weights-{digest(form, *weights.arrays())}"
     name = f"lsm-regrid-{digest(key, data.name, policy)}"
     n_lead = data.ndim - len(weights.source_shape)
     whole_source, whole_target = (0,) * (data.ndim - n_lead), (0,) * (meta.ndim - n_lead)

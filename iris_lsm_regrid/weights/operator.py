@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -89,6 +89,14 @@ class Piece:
         shapes = self.cells and (self.cells.column.shape, self.cells.row.shape)
         return shapes == ((1, columns), (rows, 1))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Dask's workers unpickle arrays in place, wherever in a message they happen to lie.
+        for name in ("counts", "indices", "values"):
+            state[name] = np.require(state[name], requirements="A")
+        if state["cells"]:
+            state["cells"] = Cells(*(np.require(a, requirements="A") for a in state["cells"]))
+        vars(self).update(state)
+
     def arrays(self) -> Iterator[Array]:
         """Yield every array."""
         yield from (self.counts, self.indices, self.values, self.rules)
@@ -166,6 +174,24 @@ def _check(array: Array, dtype: str, low: float, high: float, what: str) -> None
     _require(not array.size or low <= array.min() <= array.max() <= high, f"the range of {what}")
 
 
+class Means(NamedTuple):
+    """Three more inputs, after the sources: each field's mean over sea, land and either.
+
+    Attributes
+    ----------
+    value
+        The mean of all three if it is known, or NaN to take them from each field.
+    surfaces
+        The surface of each source that counts towards them, and -1 for the rest.
+    """
+
+    value: float
+    surfaces: Array
+
+
+EITHER_MEAN, N_MEANS = 2, 3
+
+
 @dataclass(frozen=True, eq=False)
 class Weights:
     """The operator from a source grid to a target grid.
@@ -180,11 +206,14 @@ class Weights:
     target_shape: tuple[int, ...]
     pieces: tuple[Piece, ...]
     selects: bool = False
+    means: Means | None = None
 
     def __post_init__(self) -> None:
         _require(math.prod(self.target_shape) == self.n_target, "the number of targets")
+        _require(not self.means or self.means.surfaces.shape == (self.n_source,), "the means")
         for piece in self.pieces:
-            piece.check(self.n_source)
+            _require(not self.selects or (not piece.cells and piece.counts.max() <= 1), "counts")
+            piece.check(self.n_inputs)
             for array in piece.arrays():
                 array.flags.writeable = False
 
@@ -192,6 +221,18 @@ class Weights:
     def n_source(self) -> int:
         """The number of source points."""
         return math.prod(self.source_shape)
+
+    @property
+    def n_inputs(self) -> int:
+        """The number of values that the pieces may refer to."""
+        return self.n_source + (N_MEANS if self.means else 0)
+
+    def arrays(self) -> Iterator[Array]:
+        """Yield every array."""
+        for piece in self.pieces:
+            yield from piece.arrays()
+        if self.means:
+            yield from map(np.asarray, self.means)
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -207,7 +248,7 @@ class Weights:
     @property
     def nbytes(self) -> int:
         """The memory held."""
-        return sum(array.nbytes for piece in self.pieces for array in piece.arrays())
+        return sum(array.nbytes for array in self.arrays())
 
     @cached_property
     def n_outside(self) -> int:
@@ -228,5 +269,6 @@ class Weights:
         return np.concatenate([piece.extras[name].ravel() for piece in self.pieces])
 
     def matrix(self) -> scipy.sparse.csr_array:
-        """Give all the weights, targets by sources."""
-        return scipy.sparse.vstack([p.matrix(self.n_source) for p in self.pieces], format="csr")
+        """Give the sources' weights, targets by sources. Any that the means have are left out."""
+        matrix = scipy.sparse.vstack([p.matrix(self.n_inputs) for p in self.pieces], format="csr")
+        return matrix[:, : self.n_source] if self.means else matrix

@@ -3,14 +3,12 @@
 import sys
 import warnings
 
-from tests.benchmarks import scale, sisters, speed
+from tests.benchmarks.kriging import accuracy, kriging
+from tests.benchmarks.scale import scale
+from tests.benchmarks.sisters import sisters
+from tests.benchmarks.speed import ratios, times
 
-TABLES = {
-    "ratios": speed.ratios,
-    "times": speed.times,
-    "scale": scale.scale,
-    "sisters": sisters.sisters,
-}
+TABLES = {table.__name__: table for table in (ratios, times, scale, sisters, kriging, accuracy)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(TABLES):

@@ -116,7 +116,10 @@ def test_weights_that_all_but_cancel_are_not_rescaled():
 @pytest.mark.parametrize(
     ("given", "expected"),
     [
-        *[(name, "f4") for name in ("f4", ">f4", "f2", "?", "i1", "u2", ">i2")],
+        *[
+            (name, "f4")
+            for name in ("f4", ">f4", np.dtype(">f4").newbyteorder(), "f2", "?", "i1", "u2", ">i2")
+        ],
         *[(name, "f8") for name in ("f8", ">f8", "i4", "i8")],
     ],
 )

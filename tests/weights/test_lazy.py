@@ -142,3 +142,11 @@ def test_a_cluster_gives_the_same_bits_though_a_worker_dies(coast, tmp_path):
         assert c.submit(thread_count, None).result() == 1
         assert result.data.filled(0).tobytes() == expected.filled(0).tobytes()
     assert flag.exists()
+
+
+@pytest.mark.parametrize("offset", [1, 4])
+def test_weights_work_wherever_in_a_message_they_are_unpickled(coast, offset):
+    regridder, buffers = coast.regridder(), []
+    header = pickle.dumps(regridder, 5, buffer_callback=buffers.append)
+    shifted = [memoryview(bytes(offset) + bytes(buffer.raw()))[offset:] for buffer in buffers]
+    assert pickle.loads(header, buffers=shifted)(coast.cube) == regridder(coast.cube)
