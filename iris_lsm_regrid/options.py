@@ -33,9 +33,9 @@ def number(
 def count(name: str, value: object, low: int = 1, high: int | None = None) -> int:
     """Give ``value`` as a whole number from ``low`` to ``high``."""
     is_whole = isinstance(value, Integral) and not isinstance(value, bool)
-    if is_whole and low <= int(value) <= (high or math.inf):  # type: ignore[call-overload]
+    if is_whole and low <= int(value) <= (math.inf if high is None else high):  # type: ignore[call-overload]
         return int(value)  # type: ignore[call-overload]
-    limits = f"from {low} to {high}" if high else f"of at least {low}"
+    limits = f"from {low} to {high}" if high is not None else f"of at least {low}"
     raise OptionError(f"{name} must be a whole number {limits}, not {value!r}.")
 
 

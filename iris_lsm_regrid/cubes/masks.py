@@ -13,6 +13,7 @@ from ..coastline import builtin
 from ..errors import GridError, MaskError, OptionError
 from ..geometry.grids import Grid, PointGrid
 from .conventions import Reader, mask_name
+from .dataarrays import as_cube, is_dataarray
 from .grids import CubeGrid, has_grid, label_of, read_grid
 from .layers import Layer
 from .loading import load
@@ -44,7 +45,8 @@ Mask: TypeAlias = MaskField | Coastline
 
 def check_mask(mask: object, name: str, optional: bool = True) -> None:
     """Refuse an argument that is no kind of mask."""
-    if not (isinstance(mask, Cube | CubeList | str | os.PathLike) or (optional and mask is None)):
+    is_mask = isinstance(mask, Cube | CubeList | str | os.PathLike) or is_dataarray(mask)
+    if not (is_mask or (optional and mask is None)):
         raise OptionError(
             f"{name} must be a cube, a file path or 'builtin', but is {type(mask).__name__}. "
             "Put an array on its grid first, with a cube named 'land_binary_mask'."
@@ -53,6 +55,7 @@ def check_mask(mask: object, name: str, optional: bool = True) -> None:
 
 def describe_mask(mask: MaskLike) -> str:
     """Give a short text that differs for different masks, without realising any."""
+    mask = as_cube(mask) if is_dataarray(mask) else mask
     if isinstance(mask, CubeList):
         return f"[{', '.join(map(describe_mask, mask))}]"
     if isinstance(mask, Cube):
@@ -116,6 +119,8 @@ def mask_cube(mask: MaskLike, grid: Grid | None = None) -> Cube:
     """Give the cube itself, or the mask among a file's cubes: on ``grid``, if there is one."""
     if isinstance(mask, Cube):
         return mask
+    if is_dataarray(mask):
+        return as_cube(mask)
     assert mask is not None
     if isinstance(mask, str | os.PathLike):
         cubes, where = load([mask]), repr(os.fspath(mask))

@@ -62,7 +62,7 @@ class Tree:
     def __init__(self, points: Points, members: Array) -> None:
         self.points = points
         self.members = members[_by_locality(points.xyz.take(members, axis=1))]
-        self.tree = KDTree(points.xyz.T[self.members], balanced_tree=False)
+        self.tree = KDTree(points.xyz.T[self.members], leafsize=24, balanced_tree=False)
 
     def nearest(self, places: Places, count: int, reach: float = np.inf) -> Neighbours:
         """Find ``count`` neighbours of each place, no farther off than ``reach``."""

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..geometry.search import Neighbours
 from ..geometry.sphere import SAME_PLACE
 
-_BATCH = 1 << 17  # Matrix entries held at once, so that they stay in the CPU's cache.
+_BATCH = 1 << 18  # Matrix entries held at once, so that they stay in the CPU's cache.
 
 
 class Batch(NamedTuple):

@@ -3,12 +3,15 @@
 import sys
 import warnings
 
+from tests.benchmarks.gapfill import gapfill
 from tests.benchmarks.kriging import accuracy, kriging
 from tests.benchmarks.scale import scale
 from tests.benchmarks.sisters import sisters
 from tests.benchmarks.speed import ratios, times
 
-TABLES = {table.__name__: table for table in (ratios, times, scale, sisters, kriging, accuracy)}
+TABLES = {
+    table.__name__: table for table in (ratios, times, scale, sisters, kriging, accuracy, gapfill)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(TABLES):

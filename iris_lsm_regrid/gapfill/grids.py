@@ -1,0 +1,104 @@
+"""What gap filling needs to know of a cube: its x and y, whether x wraps, and the land."""
+
+from typing import Any
+
+import numpy as np
+from iris.cube import Cube
+
+from ..arrays import Array, realised
+from ..cubes.grids import label_of, read_grid
+from ..cubes.masks import check_mask, find_mask
+from ..cubes.surface import sample
+from ..errors import GridError, MaskError
+from ..geometry.grids import Grid, RectilinearGrid
+from ..geometry.sphere import ecef
+from ..methods.engine import LAND, UNKNOWN
+
+
+def layout(cube: Cube) -> tuple[tuple[int, int], int | None]:
+    """Give a cube's y and x dimensions and, if x goes round the globe, its columns a turn."""
+    try:
+        found = read_grid(cube)
+        dims, period = found.spanned, _period(found.grid)
+        if len(dims) == 2 and not (period or isinstance(found.grid, RectilinearGrid)):
+            lon, lat = (a.reshape(found.grid.shape).T for a in found.grid.lonlat())
+            period = _closing(lon, lat)
+            dims = dims[::-1] if period else dims
+    except GridError:
+        # The equation is in index space, so axes will do where there are no true positions.
+        axes = [cube.coords(axis=axis, dim_coords=True) for axis in "yx"]
+        if [len(coords) for coords in axes] != [1, 1]:
+            raise
+        dims = tuple(cube.coord_dims(coords[0])[0] for coords in axes)
+        period = cube.shape[dims[1]] if axes[1][0].circular else None
+    if len(dims) != 2:
+        raise GridError(
+            f"Gap filling needs rows and columns, but the grid of {label_of(cube)} has "
+            f"{len(dims)} dimension. Regrid it to a 2-D grid first."
+        )
+    return (dims[0], dims[1]), period
+
+
+def _period(grid: Grid) -> int | None:
+    if isinstance(grid, RectilinearGrid):
+        return grid.x_axis.lines.size - 1 if grid.x_axis.wraps else None
+    return (
+        _closing(*(a.reshape(grid.shape) for a in grid.lonlat())) if len(grid.shape) == 2 else None
+    )
+
+
+def _closing(lon: Array, lat: Array) -> int | None:
+    """Find the period of 2-D positions whose last columns meet or repeat their first."""
+    count = lon.shape[1]
+    if count < 8:
+        return None
+    ends = ecef(lon[:, [0, 1, -2, -1]], lat[:, [0, 1, -2, -1]])
+    apart = np.linalg.norm(ends[..., 1:] - ends[..., :1], axis=0)
+    apart = apart[np.isfinite(apart).all(axis=1)]
+    if not apart.size:
+        return None
+    step, to_last_but_one, to_last = np.median(apart, axis=0)
+    if min(to_last_but_one, to_last) < 0.1 * step:
+        return count - (1 if to_last < to_last_but_one else 2)
+    return count if to_last < 1.5 * step else None
+
+
+def land_of(mask: Any, cube: Cube, dims: tuple[int, int]) -> Array:
+    """Give a mask of any form as flags that broadcast to a cube."""
+    if is_bare(mask):
+        return land_from_array(mask, cube.shape, dims)
+    check_mask(mask, "land_mask")
+    found = read_grid(cube)
+    surface = sample(find_mask(mask, cube, found, "source"), found.grid)
+    assert surface.values is not None
+    if surface.origin and surface.values.max() == UNKNOWN:
+        raise MaskError(
+            f"The mask, {surface.origin[0]}, spans {surface.origin[1].extent()}, which does not "
+            f"cover {label_of(cube)}, over {found.grid.extent()}. Use a larger mask, or 'builtin'."
+        )
+    land, spanned = surface.values == LAND, list(found.spanned)
+    for axis, layer in reversed(list(enumerate(surface.layers))):
+        dim, index = layer.match(cube, found)
+        land = land.take(index[0] if dim is None else index, axis=axis)
+        spanned = spanned if dim is None else [dim, *spanned]
+    others = tuple(dim for dim in range(cube.ndim) if dim not in spanned)
+    return np.expand_dims(land.transpose(np.argsort(spanned)), others)
+
+
+def is_bare(mask: Any) -> bool:
+    """Say whether a mask is an array with no coordinates."""
+    return isinstance(mask, np.ndarray) or type(mask) is list or hasattr(mask, "rechunk")
+
+
+def land_from_array(mask: Any, shape: tuple[int, ...], dims: tuple[int, int]) -> Array:
+    """Give an array of 0 and 1, laid out as the data or as one slice of it, as flags."""
+    land, own = np.ma.filled(realised(mask), 0), tuple(shape[dim] for dim in sorted(dims))
+    if land.shape not in (own, shape):
+        raise MaskError(
+            f"land_mask has shape {land.shape}. It must have that of the data, {shape}, or of one "
+            f"slice, {own}."
+        )
+    if not np.isin(land, (-1, 0, 1)).all():
+        raise MaskError("An array as land_mask must hold only 0 and 1. Pass a fraction as a cube.")
+    others = tuple(dim for dim in range(len(shape)) if dim not in dims)
+    return (land if land.shape == shape else np.expand_dims(land, others)) != 0
