@@ -12,6 +12,7 @@ from .errors import (
     RegridError,
     RegridWarning,
 )
+from .version import __version__ as __version__
 
 if _TYPE_CHECKING:
     from .cache import cache_info, clear_cache
@@ -20,11 +21,9 @@ if _TYPE_CHECKING:
     from .cubes.meshes import delaunay_mesh, voronoi_cells
     from .geostatistics import empirical_variogram, krige
     from .methods.variogram import Variogram, fit_variogram
-    from .regridder import Regridder
+    from .regridder import Regridder, load_regridder
     from .scheme import Scheme
     from .schemes import LSMBilinear, LSMDelaunay, LSMKriging, LSMNearest, LSMWindow
-
-__version__ = "1.0.0"
 
 __all__ = [
     "DataError",
@@ -51,6 +50,7 @@ __all__ = [
     "krige",
     "land_mask",
     "land_mask_from_coastline",
+    "load_regridder",
     "points_cube",
     "voronoi_cells",
 ]
@@ -63,7 +63,7 @@ _HOMES = {
     "cubes.meshes": "delaunay_mesh voronoi_cells",
     "geostatistics": "empirical_variogram krige",
     "methods.variogram": "Variogram fit_variogram",
-    "regridder": "Regridder",
+    "regridder": "Regridder load_regridder",
     "scheme": "Scheme",
     "schemes": "LSMBilinear LSMDelaunay LSMKriging LSMNearest LSMWindow",
 }

@@ -1,5 +1,6 @@
 """Variograms of cubes, and kriging that fits its own."""
 
+import dataclasses
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -96,7 +97,7 @@ def empirical_variogram(
 class _KrigingOfField(LSMKriging):
     """Kriging that knows which sources are missing, and so uses the nearest that are not."""
 
-    field: Field
+    field: Field = dataclasses.field(repr=False)
 
     def _plan(self, recipe: Recipe, source_mask: Mask | None, target: Surface) -> Plan:
         flags = np.where(np.isfinite(self.field.values), self.field.surface, np.uint8(ABSENT))

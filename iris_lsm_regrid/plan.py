@@ -1,6 +1,8 @@
 """From two grids and their masks to weights, through the cache."""
 
+import os
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from .arrays import digest
 from .cache import MEMORY
@@ -12,6 +14,7 @@ from .geometry.grids import Grid
 from .methods.engine import Method, Problem, UnknownSurface
 from .threads import thread_count
 from .weights.operator import Weights
+from .weights.store import Entry
 
 LayerPair = tuple[tuple[int, ...], tuple[int, ...]]
 """Which slice of the source's mask, and of the target's."""
@@ -29,12 +32,15 @@ class Recipe:
     fallback: str
     extrapolate: bool
     threads: int | None
+    folder: Path | None
+
+    def options_key(self) -> str:
+        """Fingerprint the options that can change the weights."""
+        return digest(self.method.key(self.source, self.target), self.fallback, self.extrapolate)
 
     def key(self) -> str:
-        """Fingerprint whatever can change the weights."""
-        method = self.method.key(self.source, self.target)
-        grids = self.source.digest, self.target.digest
-        return digest(method, *grids, self.fallback, self.extrapolate)
+        """Fingerprint all of this that can change the weights."""
+        return digest(self.options_key(), self.source.digest, self.target.digest)
 
 
 @dataclass
@@ -96,12 +102,23 @@ class Plan:
         recipe = self.recipe
         assert recipe is not None
 
-        def solve() -> Weights:
+        key = digest(
+            recipe.key(), str(self.source.keys[layers[0]]), str(self.target.keys[layers[1]])
+        )
+        entry = Entry(recipe.folder, key) if recipe.folder else None
+        is_stale = False
+
+        def find() -> Weights:
+            nonlocal is_stale
+            if entry and (stored := entry.read()):
+                return stored
+            is_stale = True
             flags = self.source.flags(layers[0]), self.target.flags(layers[1])
             grids = recipe.source, recipe.target
             problem = Problem(recipe.method, *grids, *flags, recipe.fallback, recipe.extrapolate)
             return problem.solve(thread_count(recipe.threads))
 
-        masks = str(self.source.keys[layers[0]]), str(self.target.keys[layers[1]])
-        self.built[layers] = MEMORY.get(digest(recipe.key(), *masks), solve, counted=True)
-        return self.built[layers]
+        weights = self.built[layers] = MEMORY.get(key, find, counted=True)
+        if entry and (is_stale or not os.path.exists(entry.path)):
+            entry.write(weights)
+        return weights

@@ -1,56 +1,24 @@
 """The one regridder that every scheme gives."""
 
-from dataclasses import dataclass
+import html
+import os
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import scipy.sparse
 from iris.cube import Cube
 
+from . import options
 from .cubes.grids import CubeGrid, label_of, read_grid
 from .cubes.masks import carried_mask
 from .cubes.result import build_result
-from .cubes.target import Target
-from .errors import GridError, MaskError
+from .errors import GridError, OptionError
 from .geometry.grids import PointGrid
-from .plan import LayerPair, Plan
+from .setups import Setup
 from .slices import Slices
-from .weights.apply import Policy
-from .weights.operator import Weights
+from .weights.export import FORMATS, export
 from .weights.rules import Rule
-
-
-@dataclass(frozen=True)
-class Setup:
-    """What a regridder is made of.
-
-    Attributes
-    ----------
-    layers
-        The masks' slices for the cube that it was made for, or None if there are several.
-    follows_cubes
-        Whether the source's mask came from that cube, so that other cubes may bring theirs.
-    """
-
-    scheme: str
-    source: CubeGrid
-    target: Target
-    plan: Plan
-    policy: Policy
-    rules: tuple[Rule, ...]
-    layers: LayerPair | None = (), ()
-    follows_cubes: bool = False
-    variance_units: str = "unknown"
-
-    @property
-    def weights(self) -> Weights:
-        """The one set of weights, where there is just one."""
-        if self.layers is None:
-            raise MaskError(
-                "This regridder's masks differ by slice, so it has many sets of weights. "
-                "Make a regridder for one slice of the cube, and ask that."
-            )
-        return self.plan.weights(self.layers)
 
 
 class Regridder:
@@ -109,7 +77,8 @@ class Regridder:
     def matrix(self) -> scipy.sparse.csr_array:
         """The weights, targets by sources, each numbered in its own cube's C order.
 
-        A target with no weights is missing. The array is a copy.
+        A target with no weights is missing. In simple kriging, what a row lacks of one is
+        the weight of the mean. The array is a copy.
         """
         setup = self._setup
         matrix = setup.weights.matrix()
@@ -149,6 +118,34 @@ class Regridder:
             raise AttributeError(f"Only a regridder from {scheme} has {name}.")
         return self._setup.target.cube(weights.extra(name), long_name=name, units=units)
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Save to a NetCDF file that `load_regridder` reads, in this and any later release.
+
+        Parameters
+        ----------
+        path : path
+            The file appears whole or not at all, and replaces any that is there.
+        """
+        self._setup.save(path)
+
+    def export(
+        self, path: str | os.PathLike[str], format: Literal["scrip", "esmf"] = "scrip"
+    ) -> None:
+        """Write the weights for another tool. Points are in C order of y and x.
+
+        Parameters
+        ----------
+        path : path
+            The NetCDF file to write or replace.
+        format : {"scrip", "esmf"}
+            SCRIP is for ``cdo remap``, and ESMF for ``ncks --map`` and xESMF.
+        """
+        options.choice("format", format, FORMATS)
+        setup = self._setup
+        if setup.weights.means:
+            raise OptionError("Other tools cannot add simple kriging's mean. Use another kind.")
+        export(path, format, setup.weights.matrix(), setup.source.grid, setup.target.found.grid)
+
     def _counts(self) -> dict[str, int]:
         counts = np.bincount(self._setup.weights.rules(), minlength=len(Rule))
         return {rule.name.lower(): int(counts[rule]) for rule in self._setup.rules}
@@ -160,3 +157,41 @@ class Regridder:
             counts = ", ".join(f"{name}={count}" for name, count in self._counts().items())
         shapes = f"{setup.source.grid.shape} -> {setup.target.found.grid.shape}"
         return f"<Regridder {setup.scheme} {shapes}: {counts}>"
+
+    def _repr_html_(self) -> str:
+        setup = self._setup
+        rows = [
+            (side, f"{grid.shape} points over {grid.extent()}")
+            for side, grid in (("Source", setup.source.grid), ("Target", setup.target.found.grid))
+        ]
+        if setup.layers is not None:
+            total = setup.weights.n_target
+            rows += [(name, f"{n:,} ({n / total:.1%})") for name, n in self._counts().items()]
+            rows.append(("Weights", f"{setup.weights.nbytes / 1e6:.1f} MB"))
+        body = "".join(
+            f"<tr><th>{name}</th><td>{html.escape(text)}</td></tr>" for name, text in rows
+        )
+        return f"<table><caption>{html.escape(setup.scheme)}</caption>{body}</table>"
+
+
+def load_regridder(path: str | os.PathLike[str], *, num_threads: int | None = None) -> Regridder:
+    """Load a regridder from `Regridder.save`. It gives the same bits, and needs no masks.
+
+    Parameters
+    ----------
+    path : path
+        The weights file.
+    num_threads : int, optional
+        As for any scheme.
+
+    Returns
+    -------
+    Regridder
+
+    Raises
+    ------
+    FileError
+        If the file is damaged, is not a weights file, or is from a newer release.
+    """
+    threads = None if num_threads is None else options.count("num_threads", num_threads)
+    return Regridder(Setup.load(path, threads))

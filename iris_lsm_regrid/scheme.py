@@ -1,7 +1,9 @@
 """What every scheme shares: the masks, the common options and Iris's protocol."""
 
+import os
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass, fields
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -12,11 +14,12 @@ from .cubes.grids import CubeGrid, label_of, read_grid
 from .cubes.masks import Mask, MaskLike, check_mask, describe_mask, find_mask
 from .cubes.surface import Surface, sample
 from .cubes.target import Target
-from .errors import GridError, warn
+from .errors import GridError, OptionError, warn
 from .geometry.grids import Grid, RectilinearGrid
 from .methods.engine import Method
 from .plan import Plan, Recipe
-from .regridder import Regridder, Setup
+from .regridder import Regridder
+from .setups import Setup
 from .slices import Slices
 from .weights.apply import Policy
 from .weights.operator import Weights
@@ -47,6 +50,9 @@ class Scheme(ABC):
         are rescaled, and above it the target is missing.
     use_masks : bool
         False runs the plain method, and needs no masks.
+    cache_dir : path, optional
+        Also keep weights in this folder, for other processes. By default it is
+        ``$IRIS_LSM_REGRID_CACHE``, and if that is not set they stay in memory only.
     num_threads : int, optional
         By default, the CPUs that this process may use, or one inside a Dask task.
     """
@@ -58,6 +64,7 @@ class Scheme(ABC):
     extrapolation_mode: Literal["nanmask", "nan", "mask", "error", "extrapolate"] = "nanmask"
     mdtol: float = 0.0
     use_masks: bool = True
+    cache_dir: str | os.PathLike[str] | None = None
     num_threads: int | None = None
 
     def __post_init__(self) -> None:
@@ -67,6 +74,8 @@ class Scheme(ABC):
         options.choice("extrapolation_mode", self.extrapolation_mode, EXTRAPOLATION_MODES)
         options.number("mdtol", self.mdtol, 0, 1)
         options.flag("use_masks", self.use_masks)
+        if not isinstance(self.cache_dir, str | os.PathLike | None):
+            raise OptionError(f"cache_dir must be the path of a folder, not {self.cache_dir!r}.")
         if self.num_threads is not None:
             options.count("num_threads", self.num_threads)
         self._method()
@@ -96,7 +105,9 @@ class Scheme(ABC):
             target_mask = find_mask(self.target_mask, target_grid, target.found, "target")
             target_surface = sample(target_mask, grid, threads=threads)
         extrapolate = self.extrapolation_mode == "extrapolate"
-        recipe = Recipe(method, source.grid, grid, self.fallback, extrapolate, threads)
+        named = self.cache_dir or os.environ.get("IRIS_LSM_REGRID_CACHE")
+        folder = Path(named).expanduser().absolute() if named else None
+        recipe = Recipe(method, source.grid, grid, self.fallback, extrapolate, threads, folder)
         try:
             plan = self._plan(recipe, source_mask, target_surface)
             slices = Slices.of(plan, src_grid, source)
@@ -109,7 +120,7 @@ class Scheme(ABC):
         policy = Policy(float(self.mdtol), "mask" in (mode, self.fallback), mode == "nan", threads)
         rules = tuple(sorted({*method.rules, Rule.FALLBACK, Rule.OUTSIDE}))
         setup = Setup(
-            type(self).__name__,
+            self._text([], (*_MASKS, "cache_dir", "num_threads")),
             source,
             target,
             plan,
@@ -142,13 +153,16 @@ class Scheme(ABC):
         warn(f"The grids do not overlap: {found}")
 
     def __repr__(self) -> str:
-        masks = [describe_mask(getattr(self, name)) for name in _MASKS]
+        return self._text([describe_mask(getattr(self, name)) for name in _MASKS], _MASKS)
+
+    def _text(self, first: list[str], left_out: tuple[str, ...]) -> str:
         changed = [
             f"{option.name}={getattr(self, option.name)!r}"
             for option in fields(self)
-            if option.name not in _MASKS and getattr(self, option.name) != option.default
+            if option.repr and option.name not in left_out
+            if getattr(self, option.name) != option.default
         ]
-        return f"{type(self).__name__}({', '.join(masks + changed)})"
+        return f"{type(self).__name__}({', '.join(first + changed)})"
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and repr(other) == repr(self)

@@ -1,12 +1,14 @@
 import dataclasses
 import math
+import sys
 
+import iris
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 import iris_lsm_regrid
-from iris_lsm_regrid import GridError, LSMBilinear, OptionError, RegridError
+from iris_lsm_regrid import GridError, LSMBilinear, LSMKriging, OptionError, RegridError
 from tests import builders as make
 
 
@@ -80,3 +82,16 @@ def test_every_public_name_loads_and_is_documented():
         if name.endswith("Error"):
             assert issubclass(public, RegridError)
     assert issubclass(RegridError, ValueError)
+
+
+def test_the_notebook_summary_counts_the_rules_and_escapes_text(coast):
+    regridder = coast.regridder(LSMKriging, kind="universal", trend=lambda x, y: x)
+    summary = regridder._repr_html_()
+    assert "<th>kriging</th><td>899 (100.0%)</td>" in summary
+    assert "latitude 50 to 58" in summary
+    assert "&lt;lambda&gt;" in summary
+
+
+def test_the_iris_plugin():
+    iris.use_plugin("lsm_regrid")
+    assert sys.modules["iris.plugins.lsm_regrid"].LSMBilinear is LSMBilinear

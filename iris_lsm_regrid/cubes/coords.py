@@ -59,7 +59,7 @@ def projection_of(system: CoordSystem | None, family: str) -> Projection | None:
     for known, projection in list(_PROJECTIONS):
         if known == system:
             return projection
-    projection = _convert(system)
+    projection = _convert(copy.deepcopy(system))  # Reading one changes what it equals.
     _PROJECTIONS.append((copy.deepcopy(system), projection))
     return projection
 

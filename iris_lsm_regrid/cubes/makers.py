@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .. import options
 from ..arrays import Array, realised
-from ..coastline import builtin
+from ..coastline.features import Where
 from ..errors import GridError, OptionError
 from .conventions import Reader, has_codes, missing_points
 from .grids import label_of, read_grid
@@ -79,17 +79,19 @@ def land_mask(
     return mask
 
 
-def land_mask_from_coastline(grid: Cube, coastline: Any = BUILTIN, *, where: Any = None) -> Cube:
+def land_mask_from_coastline(grid: Cube, coastline: Any = BUILTIN, *, where: Where = None) -> Cube:
     """Make a land-sea mask on any grid, from where each point lies.
 
     Parameters
     ----------
     grid : Cube
         Any cube on the grid. Its data is not read.
-    coastline : "builtin"
-        NOAA's GLOBE mask, at about 1 km. Its lakes are land.
-    where : None
-        Selects features of a coastline that has them.
+    coastline : "builtin", path, dict or shapely geometry
+        The built-in one is NOAA's GLOBE mask, at about 1 km, whose lakes are land. Others
+        are polygons in longitude and latitude, as GeoJSON or from shapely.
+    where : dict or function, optional
+        Use only the features with these values of their properties (a list means any of
+        them), or for whose properties the function is true.
 
     Returns
     -------
@@ -102,10 +104,8 @@ def land_mask_from_coastline(grid: Cube, coastline: Any = BUILTIN, *, where: Any
     >>> land_mask_from_coastline(paris_and_the_north_sea).data
     array([1, 0], dtype=int8)
     """
-    options.choice("coastline", coastline, (BUILTIN,))
-    options.choice("where", where, (None,))
     target = Target.of(grid)
-    surface = sample(Coastline(builtin.is_land, BUILTIN), target.found.grid)
+    surface = sample(Coastline.of(coastline, where), target.found.grid)
     return target.cube(surface.flags().view(np.int8), **_LAND_MASK)
 
 

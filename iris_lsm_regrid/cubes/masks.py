@@ -10,6 +10,7 @@ from iris.cube import Cube, CubeList
 
 from ..arrays import Array, digest, is_lazy, realised
 from ..coastline import builtin
+from ..coastline.features import SUFFIXES, Where
 from ..errors import GridError, MaskError, OptionError
 from ..geometry.grids import Grid, PointGrid
 from .conventions import Reader, mask_name
@@ -34,10 +35,29 @@ class MaskField:
 
 @dataclass(frozen=True)
 class Coastline:
-    """A function from longitudes and latitudes to land, and a fingerprint of it."""
+    """A function from longitudes and latitudes to land, and a fingerprint of it.
+
+    Attributes
+    ----------
+    in_blocks
+        Whether to call it on threads, a block of points at a time, or once for them all.
+    """
 
     is_land: Callable[[Array, Array], Array]
     key: str
+    in_blocks: bool = True
+
+    @classmethod
+    def of(cls, source: Any, where: Where = None) -> "Coastline":
+        """Make the built-in coastline, or one from GeoJSON or shapely geometry."""
+        if not (isinstance(source, str) and source == BUILTIN):
+            from ..coastline.polygons import Polygons  # Most programs never need its imports.
+
+            polygons = Polygons(source, where)
+            return cls(polygons.is_land, polygons.key(), in_blocks=False)
+        if where is not None:
+            raise OptionError("The built-in coastline has no features for where to select.")
+        return cls(builtin.is_land, BUILTIN)
 
 
 Mask: TypeAlias = MaskField | Coastline
@@ -93,8 +113,9 @@ def find_mask(mask: MaskLike, cube: Cube, found: CubeGrid, side: str) -> Mask:
                 "or 'land_area_fraction' ancillary variable, or set use_masks=False."
             )
         return carried
-    if isinstance(mask, str) and mask == BUILTIN:
-        return Coastline(builtin.is_land, BUILTIN)
+    is_path = isinstance(mask, str | os.PathLike)
+    if is_path and (mask == BUILTIN or os.fspath(mask).lower().endswith(SUFFIXES)):
+        return Coastline.of(mask)
     chosen = mask_cube(mask, found.grid)
     own = _by_shape(chosen, found) or read_grid(chosen)
     return _field(chosen, chosen, tuple(range(chosen.ndim)), own)

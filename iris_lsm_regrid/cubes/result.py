@@ -9,6 +9,7 @@ from iris.coords import AncillaryVariable, AuxCoord, CellMeasure, Coord
 from iris.cube import Cube
 
 from ..errors import warn
+from .conventions import mask_name
 from .coords import role_of
 from .grids import CubeGrid, label_of
 from .masks import mask_variables
@@ -63,7 +64,9 @@ def build_result(
     for group in (result.attributes.globals, result.attributes.locals):
         for name in [name for name in group if name.startswith(GRID_ATTRIBUTES)]:
             del group[name]
-    target.add_to(result, layout.of_axis)
+    coords = (*cube.dim_coords, *cube.aux_coords)
+    apart = (c for c in coords if set(cube.coord_dims(c)).isdisjoint(found.dims))
+    target.add_to(result, layout.of_axis, {c.name() for c in apart if not role_of(c)})
 
     taken = {placed.coord.name() for placed in target.coords}
     surfaces = {id(c) for factory in cube.aux_factories for c in factory.dependencies.values()}
@@ -74,8 +77,7 @@ def build_result(
     station_coords = ("altitude", "station_name") if len(found.dims) == 1 else ()
     copies: dict[int, Coord] = {}
     dropped = []
-    variables = (*cube.dim_coords, *cube.aux_coords, *cube.cell_measures())
-    for variable in (*variables, *cube.ancillary_variables()):
+    for variable in (*coords, *cube.cell_measures(), *cube.ancillary_variables()):
         dims = variable.cube_dims(cube)
         on_grid = not set(dims).isdisjoint(found.dims)
         is_coord = isinstance(variable, Coord)
@@ -85,7 +87,7 @@ def build_result(
             new.metadata = copy.deepcopy(AuxCoord.from_coord(variable).metadata)
             for clash in result.coords(new.name()):
                 result.remove_coord(clash)
-        elif on_grid or (is_coord and variable.name() in taken):
+        elif on_grid or (is_coord and role_of(variable) and variable.name() in taken):
             is_index = id(variable) in dim_coords or variable.name() in station_coords
             describes_grid = is_coord and (role_of(variable) or is_index)
             if not (on_grid and describes_grid) and id(variable) not in replaced:
@@ -98,7 +100,7 @@ def build_result(
     for factory in cube.aux_factories:
         result.add_aux_factory(factory.updated(copies))
 
-    if land and "land_binary_mask" not in taken:
+    if land and not any(mask_name(placed.coord) for placed in target.coords):
         kind = AuxCoord if isinstance(masks[0], Coord) else AncillaryVariable
         values, dims = layout.place(*land)
         _add(result, kind(values, standard_name="land_binary_mask", units="1"), dims, False)

@@ -128,7 +128,8 @@ def _trace(coastline: Coastline, grid: Grid, threads: int | None) -> Array:
         land = coastline.is_land(np.nan_to_num(lon), np.nan_to_num(lat))
         flags[rows] = (land & np.isfinite(lon) & np.isfinite(lat)).reshape(flags[rows].shape)
 
-    run(fill, spans(len(flags), _BLOCK * len(flags) // grid.size), thread_count(threads))
+    size = _BLOCK if coastline.in_blocks else grid.size
+    run(fill, spans(len(flags), size * len(flags) // grid.size), thread_count(threads))
     flags.flags.writeable = False
     return flags
 

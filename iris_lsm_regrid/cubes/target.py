@@ -1,6 +1,7 @@
 """The part of a target cube that describes its grid, and cubes built on that grid."""
 
 import copy
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -56,11 +57,17 @@ class Target:
         )
         return cls(found, tuple(coords), *attributes)
 
-    def add_to(self, cube: Cube, dims: dict[int, int]) -> None:
-        """Give a cube this grid, with each of the grid's axes on the dimension in ``dims``."""
+    def add_to(self, cube: Cube, dims: dict[int, int], taken: Container[str] = ()) -> None:
+        """Give a cube this grid, with each of the grid's axes on the dimension in ``dims``.
+
+        A coordinate whose name is ``taken``, such as a station's height, gets a prefix.
+        """
         for coord, axes, is_dim in self.coords:
+            coord = coord.copy()
+            if coord.name() in taken:
+                coord.rename(f"target_{coord.name()}")
             add = cube.add_dim_coord if is_dim else cube.add_aux_coord
-            add(coord.copy(), tuple(dims[axis] for axis in axes))
+            add(coord, tuple(dims[axis] for axis in axes))
         cube.attributes.globals.update(copy.deepcopy(self.global_attributes))
         cube.attributes.locals.update(copy.deepcopy(self.local_attributes))
 

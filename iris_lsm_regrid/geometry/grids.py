@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array, digest
 from .axis import Axis, float32_rounding
 from .projection import GEOGRAPHIC, Projection, RowPositions, transform_grid
-from .sphere import wrap
+from .sphere import lonlat_of, unit_vectors, wrap
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +58,11 @@ class Grid(ABC):
         """Give the longitude and latitude of every point, flat."""
         lon, lat = np.broadcast_arrays(*self.positions()(slice(None)))
         return lon.ravel(), lat.ravel()
+
+    def corners(self) -> tuple[Array, Array]:
+        """Give the longitudes and latitudes halfway between the points of a 2-D grid."""
+        unit = unit_vectors(*self.lonlat()).reshape(3, *self.shape)
+        return lonlat_of(_halfway(_halfway(unit, 1), 2))
 
     def extent(self) -> str:
         """Describe the area covered, for a message."""
@@ -120,10 +125,23 @@ class RectilinearGrid(Grid):
         """See :meth:`Grid.same_as`."""
         return self.digest == other.digest or (
             isinstance(other, RectilinearGrid)
-            and (self.shape, self.system) == (other.shape, other.system)
+            and self.shape == other.shape
             and _close(self.x, other.x, self.x_axis.slack, self.system.angular)
             and _close(self.y, other.y, self.y_axis.slack, False)
+            and (self.system == other.system or self._has_positions_of(other))
         )
+
+    def _has_positions_of(self, other: Grid) -> bool:
+        """Compare places, as one system may be spelt in several ways, or rounded to float32."""
+        (lon, lat), (other_lon, other_lat) = self.sample().lonlat(), other.sample().lonlat()
+        return _close(lon, other_lon, 3e-5, True) and _close(lat, other_lat, 3e-5, False)
+
+    def corners(self) -> tuple[Array, Array]:
+        """See :meth:`Grid.corners`."""
+        x = np.unwrap(self.x, period=360) if self.system.angular else self.x
+        y = _halfway(self.y, 0).clip(-90, 90) if self.system.angular else _halfway(self.y, 0)
+        lon, lat = np.meshgrid(_halfway(x, 0), y)
+        return self.system.to(GEOGRAPHIC)(lon, lat)
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,6 +174,13 @@ class PointGrid(Grid):
             and _close(self.lon, other.lon, float32_rounding(self.lon), True)
             and _close(self.lat, other.lat, float32_rounding(self.lat), False)
         )
+
+
+def _halfway(values: Array, axis: int) -> Array:
+    """Give the values between neighbours along an axis, and half a step past each end."""
+    widths = [(1, 1) if each == axis else (0, 0) for each in range(values.ndim)]
+    padded = np.moveaxis(np.pad(values, widths, "reflect", reflect_type="odd"), axis, 0)
+    return np.moveaxis(padded[1:] + padded[:-1], 0, axis) / 2
 
 
 def _close(first: Array, second: Array, slack: float, is_longitude: bool) -> bool:

@@ -93,7 +93,7 @@ class Problem:
         def pieces(rows: slice) -> list[Piece]:
             block = Block(self, rows)
             self.method.fill(block)
-            return block.finish().split()
+            return block.finish().split(axis=2 - len(self.target.shape))
 
         means = self.method.means(self)
         size = min(_BLOCK, _ENTRIES // self.method.width, max(_BLOCK // 8, self.target.size // 4))

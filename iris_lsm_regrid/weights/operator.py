@@ -103,44 +103,56 @@ class Piece:
         yield from self.cells or ()
         yield from self.extras.values()
 
-    def split(self) -> list["Piece"]:
-        """Cut into views of a size that shares well among threads."""
-        rows, columns = self.counts.shape
-        size = _PIECE * (4 if self.is_separable else 1)
+    @property
+    def varying_cells(self) -> tuple[str, ...]:
+        """The fields of the cells that differ from piece to piece."""
+        return ("row", "v") if self.is_separable else ("column", "u", "row", "v")
+
+    def split(self, axis: int) -> list["Piece"]:
+        """Cut into views of a size that shares well among threads.
+
+        ``axis`` is 0 for a target with rows, and 1 for a flat one.
+        """
+        length, size = self.counts.shape[axis], _PIECE * (4 if self.is_separable else 1)
         pieces, start = [], 0
-        for span in spans(rows, size // columns):
-            counts, cells = self.counts[span], self.cells
-            listed = slice(start, start := start + _n_listed(counts))
+        for span in spans(length, size * length // self.counts.size):
+            cut, cells = (slice(None),) * axis + (span,), self.cells
+            listed = slice(start, start := start + _n_listed(self.counts[cut]))
             if cells:
-                names = ("row", "v") if self.is_separable else ("column", "u", "row", "v")
-                cells = cells._replace(**{name: getattr(cells, name)[span] for name in names})
-            extras = {name: values[span] for name, values in self.extras.items()}
-            parts = counts, self.indices[listed], self.values[listed], self.rules[span]
+                cells = cells._replace(**{n: getattr(cells, n)[cut] for n in self.varying_cells})
+            extras = {name: values[cut] for name, values in self.extras.items()}
+            parts = self.counts[cut], self.indices[listed], self.values[listed], self.rules[cut]
             pieces.append(Piece(*parts, cells, extras))
         return pieces
 
-    def check(self, n_source: int) -> None:
-        """Raise ValueError unless applying this piece stays inside its arrays."""
+    def check_shapes(self) -> None:
+        """Raise ValueError unless the arrays' shapes fit together."""
         shape = self.counts.shape
         _require(len(shape) == 2 and self.counts.size > 0, "the targets' shape")
-        _check(self.counts, "i2", IN_CELL if self.cells else 0, 2**15, "counts")
-        _check(self.indices, "i4", 0, n_source - 1, "source indices")
-        _check(self.values, "f8", -1e12, 1e12, "weights")
-        _check(self.rules, "i1", 0, max(Rule), "rules")
-        listed = _n_listed(self.counts)
-        _require(self.indices.shape == self.values.shape == (listed,), "the number of weights")
+        listed = (_n_listed(self.counts),)
+        _require(self.indices.shape == self.values.shape == listed, "the number of weights")
         _require(all(a.shape == shape for a in (self.rules, *self.extras.values())), "shapes")
         if self.cells:
+            x, y = ((1, shape[1]), (shape[0], 1)) if self.is_separable else (shape, shape)
+            _require([a.shape for a in self.cells[2:]] == [x, x, y, y], "the cells' shapes")
+            _require(all(a.ndim == 1 for a in self.cells[:2]), "the offsets' shapes")
+
+    def check(self, n_inputs: int, source_shape: tuple[int, ...]) -> None:
+        """Raise ValueError unless applying this piece stays inside its arrays."""
+        self.check_shapes()
+        _check(self.counts, "i2", IN_CELL if self.cells else 0, 2**15, "counts")
+        _check(self.indices, "i4", 0, n_inputs - 1, "source indices")
+        _check(self.values, "f8", -1e12, 1e12, "weights")
+        _check(self.rules, "i1", 0, max(Rule), "rules")
+        if self.cells:
             x_offsets, y_offsets, column, u, row, v = self.cells
-            _require(x_offsets.ndim == y_offsets.ndim == 1, "the offsets' shapes")
-            _check(x_offsets, "i4", 0, n_source - 1, "column offsets")
-            _check(y_offsets, "i4", 0, n_source - 1 - x_offsets.max(initial=0), "row offsets")
+            rows, columns = source_shape
+            _check(x_offsets, "i4", 0, columns - 1, "column offsets")
+            _check(y_offsets, "i4", 0, (rows - 1) * columns, "row offsets")
             _check(column, "i4", 0, x_offsets.size - 2, "cell columns")
             _check(row, "i4", 0, y_offsets.size - 2, "cell rows")
             _check(u, "f8", 0, 1, "places in cells")
             _check(v, "f8", 0, 1, "places in cells")
-            x, y = ((1, shape[1]), (shape[0], 1)) if self.is_separable else (shape, shape)
-            _require([a.shape for a in self.cells[2:]] == [x, x, y, y], "the cells' shapes")
 
     def matrix(self, n_source: int) -> scipy.sparse.csr_array:
         """Spell the weights out, each row in the order in which it is summed."""
@@ -213,7 +225,7 @@ class Weights:
         _require(not self.means or self.means.surfaces.shape == (self.n_source,), "the means")
         for piece in self.pieces:
             _require(not self.selects or (not piece.cells and piece.counts.max() <= 1), "counts")
-            piece.check(self.n_inputs)
+            piece.check(self.n_inputs, self.source_shape)
             for array in piece.arrays():
                 array.flags.writeable = False
 

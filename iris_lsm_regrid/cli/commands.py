@@ -1,0 +1,94 @@
+"""What each command does. Fields stay lazy until they are written, so that they stream."""
+
+import shlex
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import iris
+from iris.cube import Cube, CubeList
+
+from ..atomic import atomic, check_free
+from ..cubes.grids import has_grid
+from ..cubes.makers import land_mask, land_mask_from_coastline
+from ..errors import OptionError, warn
+from ..gapfill import fill_cube
+from ..regridder import load_regridder
+from .inputs import cubes_of, flags, grid_of, scheme_of, selection
+from .saving import save
+
+Given = dict[str, Any]
+
+
+def run(name: str, given: Given, arguments: list[str]) -> None:
+    """Run a command. Its output appears whole or not at all."""
+    output, overwrite = given.pop("output"), given.pop("overwrite", False)
+    if not overwrite:
+        check_free(output)
+    future = iris.FUTURE.context(save_split_attrs=True, date_microseconds=True)
+    with future, atomic(output, overwrite) as partial:
+        if name == "weights":
+            _weights(given, partial)
+        else:
+            cubes = {"regrid": _regrid, "mask": _mask, "fill": _fill}[name](given)
+            save(cubes, partial, shlex.join(["iris-lsm-regrid", *arguments]))
+
+
+def _each_field(files: list[Cube], change: Callable[[Cube], Cube]) -> list[Cube]:
+    """Change the fields that have a grid, and keep the rest as they are."""
+    bare = [cube for cube in files if not has_grid(cube)]
+    if len(bare) == len(files):
+        return list(map(change, files))
+    if bare:
+        names = ", ".join(repr(cube.name()) for cube in bare)
+        warn(f"Copied {names} unchanged, as they have no horizontal grid.")
+    return [change(cube) if has_grid(cube) else cube for cube in files]
+
+
+def _inputs(given: Given) -> list[Cube]:
+    return cubes_of(given.pop("inputs"), given.pop("variable", ()))
+
+
+def _target(given: Given) -> Cube:
+    if "target" not in given:
+        raise OptionError("Give --target: a file, GeoJSON stations, or a spacing in degrees.")
+    return grid_of(given.pop("target"), given.pop("bounds", None))
+
+
+def _regrid(given: Given) -> list[Cube]:
+    cubes = _inputs(given)
+    if "weights" not in given:
+        target, scheme = _target(given), scheme_of(given)
+        return _each_field(cubes, lambda cube: cube.regrid(target, scheme))
+    path, threads = given.pop("weights"), given.pop("num_threads", None)
+    if given:
+        raise OptionError(f"--weights settles the target and scheme, so leave out {flags(given)}.")
+    return _each_field(cubes, load_regridder(path, num_threads=threads))
+
+
+def _weights(given: Given, path: Path) -> None:
+    source = grid_of(given.pop("source"), None, given.pop("variable", ()), prefer_mask=False)
+    form: Any = given.pop("format", "native")
+    target = _target(given)
+    regridder = scheme_of(given).regridder(source, target)
+    if form == "native":
+        regridder.save(path)
+    else:
+        regridder.export(path, form)
+
+
+def _mask(given: Given) -> list[Cube]:
+    text, names = given.pop("grid"), given.pop("variable", ())
+    reading = {
+        key: given.pop(key) for key in ("threshold", "land_values", "missing") if key in given
+    }
+    if not (given.pop("from_values", False) or reading):
+        grid, where = grid_of(text, given.get("bounds"), names), selection(given.get("where", ()))
+        return [land_mask_from_coastline(grid, given.get("coastline", "builtin"), where=where)]
+    if given:
+        raise OptionError(f"A mask from a field's values does not take {flags(given)}.")
+    return [land_mask(CubeList(cubes_of((text,), names)), **reading)]
+
+
+def _fill(given: Given) -> list[Cube]:
+    return _each_field(_inputs(given), lambda cube: fill_cube(cube, **given))

@@ -1,0 +1,133 @@
+"""Turn the command line's arguments into cubes, targets and schemes."""
+
+import json
+import math
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from iris.coord_systems import GeogCS
+from iris.coords import DimCoord
+from iris.cube import Cube, CubeList
+
+from .. import geojson, options, schemes
+from ..coastline.features import SUFFIXES
+from ..cubes.conventions import mask_name
+from ..cubes.grids import has_grid, read_grid
+from ..cubes.loading import load
+from ..cubes.masks import mask_cube
+from ..errors import FileError, GridError, OptionError
+from ..methods.variogram import Variogram
+from ..scheme import Scheme
+
+_MOST_POINTS = 2**30
+
+
+def flags(names: Any) -> str:
+    """Spell some arguments as their flags."""
+    return ", ".join(f"--{name.replace('_', '-')}" for name in sorted(names))
+
+
+def is_geojson(path: str | Path) -> bool:
+    """Tell GeoJSON by its suffix."""
+    return Path(path).suffix.lower() in SUFFIXES
+
+
+def cubes_of(paths: tuple[str, ...], names: tuple[str, ...] = ()) -> list[Cube]:
+    """Load the fields of some files: all, or those with certain names."""
+    others = [path for path in paths if not is_geojson(path)]
+    cubes = list(load(others)) if others else []
+    for path in filter(is_geojson, paths):
+        if not names:
+            raise OptionError(f"Say which property of {path!r} is the data, with --variable.")
+        cubes += [geojson.read_points(path, data=name) for name in names]
+
+    def known_as(cube: Cube) -> set[str]:
+        return {cube.name(), cube.var_name, cube.long_name, str(cube.attributes.get("STASH"))}
+
+    for name in names:
+        if not any(name in known_as(cube) for cube in cubes):
+            found = ", ".join(sorted({repr(cube.name()) for cube in cubes}))
+            raise OptionError(f"There is no field {name!r}. There are: {found}.")
+    chosen = [cube for cube in cubes if not names or known_as(cube) & set(names)]
+    if not chosen:
+        raise FileError(f"There are no fields in {', '.join(map(repr, paths))}.")
+    return sorted(chosen, key=lambda cube: (cube.name(), cube.var_name or ""))
+
+
+def grid_of(
+    text: str,
+    bounds: tuple[float, ...] | None,
+    names: tuple[str, ...] = (),
+    prefer_mask: bool = True,
+) -> Cube:
+    """Give a cube on the grid that an argument names: by default, a file's mask if it has one."""
+    spacing = None
+    with suppress(ValueError):
+        spacing = None if Path(text).exists() else float(text)
+    if spacing is not None:
+        return _regular(spacing, *bounds or (-180, -90, 180, 90))
+    if bounds:
+        raise OptionError(f"--bounds goes with a spacing in degrees, not with the file {text!r}.")
+    if is_geojson(text):
+        return geojson.read_points(text)
+    every = cubes_of((text,), names)
+    cubes = [cube for cube in every if has_grid(cube)] or every
+    first = read_grid(cubes[0]).grid
+    if not all(first.same_as(read_grid(cube).grid) for cube in cubes[1:]):
+        raise GridError(f"The fields of {text!r} are on several grids. Give a file with just one.")
+    return mask_cube(CubeList(cubes)) if prefer_mask and any(map(mask_name, cubes)) else cubes[0]
+
+
+def _regular(spacing: float, west: float, south: float, east: float, north: float) -> Cube:
+    """Make a grid of cells that starts at the west and south edges."""
+    options.number("The spacing", spacing, 0, 180, above=True)
+    width = east - west if east > west else east - west + 360
+    if not (-90 <= south < north <= 90 and 0 < width <= 360 and west != east):
+        raise OptionError("--bounds must be west, south, east and north, in degrees.")
+    counts = [max(1.0, np.floor(span / spacing + 1e-6)) for span in (north - south, width)]
+    if math.prod(counts) > _MOST_POINTS:
+        raise OptionError(f"A spacing of {spacing:g} gives too many points. The most is 2^30.")
+    cube = Cube(np.broadcast_to(np.int8(0), [int(count) for count in counts]))
+    for dim, (name, start) in enumerate((("latitude", south), ("longitude", west))):
+        edges = start + spacing * np.arange(counts[dim] + 1)
+        coord = DimCoord(
+            (edges[:-1] + edges[1:]) / 2,
+            name,
+            units="degrees",
+            bounds=np.column_stack([edges[:-1], edges[1:]]),
+            coord_system=GeogCS(6371229),
+            circular=math.isclose(edges[-1] - start, 360),
+        )
+        cube.add_dim_coord(coord, dim)
+    return cube
+
+
+def scheme_of(given: dict[str, Any]) -> Scheme:
+    """Make the scheme from its flags, refusing any that are another scheme's."""
+    name = given.pop("scheme", "bilinear")
+    kind = getattr(schemes, f"LSM{name.title()}")
+    shape = {key: given.pop(key) for key in ("range", "sill", "nugget", "slope") if key in given}
+    if shape and "variogram" not in given:
+        raise OptionError(f"{flags(shape)} needs --variogram, to name the model.")
+    if "variogram" in given:
+        given["variogram"] = Variogram(given["variogram"], **shape)
+    given["use_masks"] = not given.pop("no_masks", False)
+    if foreign := set(given) - {option.name for option in fields(kind)}:
+        raise OptionError(f"The {name} scheme does not take {flags(foreign)}.")
+    return kind(**given)
+
+
+def selection(pairs: tuple[str, ...]) -> dict[str, list[Any]] | None:
+    """Read KEY=VALUE pairs. A value matches as text, or as the number that it spells."""
+    where: dict[str, list[Any]] = {}
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise OptionError(f"--where takes KEY=VALUE, not {pair!r}.")
+        where.setdefault(key, []).append(value)
+        with suppress(ValueError, RecursionError):
+            where[key].append(json.loads(value))
+    return where or None

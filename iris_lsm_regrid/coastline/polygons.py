@@ -1,0 +1,104 @@
+"""A coastline from polygons, whose edges are straight in longitude and latitude."""
+
+from typing import Any
+
+import numpy as np
+import scipy.ndimage
+import shapely
+
+from ..arrays import Array, digest
+from ..errors import OptionError
+from ..geometry.sphere import wrap
+from .features import Document, Where, in_degrees
+
+_WORTH_A_RASTER = 20_000  # Points.
+_LONGEST_COAST = 2e7  # Pixels.
+
+
+class Polygons:
+    """Land is any place inside a polygon, or on its edge."""
+
+    def __init__(self, source: Any, where: Where = None) -> None:
+        listed = source if isinstance(source, list | tuple | np.ndarray) else [source]
+        if where is None and len(listed) and all(isinstance(g, shapely.Geometry) for g in listed):
+            # Collections may hold multi-polygons, which hold polygons.
+            parts = shapely.get_parts(listed)
+            while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
+                parts = shapely.get_parts(parts)
+            self._polygons, name = parts[shapely.area(shapely.envelope(parts)) > 0], "the geometry"
+            self._polygons = self._polygons[shapely.get_dimensions(self._polygons) == 2]
+            in_degrees(shapely.get_coordinates(self._polygons), name)
+        else:
+            document = Document(source, where)
+            parts = (part for feature in document.features for part in feature.parts)
+            polygons = [_polygon(document, rings) for kind, rings in parts if kind == "Polygon"]
+            self._polygons, name = np.array(polygons), document.name
+        if not self._polygons.size:
+            raise OptionError(
+                f"There are no polygons in {name}. Lines do not say which side is land."
+            )
+
+    def key(self) -> str:
+        """Fingerprint the polygons."""
+        rings, owners = shapely.get_rings(self._polygons, return_index=True)
+        return digest(owners, shapely.get_num_coordinates(rings), shapely.get_coordinates(rings))
+
+    def is_land(self, lon: Array, lat: Array) -> Array:
+        """Say which positions are land. The arguments are finite, and broadcast together."""
+        shape = np.broadcast_shapes(lon.shape, lat.shape)
+        lon, lat = (np.broadcast_to(a, shape).ravel() for a in (wrap(lon), lat))
+        west, south, east, north = shapely.total_bounds(self._polygons)
+        land = np.zeros(lon.size, bool)
+        for turn in (-360, 0, 360, 720):
+            near = np.flatnonzero((lon >= west - turn) & (lon <= east - turn))
+            near = near[(lat[near] >= south) & (lat[near] <= north)]
+            land[near] |= self._covers(lon[near] + turn, lat[near])
+        return land.reshape(shape)
+
+    def _covers(self, x: Array, y: Array) -> Array:
+        """Test one point of each stretch that no coast crosses, and all those near a coast."""
+        stretch = self._stretches(x, y)
+        stand_in = np.zeros(stretch.max(initial=0) + 1, np.intp)
+        stand_in[stretch] = np.arange(x.size)
+        stand_in = np.where(stretch, stand_in[stretch], np.arange(x.size))
+        tested = np.flatnonzero(stand_in == np.arange(x.size))
+        tree = shapely.STRtree(shapely.points(x[tested], y[tested]))
+        covered = np.zeros(x.size, bool)
+        # Each polygon is tested apart, so that overlaps count as land.
+        covered[tested[tree.query(self._polygons, "intersects")[1]]] = True
+        return covered[stand_in]
+
+    def _stretches(self, x: Array, y: Array) -> Array:
+        """Label each point's connected area of coast-free pixels. Near a coast it is 0."""
+        if x.size < _WORTH_A_RASTER:
+            return np.zeros(x.size, np.intp)
+        side = min(4096, 2 * int(x.size**0.5))
+        size = np.array([np.ptp(x), np.ptp(y)]).clip(min=1e-6) / side
+        origin = np.array([x.min(), y.min()]) - 2 * size
+        xy, ring = shapely.get_coordinates(shapely.get_rings(self._polygons), return_index=True)
+        xy = (xy - origin) / size
+        start, end = xy[:-1][ring[1:] == ring[:-1]], xy[1:][ring[1:] == ring[:-1]]
+        in_view = ((np.maximum(start, end) >= 0) & (np.minimum(start, end) <= side + 4)).all(axis=1)
+        start, step = start[in_view], (end - start)[in_view]
+        counts = np.ceil(np.abs(step).max(axis=1, initial=0)).clip(min=1)
+        if counts.sum() > _LONGEST_COAST:
+            return np.zeros(x.size, np.intp)
+        # Marks are at most a pixel apart, so the pixels round them hold all of the coast.
+        edge = np.repeat(np.arange(counts.size), counts.astype(int))
+        share = (np.arange(edge.size) - (np.cumsum(counts) - counts)[edge] + 0.5) / counts[edge]
+        marks = (
+            (start[edge] + share[:, np.newaxis] * step[edge] + 0.5).clip(0, side + 4).astype(int)
+        )
+        coast = np.zeros((side + 6, side + 6), bool)
+        for dx, dy in ((0, 0), (0, 1), (1, 0), (1, 1)):
+            coast[marks[:, 0] + dx, marks[:, 1] + dy] = True
+        coast[:2] = coast[-2:] = coast[:, :2] = coast[:, -2:] = True
+        column, row = ((np.column_stack([x, y]) - origin) / size + 1).astype(int).T
+        return scipy.ndimage.label(~coast)[0][column, row]
+
+
+def _polygon(document: Document, rings: Any) -> shapely.Polygon:
+    shell, *holes = (document.positions(ring) for ring in rings)
+    if min(map(len, [shell, *holes])) < 3:
+        raise document.error("a polygon has a ring of fewer than three positions")
+    return shapely.Polygon(shell, holes)
