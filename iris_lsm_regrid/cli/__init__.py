@@ -222,9 +222,9 @@ def fill(**arguments: Any) -> None:
     _run("fill", arguments)
 
 
-@main.command()
+@main.command("demo")
 @_option("-o --output", Path, "The folder to write to.", default="demo-output", show_default=True)
-def demo(output: Path) -> None:
+def run_demo(output: Path) -> None:
     """Regrid a real temperature field to Europe, and draw it.
 
     \b

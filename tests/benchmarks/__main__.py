@@ -3,6 +3,7 @@
 import sys
 import warnings
 
+from tests.benchmarks.files import files
 from tests.benchmarks.gapfill import gapfill
 from tests.benchmarks.kriging import accuracy, kriging
 from tests.benchmarks.scale import scale
@@ -10,7 +11,8 @@ from tests.benchmarks.sisters import sisters
 from tests.benchmarks.speed import ratios, times
 
 TABLES = {
-    table.__name__: table for table in (ratios, times, scale, sisters, kriging, accuracy, gapfill)
+    table.__name__: table
+    for table in (ratios, times, scale, sisters, kriging, gapfill, files, accuracy)
 }
 
 if __name__ == "__main__":
