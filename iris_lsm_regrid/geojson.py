@@ -161,6 +161,7 @@ def _columns(cubes: list[Cube], first: CubeGrid) -> tuple[dict[str | None, list[
 
     def add(name: str | None, values: list[Any]) -> str | None:
         while name in columns and columns[name] != values:
+            warn(f"Two properties are called {name!r}, so the later one is written as '{name}_'.")
             name = f"{name}_"
         columns[name] = values
         return name

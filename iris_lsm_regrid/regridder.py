@@ -14,7 +14,7 @@ from .cubes.grids import CubeGrid, label_of, read_grid
 from .cubes.masks import carried_mask
 from .cubes.result import build_result
 from .errors import GridError, OptionError
-from .geometry.grids import PointGrid
+from .geometry.grids import PointGrid, same_heights
 from .setups import Setup
 from .slices import Slices
 from .weights.export import FORMATS, export
@@ -63,6 +63,11 @@ class Regridder:
         found, expected = read_grid(cube), self._setup.source.grid
         grid = found.grid
         if expected.same_as(grid):
+            if Rule.WINDOW in self._setup.rules and not same_heights(expected, grid):
+                raise GridError(
+                    f"The stations of {label_of(cube)} are at other altitudes than those that this "
+                    "regridder is for. Make a regridder for this cube."
+                )
             return CubeGrid(expected, found.dims)
         if isinstance(grid, PointGrid) and expected.same_as(PointGrid(grid.lon.T, grid.lat.T)):
             return CubeGrid(expected, found.dims[::-1])
@@ -138,7 +143,8 @@ class Regridder:
         path : path
             The NetCDF file to write or replace.
         format : {"scrip", "esmf"}
-            SCRIP is for ``cdo remap``, and ESMF for ``ncks --map`` and xESMF.
+            SCRIP is for ``cdo remap``, and ESMF for ``ncks --map`` and xESMF. Those two give
+            zero at targets with no weights, unless told otherwise.
         """
         options.choice("format", format, FORMATS)
         setup = self._setup

@@ -14,7 +14,7 @@ from .cubes.grids import CubeGrid, label_of, read_grid
 from .cubes.masks import Mask, MaskLike, check_mask, describe_mask, find_mask
 from .cubes.surface import Surface, sample
 from .cubes.target import Target
-from .errors import GridError, OptionError, warn
+from .errors import GridError, MaskError, OptionError, warn
 from .geometry.grids import Grid, RectilinearGrid
 from .methods.engine import Method
 from .plan import Plan, Recipe
@@ -104,6 +104,10 @@ class Scheme(ABC):
             source_mask = find_mask(self.source_mask, src_grid, source, "source")
             target_mask = find_mask(self.target_mask, target_grid, target.found, "target")
             target_surface = sample(target_mask, grid, threads=threads)
+            if self.target_mask is not None and _carries_another(
+                target_grid, target, target_surface
+            ):
+                target = target.without_masks()
         extrapolate = self.extrapolation_mode == "extrapolate"
         named = self.cache_dir or os.environ.get("IRIS_LSM_REGRID_CACHE")
         folder = Path(named).expanduser().absolute() if named else None
@@ -169,6 +173,17 @@ class Scheme(ABC):
 
     def __hash__(self) -> int:
         return hash((type(self), self.fallback, self.extrapolation_mode, self.mdtol))
+
+
+def _carries_another(cube: Cube, target: Target, used: Surface) -> bool:
+    """Say whether a target has a mask coordinate that would misdescribe the result."""
+    if len(target.without_masks().coords) == len(target.coords):
+        return False
+    try:
+        own = sample(find_mask(None, cube, target.found, "target"), target.found.grid)
+    except MaskError:
+        return False  # It is no mask that we can read, so nothing will take it for one.
+    return not np.array_equal(own.keys, used.keys)
 
 
 def _check_source(cube: Cube, found: CubeGrid) -> None:

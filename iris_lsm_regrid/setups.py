@@ -80,11 +80,12 @@ class Setup:
             "source_is_circular": getattr(grid, "circular", False),
             "target": encoder.target(self.target),
         }
-        names = ("x", "y") if isinstance(grid, RectilinearGrid) else ("lon", "lat")
+        names = ("x", "y") if isinstance(grid, RectilinearGrid) else ("lon", "lat", "height")
         arrays = pack(self.weights) | encoder.arrays
-        arrays |= {f"source_{name}": getattr(grid, name) for name in names}
+        axes = {f"source_{name}": getattr(grid, name) for name in names}
+        arrays |= {name: values for name, values in axes.items() if values is not None}
         if plan.target.values is not None:
-            arrays["target_land"] = plan.target.flags(layers[1])
+            arrays["target_land"] = plan.target.flags(layers[1]).view(np.int8)
         fingerprints = self.fingerprints or {
             "source_grid_fingerprint": grid.digest,
             "target_grid_fingerprint": self.target.found.grid.digest,
@@ -134,11 +135,12 @@ class Setup:
 def _source_grid(arrays: dict[str, Array], described: dict[str, Any]) -> Grid:
     if "source_lon" in arrays:
         lon, lat = arrays["source_lon"].astype(float), arrays["source_lat"].astype(float)
-        return PointGrid(lon, lat.reshape(lon.shape))
+        height = arrays["source_height"].reshape(lon.shape) if "source_height" in arrays else None
+        return PointGrid(lon, lat.reshape(lon.shape), height)
     x, y = (arrays[name].astype(float).ravel() for name in ("source_x", "source_y"))
-    if not (np.isfinite(x).all() and np.isfinite(y).all()):
-        raise ValueError("the source's coordinates are not finite")
     system = Projection(**described["source_system"])
+    if not np.abs(np.append(x, y)).max() < (1e4 if system.angular else 1e10):
+        raise ValueError("the source's coordinates are not on the Earth")
     grid = RectilinearGrid(x, y, bool(described["source_is_circular"]), system=system)
     grid.extent()  # Fails now if PROJ cannot read the system.
     return grid

@@ -14,7 +14,7 @@ from ncdata.iris_xarray import cubes_to_xarray
 
 from .arrays import is_lazy
 from .cubes.conventions import mask_name
-from .cubes.dataarrays import as_cube, grid_mapping_of
+from .cubes.dataarrays import as_cube, decoded, grid_mapping_of
 from .cubes.grids import CubeGrid, has_grid, read_grid
 from .cubes.result import Layout
 from .cubes.target import GRID_ATTRIBUTES, Target
@@ -148,7 +148,7 @@ def _regrid(
     array: xr.DataArray, cube: Cube, target: _Target, scheme: Any
 ) -> tuple[xr.DataArray, set[Hashable]]:
     """Give the result, and the dimensions of the old grid."""
-    found = read_grid(cube)
+    array, found = decoded(array), read_grid(cube)
     old_dims = {array.dims[dim] for dim in found.spanned}
     if clashes := (set(array.dims) - old_dims) & set(target.dims.values()):
         raise GridError(
@@ -167,6 +167,15 @@ def _regrid(
         if not target.cube.coords("land_binary_mask"):
             coords["land_binary_mask"] = xr.Variable(dims, _unmasked(mask.points))
     data, attrs = _unmasked(result.core_data()), _off_grid(array.attrs) | target.attrs
+    # Valid limits are in packed units, and the result is not packed.
+    scale, offset = array.encoding.get("scale_factor", 1), array.encoding.get("add_offset", 0)
+    for name in ("valid_min", "valid_max", "valid_range"):
+        if (
+            name in attrs
+            and (scale, offset) != (1, 0)
+            and np.asarray(attrs[name]).dtype.kind in "iu"
+        ):
+            attrs[name] = np.asarray(attrs[name] * np.float64(scale) + offset, data.dtype)[()]
     dims = [names[dim] for dim in range(result.ndim)]
     return xr.DataArray(data, coords | target.coords, dims, array.name, attrs), old_dims
 

@@ -56,12 +56,17 @@ def latlon(cube):
 
 def curvilinear(cube):
     """The same points and data, with 2-D coordinates only."""
-    return points(*latlon(cube)).copy(cube.data)
+    return _like(cube, points(*latlon(cube)).copy(cube.data))
 
 
 def scattered(cube):
     """The same points and data, as a list of stations."""
-    return points(*(angles.ravel() for angles in latlon(cube))).copy(cube.data.ravel())
+    return _like(cube, points(*(angles.ravel() for angles in latlon(cube))).copy(cube.data.ravel()))
+
+
+def _like(cube, result):
+    result.metadata = cube.metadata
+    return result
 
 
 def unit(cube):

@@ -13,6 +13,7 @@ from iris_lsm_regrid import (
     LSMBilinear,
     OptionError,
     RegridError,
+    RegridWarning,
     delaunay_mesh,
     geojson,
     land_mask_from_coastline,
@@ -216,8 +217,9 @@ def test_stations_with_values(coast, tmp_path):
     lon, lat = np.transpose(PLACES)
     plain = cube.regrid(points_cube(lat, lon, land=[1, 0, 1]), LSMBilinear(coast.source_mask))
     assert result.coord("height").points == 1.5
+    assert result.coord("target_height").shape == (3,)
     found = [each["properties"] for each in written(result, tmp_path)]
-    assert [each["target_height"] for each in found] == PROPERTIES["height"]
+    assert [each["height"] for each in found] == PROPERTIES["height"]
     assert [each["air_temperature"][1] for each in found] == [None] * 3
     assert_array_equal(np.float32([each["air_temperature"][0] for each in found]), plain.data[0])
     described = json.loads((tmp_path / "out.geojson").read_text())["fields"]["air_temperature"]
@@ -268,3 +270,20 @@ def test_a_masks_land_gives_the_mask_back(grid, tmp_path):
     check_rfc([shape(each["geometry"]) for each in written(mask, tmp_path)])
     assert_allclose(land_mask_from_coastline(grid, tmp_path / "out.geojson").data, mask.data)
     assert written(make.mask(grid, 0), tmp_path) == []
+
+
+def test_nan_inside_a_property_is_written_as_null(tmp_path):
+    stations = geojson.read_points(feature(shapely.Point(0, 0), odd=[float("nan")]))
+    assert written(stations, tmp_path)[0]["properties"] == {"odd": [None]}
+
+
+def test_a_field_named_as_a_property_is_kept_beside_it_with_a_warning(tmp_path):
+    stations = geojson.read_points(feature(shapely.Point(0, 0), rain=1))
+    stations.rename("rain")
+    with pytest.warns(RegridWarning, match="written as 'rain_'"):
+        assert written(stations, tmp_path)[0]["properties"] == {"rain": 1, "rain_": 0}
+
+
+def test_slivers_along_a_parallel_are_valid(tmp_path):
+    mesh = delaunay_mesh(make.grid(np.arange(50, 61.0), np.arange(-5, 6.0)))
+    check_rfc([shape(each["geometry"]) for each in written(mesh, tmp_path)])

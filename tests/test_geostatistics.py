@@ -160,3 +160,11 @@ def test_krige_takes_one_field(coast):
     cube = make.stack(coast.cube, np.stack([coast.cube.data] * 2))
     with pytest.raises(DataError, match="one slice"):
         krige(cube, coast.target, coast.source_mask)
+
+
+def test_short_distances_of_a_large_field_are_sampled_well():
+    grid = make.grid(np.arange(-60, 60, 0.5), np.arange(0, 360, 0.5))
+    noise = grid.copy(np.random.default_rng(0).normal(size=grid.shape))
+    found = empirical_variogram(noise, max_distance=1.2e5, max_pairs=100_000, bins=5)
+    assert 50_000 < found.pairs.sum() < 200_000
+    assert_allclose(found.semivariance, 1, 0.05)

@@ -84,3 +84,12 @@ def test_a_mask_may_differ_by_time(coast, array):
     assert_array_equal(result[:, 0].T, coast.regrid().data)
     other = coast._replace(source_mask=make.mask(coast.cube, 1 - mask.data))
     assert_array_equal(result[:, 1].T, other.regrid().data)
+
+
+def test_packed_values_are_unpacked_with_their_limits():
+    attrs = {"_FillValue": -9, "scale_factor": 0.5, "add_offset": 270.0, "valid_max": np.int16(60)}
+    packed = np.array([[20, 20, -9]] * 2, np.int16)
+    array = xr.DataArray(packed, {"lat": [0, 1], "lon": [0, 1, 2]}, attrs=attrs)
+    result = regrid(array, make.grid([0.5], [0.5, 1.5]), PLAIN)
+    assert_array_equal(result, [[280, np.nan]])
+    assert result.attrs == {"valid_max": 300, "grid_mapping": "latitude_longitude"}

@@ -39,6 +39,7 @@ def cubes_of(paths: tuple[str, ...], names: tuple[str, ...] = ()) -> list[Cube]:
     """Load the fields of some files: all, or those with certain names."""
     others = [path for path in paths if not is_geojson(path)]
     cubes = list(load(others)) if others else []
+    _share_systems(cubes)
     for path in filter(is_geojson, paths):
         if not names:
             raise OptionError(f"Say which property of {path!r} is the data, with --variable.")
@@ -55,6 +56,16 @@ def cubes_of(paths: tuple[str, ...], names: tuple[str, ...] = ()) -> list[Cube]:
     if not chosen:
         raise FileError(f"There are no fields in {', '.join(map(repr, paths))}.")
     return sorted(chosen, key=lambda cube: (cube.name(), cube.var_name or ""))
+
+
+def _share_systems(cubes: list[Cube]) -> None:
+    """Give a field's coordinate system to an orography on the same axes that lacks it."""
+    axes = [coord for cube in cubes for coord in cube.dim_coords]
+    known = [coord for coord in axes if coord.coord_system]
+    for coord in (coord for coord in axes if not coord.coord_system and coord.var_name):
+        for other in known:
+            if other.var_name == coord.var_name and np.array_equal(other.points, coord.points):
+                coord.coord_system = other.coord_system
 
 
 def grid_of(
@@ -87,7 +98,9 @@ def _regular(spacing: float, west: float, south: float, east: float, north: floa
     width = east - west if east > west else east - west + 360
     if not (-90 <= south < north <= 90 and 0 < width <= 360 and west != east):
         raise OptionError("--bounds must be west, south, east and north, in degrees.")
-    counts = [max(1.0, np.floor(span / spacing + 1e-6)) for span in (north - south, width)]
+    counts = [np.floor(span / spacing + 1e-6) for span in (north - south, width)]
+    if not min(counts):
+        raise OptionError(f"A spacing of {spacing:g} is wider than --bounds. Use a smaller one.")
     if math.prod(counts) > _MOST_POINTS:
         raise OptionError(f"A spacing of {spacing:g} gives too many points. The most is 2^30.")
     cube = Cube(np.broadcast_to(np.int8(0), [int(count) for count in counts]))

@@ -18,8 +18,11 @@ def cell(lon: Array, lat: Array) -> Any:
     """Give the polygon with these corners, joined by great circles, in either order."""
     lon = wrap(lon)
     if np.ptp(lon) <= _STEP and np.abs(lat).max() < POLE:
-        return shapely.Polygon(np.column_stack([lon, lat]))
-    lon, lat = _followed(lon, lat)
+        polygon = shapely.Polygon(np.column_stack([lon, lat]))
+        if polygon.is_valid:
+            return polygon
+    # Corners along one parallel enclose something only once their edges bend.
+    lon, lat = _followed(lon, lat, _STEP if np.ptp(lat) else min(_STEP, np.ptp(lon) / 8))
     at_pole = np.abs(lat) >= POLE
     if at_pole.any():
         # Open the ring at the pole, which is a whole line on the chart.
@@ -34,11 +37,11 @@ def cell(lon: Array, lat: Array) -> Any:
     return _cut(shapely.Polygon(np.column_stack([lon, lat])))
 
 
-def _followed(lon: Array, lat: Array) -> tuple[Array, Array]:
+def _followed(lon: Array, lat: Array, step: float) -> tuple[Array, Array]:
     """Halve each edge until it spans little longitude."""
     for _ in range(24):
         is_off_pole = np.abs(lat) < POLE
-        is_long = np.abs(wrap(np.roll(lon, -1) - lon)) > _STEP
+        is_long = np.abs(wrap(np.roll(lon, -1) - lon)) > step
         long = np.flatnonzero(is_long & is_off_pole & np.roll(is_off_pole, -1))
         if not long.size:
             break

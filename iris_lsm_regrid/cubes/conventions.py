@@ -21,6 +21,11 @@ _ALIASES = {short: name for name, shorts in _SHORT_NAMES.items() for short in sh
 _SEA_WORDS = {"sea", "ocean", "water", "lake", "lakes", "river", "seaice"}
 _LAND_WORDS = {"land", "glacier", "sheet", "shelf", "island", "continent"}
 _MASK_WORDS = {"mask", "fraction", "frac"}
+_FIELD_WORDS = {"probability", "cloud", "snow", "ice", "rain", "temperature"}
+_KEY = re.compile(
+    r"\b[01]\s*(=|:|for|is|over)\s*(land|sea|ocean|water)|(land|sea|ocean|water)\s*=\s*[01]\b",
+    re.IGNORECASE,
+)
 _SLACK = 0.01  # Packing and regridding leave fractions a little outside 0 to 1.
 
 
@@ -34,15 +39,23 @@ def mask_name(variable: Any) -> str | None:
         return variable.standard_name if variable.standard_name in _SHORT_NAMES else None
     if stash := _STASH.get(str(variable.attributes.get("STASH"))):
         return stash
-    for name in filter(None, (variable.long_name, variable.var_name)):
-        words = _words(name.split("(")[0])
-        if name.lower() in _ALIASES:
-            return _ALIASES[name.lower()]
-        surfaces = words - _MASK_WORDS - {"binary", "area"}
-        if words & _MASK_WORDS and surfaces and surfaces <= {"land", "sea", "ocean"}:
-            surface = "land" if "land" in surfaces else "sea"
-            return f"{surface}_binary_mask" if "mask" in words else f"{surface}_area_fraction"
-    return None
+    names = [name for name in (variable.var_name, variable.long_name) if name]
+    found = next((_ALIASES[name.lower()] for name in names if name.lower() in _ALIASES), None)
+    found = found or next(filter(None, map(_name_from_words, reversed(names))), None)
+    # "Land-sea mask (1 = sea)" says what no name can.
+    if found and (key := _KEY.search(variable.long_name or "")):
+        is_one, is_land = "1" in key[0], "land" in key[0].lower()
+        return ("land" if is_one == is_land else "sea") + found[found.index("_") :]
+    return found
+
+
+def _name_from_words(name: str) -> str | None:
+    words = _words(re.split(r"[(:,]", name)[0])
+    surfaces = words - _MASK_WORDS - {"binary", "area"}
+    if not (words & _MASK_WORDS and surfaces and surfaces <= {"land", "sea", "ocean"}):
+        return None
+    surface = "land" if "land" in surfaces else "sea"
+    return f"{surface}_binary_mask" if "mask" in words else f"{surface}_area_fraction"
 
 
 def missing_points(values: Array) -> Array | None:
@@ -120,7 +133,12 @@ class Reader:
         words = _words(f"{variable.long_name} {variable.var_name}")
         has_no_units = units.is_unknown() or units.is_no_unit() or units in ("1", "%")
         is_field = variable.standard_name or "STASH" in variable.attributes or not has_no_units
-        if is_field and data.dtype.kind == "f":
+        # Only a comparison gives booleans, and its cube keeps the name of what was compared.
+        if (
+            (is_field and data.dtype.kind != "b")
+            or (words & _FIELD_WORDS)
+            or "mask" in _words(variable.standard_name or "")
+        ):
             self._refuse(f"is an ordinary field, from {low:g} to {high:g} in units of '{units}'")
         if words & _SEA_WORDS and "land" not in words and not is_field:
             self._refuse("has a name that leaves it unclear whether 1 is land or sea")
@@ -146,7 +164,14 @@ class Reader:
         if are_bits or unclear.any():
             found = np.unique(data[unclear])[:5].tolist()
             self._refuse(f"has values, {found}, that its flag_meanings call neither land nor sea")
-        return has_codes(data, land) & valid
+        is_land = has_codes(data, land)
+        if missing is None:
+            return is_land
+        name = mask_name(self.variable)
+        if name is None and is_land[~missing].any() == (~is_land[~missing]).any():
+            self._refuse("has missing points, which could be land or sea")
+        is_sea_mask = name.startswith("sea") if name else not is_land[~missing].any()
+        return np.where(missing, is_sea_mask, is_land)
 
     def _refuse(self, problem: str, remedy: str | None = None) -> NoReturn:
         remedy = remedy or (

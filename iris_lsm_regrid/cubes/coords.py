@@ -72,7 +72,9 @@ def _convert(system: Any) -> Projection:
     if isinstance(system, GeogCS):
         return Projection(datum=datum)
     if not isinstance(system, RotatedGeogCS):
-        return Projection(crs.proj4_init, angular=False, datum=datum)
+        projection = Projection(crs.proj4_init, angular=False, datum=datum)
+        projection.to(GEOGRAPHIC)(np.zeros(1), np.zeros(1))  # Fails now if PROJ cannot use it.
+        return projection
     # A rotation does not depend on the Earth's radius, so all radii get one definition.
     pole = (
         system.grid_north_pole_latitude,

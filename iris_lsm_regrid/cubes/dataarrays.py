@@ -5,6 +5,7 @@ import warnings
 from typing import Any
 
 import dask.array as da
+import numpy as np
 from iris.cube import Cube
 
 from ..errors import GridError
@@ -13,11 +14,25 @@ _UNDERSTOOD = (
     "standard_name long_name units axis positive calendar flag_values flag_masks flag_meanings "
     "um_stash_source"
 )
+_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
 
 
 def is_dataarray(value: object) -> bool:
     """Tell a DataArray without importing xarray."""
     return isinstance(value, getattr(sys.modules.get("xarray"), "DataArray", ()))
+
+
+def decoded(array: Any) -> Any:
+    """Apply the packing and fill value of a DataArray that was opened without that."""
+    import xarray as xr
+
+    marks = (array.attrs[name] for name in _PACKING if name in array.attrs)
+    if all(np.isnan(mark).all() for mark in marks):
+        return array
+    dataset = xr.decode_cf(
+        array.to_dataset(name="values"), decode_times=False, decode_timedelta=False
+    )
+    return dataset["values"].rename(array.name)
 
 
 def as_cube(array: Any) -> Cube:
@@ -52,7 +67,7 @@ def as_cube(array: Any) -> Cube:
     (cube,) = (each for each in cubes if each.var_name == "values")
     if cube.shape != array.shape:
         raise GridError(f"Cannot read the grid of {array.name!r}. Give it CF coordinates.")
-    cube.data = array.data
+    cube.data = decoded(array).data
     cube.var_name = _plain(array.name, "unnamed")
     return cube
 

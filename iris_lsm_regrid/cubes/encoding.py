@@ -17,6 +17,7 @@ from iris.mesh import Connectivity, MeshCoord, MeshXY
 
 from ..arrays import Array, realised
 from ..errors import FileError
+from ..weights.files import TYPES
 from .target import Target
 
 _NAMES = ("standard_name", "long_name", "var_name")
@@ -55,9 +56,8 @@ class Encoder:
                 f"Cannot save a target with {values.dtype} values. Remove them from it."
             )
         name = f"target_{len(self.arrays)}"
-        plain = values.dtype.kind in "iuf" and values.dtype != np.float16
         values = np.ascontiguousarray(values, values.dtype.newbyteorder("="))
-        self.arrays[name] = values.ravel() if plain else values.ravel().view(np.uint8)
+        self.arrays[name] = values.ravel().view(values.dtype if values.dtype in TYPES else np.int8)
         return {**found, "variable": name, "dtype": values.dtype.str, "shape": data.shape}
 
     def _attributes(self, attributes: Any) -> dict[str, Any]:
@@ -124,7 +124,8 @@ class Decoder:
         return Target.of(cube)
 
     def _array(self, entry: dict[str, Any]) -> Any:
-        values = self._arrays[entry["variable"]].view(entry["dtype"]).reshape(entry["shape"])
+        stored = self._arrays.get(entry["variable"], np.zeros(0, np.int8))
+        values = stored.view(entry["dtype"]).reshape(entry["shape"])
         return np.ma.array(values, mask=self._array(entry["mask"])) if entry["mask"] else values
 
     def _attributes(self, entries: dict[str, Any]) -> dict[str, Any]:

@@ -125,7 +125,13 @@ def _candidates(cube: Cube) -> list[_Candidate]:
                 f"The coordinates {coords[0].name()!r} and {coords[1].name()!r} of "
                 f"{label_of(cube)} have different coordinate systems. Give them the same one."
             )
-        system = GEOGRAPHIC if family == ECEF else projection_of(first or second, family)
+        try:
+            system = GEOGRAPHIC if family == ECEF else projection_of(first or second, family)
+        except pyproj.exceptions.ProjError as error:
+            raise GridError(
+                f"PROJ cannot use the coordinate system of {label_of(cube)}, {first or second} "
+                f"({error}). Check its parameters and its ellipsoid."
+            ) from None
         candidates.append(_Candidate(family, coords, [cube.coord_dims(c) for c in coords], system))
     return candidates
 

@@ -102,7 +102,7 @@ def voronoi_cells(points: Cube) -> Cube:
     for coord in mesh.to_MeshCoords("face"):
         cube.add_aux_coord(coord, 0)
     for coord in points.coords(dimensions=found.spanned) if len(found.dims) == 1 else []:
-        if not role_of(coord):
+        if not (coord.standard_name and role_of(coord)):
             values = realised(coord.core_points())[faces]
             cube.add_aux_coord(AuxCoord.from_coord(coord).copy(values), 0)
     return cube

@@ -8,6 +8,7 @@ import numpy as np
 from iris.coords import AuxCoord
 
 from ..arrays import Array, realised
+from .target import RENAMED
 
 ID = "station_id"
 _RESERVED = ("", "latitude", "longitude", "altitude", ID)
@@ -44,7 +45,8 @@ def coordinate(name: str | None, values: list[Any]) -> AuxCoord:
 
 def name_of(coord: Any) -> str | None:
     """Give a coordinate's name as a property, or None for the ids."""
-    return None if coord.name() == ID else coord.attributes.get(_NAME, coord.name())
+    name = coord.attributes.get(RENAMED, coord.name())
+    return None if name == ID else coord.attributes.get(_NAME, name)
 
 
 def values_of(data: Any, form: str | None = None) -> Any:
@@ -55,7 +57,7 @@ def values_of(data: Any, form: str | None = None) -> Any:
         wide = np.ma.getdata(data).astype(str if data.itemsize < 8 else float).astype(float)
         data = np.ma.array(wide, mask=np.ma.getmaskarray(data) | ~np.isfinite(wide))
     if form == "json":
-        return [json.loads(text) for text in data.tolist()]
+        return [json.loads(text, parse_constant=lambda _: None) for text in data.tolist()]
     if form and form != "boolean":
         return [text or None for text in data.tolist()]
     return data.astype(bool if form else str if data.dtype.kind in "SO" else data.dtype).tolist()

@@ -21,6 +21,7 @@ Window: TypeAlias = tuple[Array, ...] | None
 """The indices to take along each of a grid's dimensions, or None for all."""
 
 _CHECK_WHOLE = 1 << 23  # Points. A real mask up to this size is checked in full.
+_STATION_REACH = 1e5  # Metres. However sparse stations are, they say nothing of farther places.
 _BLOCK = 1 << 17
 
 
@@ -158,6 +159,8 @@ def _nearest_points(mask: Grid, grid: Grid) -> tuple[Array, Array]:
     flat, covered = np.zeros(grid.size, np.intp), np.zeros(grid.size, bool)
     placed, tree = np.flatnonzero(np.isfinite(places.lon)), domain.search.tree
     reach = np.inf if domain.coverage.is_global else domain.coverage.reach + 1
+    if len(mask.shape) == 1 and not domain.coverage.is_global:
+        reach = min(reach, _STATION_REACH)
     for span in spans(placed.size, _BLOCK):
         batch = placed[span]
         (index,), (distance,) = tree.nearest(places.at(batch), 1, reach)

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +10,15 @@ from iris.coords import Coord
 from iris.cube import Cube
 
 from ..arrays import Array
+from .conventions import mask_name
 from .coords import role_of
 from .grids import CubeGrid, read_grid
 
 GRID_ATTRIBUTES = "mosg__grid_"
 """The start of the names of the Met Office's attributes that describe a grid."""
+
+RENAMED = "original_name"
+"""The attribute that keeps the name of a coordinate that had to give it up."""
 
 
 class Placed(NamedTuple):
@@ -47,7 +51,12 @@ class Target:
             if role and len(dims) > 2:
                 coord = coord[tuple(slice(None) if dim in found.dims else 0 for dim in dims)]
                 dims = tuple(dim for dim in dims if dim in found.dims)
-            on_grid = set(dims) <= set(found.dims) if dims else role and None in found.dims
+            # A station that was picked out by index has only scalar coordinates.
+            is_of_station = (
+                coord.dtype.kind in "SU" or coord.name() == "altitude" or mask_name(coord)
+            )
+            is_scalar_part = (role and None in found.dims) or (is_of_station and not found.spanned)
+            on_grid = set(dims) <= set(found.dims) if dims else is_scalar_part
             if on_grid and id(coord) not in vertical:
                 axes = tuple(found.dims.index(dim) for dim in dims)
                 coords.append(Placed(coord.copy(), axes, any(coord is c for c in dim_coords)))
@@ -57,6 +66,10 @@ class Target:
         )
         return cls(found, tuple(coords), *attributes)
 
+    def without_masks(self) -> "Target":
+        """Give this target less any land-sea mask among its coordinates."""
+        return replace(self, coords=tuple(p for p in self.coords if not mask_name(p.coord)))
+
     def add_to(self, cube: Cube, dims: dict[int, int], taken: Container[str] = ()) -> None:
         """Give a cube this grid, with each of the grid's axes on the dimension in ``dims``.
 
@@ -65,6 +78,7 @@ class Target:
         for coord, axes, is_dim in self.coords:
             coord = coord.copy()
             if coord.name() in taken:
+                coord.attributes[RENAMED] = coord.name()
                 coord.rename(f"target_{coord.name()}")
             add = cube.add_dim_coord if is_dim else cube.add_aux_coord
             add(coord, tuple(dims[axis] for axis in axes))

@@ -3,7 +3,6 @@
 The calls are those of gridfill, with skyborn's extra keywords.
 """
 
-from dataclasses import replace as _replace
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +12,7 @@ from .. import options
 from ..arrays import is_lazy
 from ..cubes import makers
 from ..errors import GridError, MaskError, OptionError
-from .grids import is_bare, land_from_array, land_of, layout
+from .grids import Layout, is_bare, land_from_array, land_of
 from .slices import Filler
 
 __all__ = ["fill", "fill_cube"]
@@ -105,7 +104,7 @@ def fill(
         verbose=verbose,
         solver=solver,
     )
-    filled, converged = filler(data, (y, x), land)
+    filled, converged = filler(data, Layout((y, x)), land)
     return filled if is_lazy(filled) or np.ma.is_masked(filled) else np.asarray(filled), converged
 
 
@@ -148,7 +147,7 @@ def fill_cube(
     not_converged : array of bool
         Only with ``full_output``.
     """
-    dims, period = layout(cube)
+    layout = Layout.of(cube)
     filler = Filler(
         eps=eps,
         relax=relax,
@@ -156,13 +155,12 @@ def fill_cube(
         initzonal=initzonal,
         initzonal_linear=initzonal_linear,
         initial_value=initial_value,
-        cyclic=bool(period) if cyclic is None else cyclic,
+        cyclic=cyclic,
         verbose=verbose,
         solver=solver,
     )
-    filler = _replace(filler, period=period) if filler.cyclic else filler
-    land = None if land_mask is None else land_of(land_mask, cube, dims)
-    filled, converged = filler(cube.core_data(), dims, land)
+    land = None if land_mask is None else land_of(land_mask, cube, layout.dims)
+    filled, converged = filler(cube.core_data(), layout, land)
     if inplace:
         cube.data = filled
     result = cube if inplace else cube.copy(filled)

@@ -1,50 +1,72 @@
 """What gap filling needs to know of a cube: its x and y, whether x wraps, and the land."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from iris.cube import Cube
 
 from ..arrays import Array, realised
+from ..cubes.coords import ROTATED, TRUE, role_of, values_of
 from ..cubes.grids import label_of, read_grid
 from ..cubes.masks import check_mask, find_mask
 from ..cubes.surface import sample
 from ..errors import GridError, MaskError
-from ..geometry.grids import Grid, RectilinearGrid
+from ..geometry.axis import Axis
+from ..geometry.grids import RectilinearGrid
 from ..geometry.sphere import ecef
 from ..methods.engine import LAND, UNKNOWN
 
 
-def layout(cube: Cube) -> tuple[tuple[int, int], int | None]:
-    """Give a cube's y and x dimensions and, if x goes round the globe, its columns a turn."""
-    try:
-        found = read_grid(cube)
-        dims, period = found.spanned, _period(found.grid)
-        if len(dims) == 2 and not (period or isinstance(found.grid, RectilinearGrid)):
-            lon, lat = (a.reshape(found.grid.shape).T for a in found.grid.lonlat())
-            period = _closing(lon, lat)
-            dims = dims[::-1] if period else dims
-    except GridError:
-        # The equation is in index space, so axes will do where there are no true positions.
-        axes = [cube.coords(axis=axis, dim_coords=True) for axis in "yx"]
-        if [len(coords) for coords in axes] != [1, 1]:
-            raise
-        dims = tuple(cube.coord_dims(coords[0])[0] for coords in axes)
-        period = cube.shape[dims[1]] if axes[1][0].circular else None
-    if len(dims) != 2:
-        raise GridError(
-            f"Gap filling needs rows and columns, but the grid of {label_of(cube)} has "
-            f"{len(dims)} dimension. Regrid it to a 2-D grid first."
-        )
-    return (dims[0], dims[1]), period
+class Layout(NamedTuple):
+    """Where a field's y and x are, and how its columns lie on the globe.
 
+    Attributes
+    ----------
+    period
+        The columns in one turn, if x goes round the globe.
+    start
+        The westernmost column, if a region is stored with its edges in the middle.
+    """
 
-def _period(grid: Grid) -> int | None:
-    if isinstance(grid, RectilinearGrid):
-        return grid.x_axis.lines.size - 1 if grid.x_axis.wraps else None
-    return (
-        _closing(*(a.reshape(grid.shape) for a in grid.lonlat())) if len(grid.shape) == 2 else None
-    )
+    dims: tuple[int, int]
+    period: int | None = None
+    start: int = 0
+
+    @classmethod
+    def of(cls, cube: Cube) -> "Layout":
+        """Find a cube's layout."""
+        try:
+            found = read_grid(cube)
+        except GridError:
+            # The equation is in index space, so axes will do where there are no true positions.
+            axes = [cube.coords(axis=axis, dim_coords=True) for axis in "yx"]
+            if [len(coords) for coords in axes] != [1, 1]:
+                raise
+            return cls.along(cube, *(cube.coord_dims(coords[0])[0] for coords in axes))
+        if len(found.spanned) != 2:
+            raise GridError(
+                f"Gap filling needs rows and columns, but the grid of {label_of(cube)} has "
+                f"{len(found.spanned)} dimension. Regrid it to a 2-D grid first."
+            )
+        y, x = found.spanned
+        if isinstance(found.grid, RectilinearGrid):
+            return cls.along(cube, y, x)
+        lon, lat = (angles.reshape(found.grid.shape) for angles in found.grid.lonlat())
+        period, other_way = _closing(lon, lat), _closing(lon.T, lat.T)
+        return cls((x, y), other_way) if other_way and not period else cls((y, x), period)
+
+    @classmethod
+    def along(cls, cube: Cube, y: int, x: int) -> "Layout":
+        """Give the layout for two dimensions, from any longitude along the second."""
+        for coord in cube.coords(dimensions=x):
+            if role_of(coord) in ((TRUE, "x"), (ROTATED, "x")):
+                points = values_of(coord, True, label_of(cube))
+                axis = Axis.longitude(points, getattr(coord, "circular", False))
+                if axis.wraps:
+                    return cls((y, x), axis.lines.size - 1)
+                is_split = np.abs(np.diff(axis.order)).max(initial=0) > 1
+                return cls((y, x), start=int(max(axis.order[[0, -1]])) * is_split)
+        return cls((y, x))
 
 
 def _closing(lon: Array, lat: Array) -> int | None:

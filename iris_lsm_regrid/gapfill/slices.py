@@ -1,6 +1,6 @@
 """Fill every slice of a real or lazy array, and report those that are not filled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import getitem
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from .. import options
 from ..arrays import Array, digest, is_lazy
 from ..errors import DataError, OptionError, warn
+from .grids import Layout
 from .laplace import Laplace
 
 
@@ -29,7 +30,7 @@ class Filler:
     initzonal: bool = False
     initzonal_linear: bool = False
     initial_value: float = 0.0
-    cyclic: bool = False
+    cyclic: bool | None = None
     verbose: bool = False
     solver: str = "direct"
     period: int | None = None
@@ -42,30 +43,35 @@ class Filler:
         options.count("itermax", self.itermax, 0)
         options.number("initial_value", self.initial_value, finite=True)
         for name in ("initzonal", "initzonal_linear", "cyclic", "verbose"):
-            options.flag(name, getattr(self, name))
+            options.flag(name, getattr(self, name) or False)
         if self.initzonal and self.initzonal_linear:
             raise OptionError("initzonal and initzonal_linear are two ways to start. Choose one.")
 
-    def __call__(self, data: Any, dims: tuple[int, int], land: Any = None) -> tuple[Any, Any]:
+    def __call__(self, data: Any, layout: Layout, land: Any = None) -> tuple[Any, Any]:
         """Give the filled array, and a flat flag for each slice that is wholly filled.
 
-        ``dims`` are y and x. ``land`` has as many dimensions as ``data``, and broadcasts to it.
+        ``land`` has as many dimensions as ``data``, and broadcasts to it.
         """
         if data.dtype.kind not in "iuf":
             raise DataError(f"Data of type {data.dtype} cannot be filled. Convert it to float64.")
+        dims, cyclic = layout.dims, bool(layout.period) if self.cyclic is None else self.cyclic
+        filler = replace(self, cyclic=cyclic, period=layout.period if cyclic else None)
         order = [*(dim for dim in range(data.ndim) if dim not in dims), *dims]
         data = data.transpose(order)
-        land = None if land is None else np.broadcast_to(land.transpose(order), data.shape)
-        filled, done = self._lazily(data, land) if is_lazy(data) else self._fill(data, land)
+        land = None if land is None else land.transpose(order)
+        columns = np.roll(np.arange(data.shape[-1]), -layout.start)
+        if layout.start:
+            data, land = data[..., columns], None if land is None else land[..., columns]
+        filled, done = filler._lazily(data, land) if is_lazy(data) else filler._fill(data, land)
+        filled = filled[..., np.argsort(columns)] if layout.start else filled
         return filled.transpose(np.argsort(order).tolist()), done.reshape(-1)
 
     def _lazily(self, data: da.Array, land: Array | None) -> tuple[da.Array, da.Array]:
         # Large chunks let slices share a factorisation.
         data = data.rechunk(("auto",) * (data.ndim - 2) + (-1, -1))
         if land is not None:
-            once = land[tuple(slice(None) if stride else slice(1) for stride in land.strides)]
-            chunks = [own if n > 1 else 1 for own, n in zip(data.chunks, once.shape, strict=True)]
-            land = da.from_array(once, tuple(chunks), name=f"land-{digest(once, chunks)}")
+            chunks = [own if n > 1 else 1 for own, n in zip(data.chunks, land.shape, strict=True)]
+            land = da.from_array(land, tuple(chunks), name=f"land-{digest(land, chunks)}")
         both = da.map_blocks(self._fill, data, land, meta=np.empty((0,) * data.ndim, object))
         flags = (*data.chunks[:-2], (1,), (1,))
         return (

@@ -7,12 +7,15 @@ import numpy as np
 import xarray as xr
 
 from .. import options
-from ..cubes.dataarrays import as_cube
+from ..cubes.dataarrays import as_cube, decoded
+from ..cubes.grids import has_grid
 from ..errors import GridError, OptionError
-from .grids import is_bare, land_from_array, land_of, layout
+from .grids import Layout, is_bare, land_from_array, land_of
 from .slices import Filler
 
 __all__ = ["fill", "fill_multiple", "validate_grid_coverage"]
+
+_USUAL = ("y", "lat", "latitude"), ("x", "lon", "longitude")
 
 
 def fill(
@@ -54,16 +57,18 @@ def fill(
     """
     if unknown := set(more) - {"solver", "initzonal_linear", "initial_value", "verbose"}:
         raise TypeError(f"fill() got an unexpected keyword argument {unknown.pop()!r}")
-    dims, period = _layout(data, x_dim, y_dim)
-    cyclic = bool(period) if cyclic is None else cyclic
-    more |= {"cyclic": cyclic, "period": period if cyclic else None}
-    filler = Filler(eps=eps, relax=relax, itermax=itermax, initzonal=initzonal, **more)
+    layout, data = _layout(data, x_dim, y_dim), decoded(data)
+    filler = Filler(
+        eps=eps, relax=relax, itermax=itermax, initzonal=initzonal, cyclic=cyclic, **more
+    )
+    if isinstance(land_mask, xr.DataArray) and not has_grid(as_cube(land_mask)):
+        land_mask = land_mask.transpose(*data.dims, ..., missing_dims="ignore").values
     land = None
     if is_bare(land_mask):
-        land = land_from_array(land_mask, data.shape, dims)
+        land = land_from_array(land_mask, data.shape, layout.dims)
     elif land_mask is not None:
-        land = land_of(land_mask, as_cube(data), dims)
-    result = data.copy(data=filler(data.data, dims, land)[0])
+        land = land_of(land_mask, as_cube(data), layout.dims)
+    result = data.copy(data=filler(data.data, layout, land)[0])
     if not keep_attrs:
         result.attrs = {}
     return result
@@ -114,10 +119,10 @@ def validate_grid_coverage(
     options.number("min_coverage", min_coverage, 0, 1)
     messages = []
     try:
-        dims = [data.dims[dim] for dim in _layout(data, x_dim, y_dim)[0]]
+        dims = [data.dims[dim] for dim in _layout(data, x_dim, y_dim).dims]
     except GridError as error:
         dims, messages = list(data.dims), [str(error)]
-    counts = np.asarray(data.notnull().sum(dims))
+    counts = np.asarray(decoded(data).notnull().sum(dims))
     coverage = float(counts.sum() / max(1, data.size))
     if coverage < min_coverage:
         messages.append(f"The coverage, {coverage:.1%}, is insufficient: below {min_coverage:.1%}.")
@@ -132,26 +137,26 @@ def validate_grid_coverage(
     }
 
 
-def _layout(
-    data: xr.DataArray, x_dim: Hashable | None, y_dim: Hashable | None
-) -> tuple[tuple[int, int], int | None]:
+def _layout(data: xr.DataArray, x_dim: Hashable | None, y_dim: Hashable | None) -> Layout:
     if not isinstance(data, xr.DataArray):
         raise OptionError(
             f"Expected a DataArray, but got {type(data).__name__}. Pass one variable."
         )
-    found: tuple[Any, Any]
+    cube, found = as_cube(data), None
     try:
-        found, period = layout(as_cube(data))
+        found = Layout.of(cube)
+        guess: Any = found.dims
     except GridError:
-        numbers = {dim: number for number, dim in enumerate(data.dims)}
-        found, period = (numbers.get("y"), numbers.get("x")), None
+        guess = [
+            next((data.dims.index(n) for n in names if n in data.dims), None) for names in _USUAL
+        ]
     for name in (x_dim, y_dim):
         if name is not None and name not in data.dims:
             raise GridError(f"There is no dimension {name!r}. {data.name!r} has {data.dims}.")
     y, x = (
         own if name is None else data.dims.index(name)
-        for own, name in zip(found, (y_dim, x_dim), strict=True)
+        for own, name in zip(guess, (y_dim, x_dim), strict=True)
     )
     if x is None or y is None or x == y:
         raise GridError(f"Cannot tell x and y among {data.dims}. Name them, with x_dim and y_dim.")
-    return (y, x), period if x == found[1] else None
+    return found if found and found.dims == (y, x) else Layout.along(cube, y, x)

@@ -17,6 +17,12 @@ def _chord(degrees: float) -> float:
     return 2 * MEAN_RADIUS * np.sin(np.radians(degrees) / 2)
 
 
+def _is_spread(neighbourhoods: Array) -> bool:
+    """Say whether most of these sets of positions are well off a line."""
+    sizes = np.linalg.svd(neighbourhoods - neighbourhoods.mean(1, keepdims=True), compute_uv=False)
+    return bool(np.mean(sizes[:, 1] > 0.2 * sizes[:, 0]) > 0.5)
+
+
 class Coverage:
     """The area that some points cover."""
 
@@ -26,10 +32,15 @@ class Coverage:
     @once
     def _sparsest(self) -> tuple[float, float]:
         """The distances to a fourth and an eighth neighbour, where those are greatest."""
-        points = self._search.points
-        sample = points.distinct[:: 1 + points.distinct.size // _SAMPLE]
-        ranks = [min(rank, points.distinct.size) for rank in (5, 9)]
-        fourth, eighth = self._search.tree.tree.query(points.xyz[:, sample].T, ranks)[0].max(axis=0)
+        points, tree = self._search.points, self._search.tree.tree
+        count = points.distinct.size
+        sample = points.xyz[:, points.distinct[:: 1 + count // _SAMPLE]].T
+        # Along tracks, neighbours count only once they take in the next track.
+        few = sample[:: 1 + len(sample) // 200]
+        ranks = (rank for rank in (9, 33, 129, 513) if rank <= count)
+        rank = next((rank for rank in ranks if _is_spread(tree.data[tree.query(few, rank)[1]])), 9)
+        wanted = [min(each, count) for each in (rank // 2 + 1, rank)]
+        fourth, eighth = tree.query(sample if rank == 9 else few, wanted)[0].max(axis=0)
         return float(fourth), float(eighth)
 
     @property
@@ -41,13 +52,19 @@ class Coverage:
     def is_global(self) -> bool:
         """Whether the points leave no void that is wide for them.
 
-        An ocean grid lacks Antarctica, and some lack the middle of continents. It counts
-        as global, but a band that lacks both poles does not.
+        An ocean grid lacks Antarctica, and some lack the middle of a continent. It counts as
+        global. A band that lacks both poles does not, nor does a grid that lacks a sector.
         """
-        spacing = min(self._sparsest[0], _chord(75))
-        poles = self._distance(Places(np.zeros(2), np.array([-90.0, 90.0])), spacing)
-        widest = max(spacing, _chord(15)) if np.isfinite(poles).any() else spacing
-        return bool(np.isfinite(self._distance(Places(*fibonacci(4000)), widest)).all())
+        spacing, probes = min(self._sparsest[0], _chord(75)), Places(*fibonacci(4000))
+        distance = self._distance(probes, max(spacing, _chord(15)))
+        if not np.isfinite(distance).all():
+            return False
+        voids = probes.lat[distance > spacing]
+        has_north_pole = np.isfinite(self._distance(Places(np.zeros(1), np.full(1, 90.0)), spacing))
+        inland = voids[voids > -70]
+        return not voids.size or bool(
+            has_north_pole[0] and (not inland.size or np.ptp(inland) < 60)
+        )
 
     def _distance(self, places: Places, reach: float) -> Array:
         return self._search.tree.tree.query(places.xyz().T, distance_upper_bound=reach)[0]
@@ -90,10 +107,10 @@ class Coverage:
 
     def _surrounds(self, places: Places, near: Neighbours) -> Array:
         """Say where no half-plane through the place holds all its neighbours."""
-        index = np.where(np.isfinite(near.distance), near.index, near.index[0])
-        east, north, _ = east_north_up(
-            self._search.points.unit.take(index, axis=1), places.lon, places.lat
-        )
+        unit = self._search.points.unit
+        # Bearings to the far side of the globe would surround a region's antipode too.
+        index = np.where(near.distance < _chord(90), near.index, near.index[0])
+        east, north, _ = east_north_up(unit.take(index, axis=1), places.lon, places.lat)
         # A neighbour in each quarter settles most places, and is quick to see.
         is_east, is_north = east > 0, north > 0
         quarters = (e & n for e in (is_east, ~is_east) for n in (is_north, ~is_north))

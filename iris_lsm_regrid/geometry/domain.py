@@ -31,6 +31,8 @@ class Located(NamedTuple):
 
 def locate(grid: RectilinearGrid, x: Array, y: Array) -> Located:
     """Find the cells around places given in the grid's own coordinate system."""
+    if period := grid.system.period:
+        x = x - period * np.rint((x - grid.x.mean()) / period)
     column, u, beside = grid.x_axis.locate(_aligned(x, grid.x_axis))
     row, v, beyond = grid.y_axis.locate(_aligned(y, grid.y_axis))
     in_cap = np.zeros(beyond.shape, bool)

@@ -72,7 +72,11 @@ class Grid(ABC):
             return "no point on the Earth"
         gap = int(np.argmax(np.diff(lon, prepend=lon[-1] - 360).round(6)))
         west, east = lon[gap], lon[gap - 1]
-        return f"latitude {lat.min():.5g} to {lat.max():.5g}, longitude {west:.5g} to {east:.5g}"
+        # A sample of a global grid has gaps, but none much wider than the rest.
+        gaps = np.sort(np.diff(lon, prepend=lon[-1] - 360))
+        is_round = gaps.size > 8 and gaps[-1] < 1.6 * gaps[-2]
+        across = "all longitudes" if is_round else f"longitude {west:.5g} to {east:.5g}"
+        return f"latitude {lat.min():.5g} to {lat.max():.5g}, {across}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,6 +178,14 @@ class PointGrid(Grid):
             and _close(self.lon, other.lon, float32_rounding(self.lon), True)
             and _close(self.lat, other.lat, float32_rounding(self.lat), False)
         )
+
+
+def same_heights(first: Grid, second: Grid) -> bool:
+    """Say whether two grids' points are at the same heights, to a decimetre."""
+    one, other = (getattr(grid, "height", None) for grid in (first, second))
+    return _close(
+        np.zeros(1) if one is None else one, np.zeros(1) if other is None else other, 0.1, False
+    )
 
 
 def _halfway(values: Array, axis: int) -> Array:

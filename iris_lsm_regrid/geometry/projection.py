@@ -9,7 +9,7 @@ import pyproj
 import scipy.sparse
 
 from ..arrays import Array
-from .sphere import wrap
+from .sphere import unit_vectors, wrap
 
 Transform = Callable[[Array, Array], tuple[Array, Array]]
 RowPositions = Callable[[slice], tuple[Array, Array]]
@@ -42,6 +42,11 @@ class Projection:
         """Say whether a place has the same x and y in both systems."""
         return self == other and not self._shifts_to(other)
 
+    @property
+    def period(self) -> float | None:
+        """For Mercator, the metres of x in one turn. A grid may run past the map's edge."""
+        return _width(self.definition) if "+proj=merc " in self.definition else None
+
     def _shifts_to(self, other: "Projection") -> bool:
         return bool(self.datum and other.datum) and self.datum != other.datum
 
@@ -57,7 +62,12 @@ class Projection:
             if self._shifts_to(other):
                 x, y = _datum_shift(self.datum, other.datum).transform(x, y)
             if other.definition:
-                x, y = _to_geographic(other.definition).transform(x, y, direction="INVERSE")
+                lon, lat, step = x, y, _to_geographic(other.definition)
+                x, y = step.transform(lon, lat, direction="INVERSE")
+                if "+proj=geos" in other.definition:
+                    # On a sphere, PROJ gives the hidden side the places of the visible one.
+                    back = unit_vectors(*np.nan_to_num(step.transform(x, y), posinf=0))
+                    x = np.where((back * unit_vectors(lon, lat)).sum(axis=0) > 1 - 1e-9, x, np.nan)
             lost = ~(np.isfinite(x) & np.isfinite(y))
             return np.where(lost, np.nan, x), np.where(lost, np.nan, y)
 
@@ -75,6 +85,12 @@ def _to_geographic(definition: str) -> pyproj.Transformer:
     found = pyproj.Transformer.from_crs(crs, base, always_xy=True)
     # pyproj makes a transformer anew on each thread, which is quicker from a pipeline.
     return pyproj.Transformer.from_pipeline(found.definition)
+
+
+@lru_cache(maxsize=16)
+def _width(definition: str) -> float:
+    x = _to_geographic(definition).transform([0, 1, 2], [0, 0, 0], direction="INVERSE")[0]
+    return 360 * float(np.diff(x).max())  # One of the two steps may cross the edge.
 
 
 @lru_cache(maxsize=16)

@@ -70,4 +70,10 @@ def _clip(polygon: Array, normal: Array) -> Array:
     crossing = polygon * np.abs(there) + following * np.abs(here)
     wanted = np.stack([here >= 0, here * there < 0], axis=1)
     clipped = np.stack([polygon, crossing], axis=2)[:, wanted]
-    return clipped / np.linalg.norm(clipped, axis=0)
+    clipped /= np.linalg.norm(clipped, axis=0)
+    # Cutting a hemisphere leaves an edge of half a circle, which its ends do not define.
+    following = np.roll(clipped, -1, axis=1)
+    long = np.flatnonzero((clipped * following).sum(axis=0) < -0.99)
+    long = long[np.abs(normal @ clipped[:, long]) + np.abs(normal @ following[:, long]) < 1e-12]
+    middle = np.cross(normal / np.linalg.norm(normal), clipped[:, long], axis=0)
+    return np.insert(clipped, long + 1, middle, axis=1)

@@ -17,8 +17,9 @@ from .systems import Batch, Solution, Solver, System
 from .trend import Trend, chart, terms
 from .variogram import Variogram
 
-_WILD_TREND = 20.0  # The absolute sum of weights past which a target does without its trend.
-_NOISE = 50.0  # And past which the result would be noise.
+_WILD_TREND = 20.0  # The absolute sum of weights past which a trend is not shown well.
+_MOST_FOR_A_TREND = 256  # Sources.
+_NOISE = 50.0  # The absolute sum past which the result would be noise.
 _ILL_CONDITIONED = 1e11
 _POLAR = 80.0
 
@@ -67,16 +68,39 @@ class Kriging(Method):
         near = block.matching(targets, near)
         found = np.isfinite(near.distance[0])
         served, stranded = targets[found], targets[~found]
-        block.put(served, *self._weigh(block, served, near.at(found), True), Rule.KRIGING)
-        block.fall_back(
-            stranded,
-            lambda: self._weigh(block, stranded, block.nearest(stranded, self.neighbours), False),
+        near, method = near.at(found), self
+        while served.size:
+            solution = method._solve(block, served, near)
+            # On thin cells or along a coast, it takes more sources to show a whole trend.
+            wider = self._lacks_trend(solution) & (len(near.index) * 4 <= _MOST_FOR_A_TREND)
+            done = Solution(*(part[..., ~wider] for part in solution))
+            block.put(
+                served[~wider],
+                *method._weigh(block, served[~wider], near.at(~wider), done),
+                Rule.KRIGING,
+            )
+            served, method = served[wider], replace(self, radius=None)
+            if served.size:
+                near = block.matching(served, block.nearest(served, len(near.index) * 4))
+
+        def plain() -> tuple[Array, Array]:
+            near = block.nearest(stranded, self.neighbours)
+            return self._weigh(block, stranded, near, self._solve(block, stranded, near), False)
+
+        block.record("variance", served, np.zeros(0), np.nan)
+        block.fall_back(stranded, plain)
+
+    def _lacks_trend(self, found: Solution) -> Array:
+        is_wild = ~(np.abs(found.weights).sum(axis=0) <= _WILD_TREND)
+        # A function's terms may repeat each other, which no more sources would mend.
+        return (is_wild & (self.trend is not None)) | (
+            (found.left_out > 0) & isinstance(self.trend, str)
         )
 
     def _weigh(
-        self, block: Block, targets: Array, near: Neighbours, matching: bool
+        self, block: Block, targets: Array, near: Neighbours, found: Solution, matching: bool = True
     ) -> tuple[Array, Array]:
-        found = self._solve(block, targets, near)
+        """Check a solution, record its variance, and give its sources and weights."""
         if self.trend is not None:
             # Sources that are nearly in a line say too little of the trend across it.
             wild = ~(np.abs(found.weights).sum(axis=0) <= _WILD_TREND)

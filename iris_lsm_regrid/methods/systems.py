@@ -45,12 +45,19 @@ class System(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """Sources and weights, a column for each target, and the variance that they explain."""
+    """Sources and weights, a column for each target, and the variance that they explain.
+
+    Attributes
+    ----------
+    left_out
+        How many drift terms the sources could not show.
+    """
 
     sources: Array
     weights: Array
     explained: Array
     condition: Array
+    left_out: Array
 
 
 @dataclass(frozen=True)
@@ -78,7 +85,7 @@ class Solver:
         ranking = np.argsort(sizes, kind="stable")
         first, sizes, group = first[ranking], sizes[ranking], np.argsort(ranking)[group]
         order, ends = np.argsort(group, kind="stable"), np.cumsum(sizes)
-        found = Solution(sources[first][group], np.empty((total, count)), *np.empty((2, total)))
+        found = Solution(sources[first][group], np.empty((total, count)), *np.empty((3, total)))
         start = 0
         while start < sizes.size:
             most = max(1, _BATCH // (count * (count + sizes[start])))
@@ -103,7 +110,7 @@ class Solver:
             present &= ~np.triu(together, 1).any(axis=2)
         return Batch(sources, present, targets, group, between, to_target)
 
-    def _solve(self, batch: Batch) -> tuple[Array, Array, Array]:
+    def _solve(self, batch: Batch) -> tuple[Array, ...]:
         system, present, group = self.system(batch), batch.present, batch.group
         count = present.shape[1]
         drift, target_drift, kept = self._orthonormal(system, present, group)
@@ -134,7 +141,8 @@ class Solver:
         exact = np.flatnonzero(on_top.any(axis=1))
         solution[exact, :count], solution[exact, count:] = on_top[exact], 0
         explained = (solution * right).sum(axis=1) * scale[group, 0, 0]
-        return solution[:, :count], explained, np.abs(solved[:, 0]).max(axis=1)[group]
+        condition, left_out = np.abs(solved[:, 0]).max(axis=1), (~kept).sum(axis=1)
+        return solution[:, :count], explained, condition[group], left_out[group]
 
     def _orthonormal(self, system: System, present: Array, group: Array) -> tuple[Array, ...]:
         """Orthonormalise the drift over each neighbourhood, and flag its independent terms."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares, nnls
+from scipy.spatial import KDTree
 
 from .. import options
 from ..arrays import Array
@@ -126,6 +127,8 @@ def bin_pairs(
     """Bin the pairs of points of one surface: all of them, or a sample if they are many."""
     if values.size * (values.size - 1) // 2 <= max_pairs:
         first, second = np.triu_indices(values.size, 1)
+    elif max_distance is not None and max_distance < np.ptp(xyz, axis=1).max() / 4:
+        first, second = _close_pairs(xyz.T, max_distance, max_pairs, seed)
     else:
         first, second = np.random.default_rng(seed).integers(0, values.size, (2, max_pairs))
     distance = np.linalg.norm(xyz.take(first, axis=1) - xyz.take(second, axis=1), axis=0)
@@ -149,6 +152,16 @@ def bin_pairs(
         np.bincount(which, x)[pairs > 0] / pairs[pairs > 0] for x in (distance, halves)
     )
     return EmpiricalVariogram(distance, halves, pairs[pairs > 0])
+
+
+def _close_pairs(xyz: Array, reach: float, wanted: int, seed: int) -> Array:
+    """Give all the close pairs of a random subset, of the size that has about enough."""
+    order = np.random.default_rng(seed).permutation(len(xyz))
+    few = KDTree(xyz[order[:1000]])
+    each = few.count_neighbors(KDTree(xyz[order[:200_000]]), reach) / few.n - 1
+    share = max(each, 1e-3) / min(len(xyz), 200_000)
+    subset = order[: int((2 * wanted / share) ** 0.5) + 2]
+    return subset[KDTree(xyz[subset]).query_pairs(reach, output_type="ndarray").T]
 
 
 def fit_variogram(empirical: EmpiricalVariogram, model: str = "spherical") -> Variogram:

@@ -19,6 +19,7 @@ _COSINES = {
     "hamming": (0.53836, 0.46164),
     "nuttall": (0.3635819, 0.4891775, 0.1365995),
 }
+_CANCELLED = 0.02  # A total below this share of the weights' absolute sum gives wild values.
 WINDOWS = tuple(sorted([*_COSINES, "gaussian", "lanczos", "parzen", "parzen_swot"]))
 
 
@@ -82,6 +83,6 @@ class Window(Method):
         radius = self.radius or distance.max(axis=0, initial=1e-9)
         weights = window_weights(self.name, distance, radius, self.arg) * used
         total = weights.sum(axis=0)
-        is_sound = np.abs(total) > 1e-30 + 1e-6 * np.abs(weights).sum(axis=0)
+        is_sound = np.abs(total) > 1e-30 + _CANCELLED * np.abs(weights).sum(axis=0)
         weights /= np.where(is_sound, total, np.inf)
         return near.index, weights

@@ -1,21 +1,28 @@
-"""Weights files: named arrays and a JSON description in NetCDF, with a version and checksum."""
+"""Weights files: named arrays and a JSON description in NetCDF, with a version and checksum.
 
+They are classic NetCDF, and SciPy reads them, in pure Python. HDF5 can hang on a damaged
+NetCDF-4 file before any check of ours has run.
+"""
+
+import io
 import json
-import math
 import os
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import numpy as np
+from scipy.io import netcdf_file
 
 from ..arrays import Array, digest
 from ..atomic import atomic
 from ..errors import FileError
 
 FORMAT_VERSION = 1
+TYPES = ("i1", "i2", "i4", "f4", "f8")
+"""The types of array that a file can hold."""
+
 _KIND = "iris-lsm-regrid weights"
-_MOST_EXPANSION = 20  # Files are written plain, but another tool may compress them.
+_LARGEST_ARRAY = 2**31 - 4  # Bytes.
 
 
 def write(
@@ -24,19 +31,35 @@ def write(
     description: dict[str, Any],
     attributes: dict[str, str],
 ) -> None:
-    """Write a weights file, atomically."""
-    text = json.dumps(description)
-    arrays = {**arrays, "description": np.frombuffer(text.encode(), np.uint8)}
-    with atomic(path) as partial, netCDF4.Dataset(partial, "w", format="NETCDF4") as dataset:
-        dataset.setncatts({"title": _KIND, "format_version": np.int32(FORMAT_VERSION)})
-        dataset.setncatts({**attributes, "checksum": _checksum(arrays)})
+    """Write a weights file, atomically. Empty arrays are left out."""
+    arrays = {name: array for name, array in arrays.items() if array.size}
+    arrays["description"] = np.frombuffer(json.dumps(description).encode(), np.int8)
+    if max(array.nbytes for array in arrays.values()) > _LARGEST_ARRAY:
+        raise FileError("These weights are too many for one file. Save the target in parts.")
+    header = {"title": _KIND, **attributes, "checksum": _checksum(arrays)}
+    with atomic(path) as partial, netcdf_file(partial, "w", version=2) as dataset:
+        for name, text in header.items():
+            setattr(dataset, name, text.encode())
+        dataset.format_version = np.int32(FORMAT_VERSION)
         for name, array in arrays.items():
-            dims = [
-                dataset.createDimension(f"{name}_{n}", size) for n, size in enumerate(array.shape)
-            ]
-            variable = dataset.createVariable(name, array.dtype, dims, fill_value=False)
-            variable.set_auto_maskandscale(False)
-            variable[...] = array
+            dims = [f"{name}_{axis}" for axis in range(array.ndim)]
+            for dim, length in zip(dims, array.shape, strict=True):
+                dataset.createDimension(dim, length)
+            dataset.createVariable(name, array.dtype, dims)[...] = array
+
+
+class _Content(io.BytesIO):
+    """A file's bytes, which refuse to be read much more than once over."""
+
+    def __init__(self, content: bytes) -> None:
+        super().__init__(content)
+        self._allowance = 2 * len(content)
+
+    def read(self, size: int | None = -1) -> bytes:
+        self._allowance -= int(size or 0)
+        if self._allowance < 0 or (size or 0) < 0:
+            raise ValueError("it claims to hold far more than its own size")
+        return super().read(size)
 
 
 def read(path: str | os.PathLike[str]) -> tuple[dict[str, Array], Any, dict[str, Any]]:
@@ -45,23 +68,26 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Array], Any, dict[str,
     if not Path(path).is_file():
         raise FileError(f"There is no file {name}. Check the path.")
     try:
-        with netCDF4.Dataset(Path(path).resolve()) as dataset:
-            attributes = {key: dataset.getncattr(key) for key in dataset.ncattrs()}
-            _check_version(attributes, name)
-            variables = dataset.variables
-            if not all(isinstance(v.datatype, np.dtype) for v in variables.values()):
-                raise ValueError("a variable is not of numbers")
-            size = sum(math.prod(v.shape) * v.dtype.itemsize for v in variables.values())
-            if size > _MOST_EXPANSION * Path(path).stat().st_size:
-                raise ValueError(f"it claims to hold {size} bytes, far more than its own size")
-            dataset.set_auto_maskandscale(False)
-            arrays = {key: np.ascontiguousarray(v[...]) for key, v in variables.items()}
-        if _checksum(arrays) != str(attributes.get("checksum")):
+        with open(path, "rb") as stream:
+            start = stream.read(1 << 16)
+            if not start.startswith(b"CDF") or _KIND.encode() not in start:
+                raise FileError(
+                    f"{name} is not a weights file of ours, or is damaged or converted. "
+                    "Make one with regridder.save."
+                )
+            content = _Content(start + stream.read())
+        with netcdf_file(content, mmap=False) as dataset:
+            attributes = {k: v.decode() for k, v in vars(dataset).items() if isinstance(v, bytes)}
+            _check_version(getattr(dataset, "format_version", None), name)
+            variables = dataset.variables.items()
+            arrays = {k: v.data.astype(v.data.dtype.newbyteorder("=")) for k, v in variables}
+        if _checksum(arrays) != attributes.get("checksum"):
             raise ValueError("its content does not match its checksum")
+        arrays = {key: array.view(array.dtype.str) for key, array in arrays.items()}
         return arrays, json.loads(arrays.pop("description").tobytes()), attributes
     except FileError:
         raise
-    except (OSError, RuntimeError, ValueError, KeyError, AttributeError, IndexError) as error:
+    except Exception as error:  # SciPy's reader checks little, so it fails in many ways.
         raise damaged(path, error) from error
 
 
@@ -71,10 +97,7 @@ def damaged(path: str | os.PathLike[str], cause: Exception) -> FileError:
     return FileError(f"The weights file {os.fspath(path)!r} is damaged ({reason}). Save it again.")
 
 
-def _check_version(attributes: dict[str, Any], name: str) -> None:
-    version = attributes.get("format_version")
-    if str(attributes.get("title")) != _KIND:
-        raise FileError(f"{name} is not a weights file of ours. Make one with regridder.save.")
+def _check_version(version: object, name: str) -> None:
     if not isinstance(version, np.integer) or version < 1:
         raise ValueError("it has no format version")
     if version > FORMAT_VERSION:

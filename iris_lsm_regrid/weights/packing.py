@@ -15,8 +15,8 @@ def pack(weights: Weights) -> dict[str, Array]:
     pieces, axis = weights.pieces, 2 - len(weights.target_shape)
     first = pieces[0]
     arrays: dict[str, Array] = {
-        "source_shape": np.array(weights.source_shape, np.int64),
-        "target_shape": np.array(weights.target_shape, np.int64),
+        "source_shape": np.array(weights.source_shape, np.int32),
+        "target_shape": np.array(weights.target_shape, np.int32),
         "selects": np.array([weights.selects], np.int8),
         "counts": np.concatenate([piece.counts for piece in pieces], axis),
         "rules": np.concatenate([piece.rules for piece in pieces], axis),
@@ -42,8 +42,8 @@ def unpack(arrays: Mapping[str, Array]) -> Weights:
             raise ValueError("a grid's shape cannot be right")
     cells = Cells(*(arrays[name] for name in Cells._fields)) if "column" in arrays else None
     extras = {name.removeprefix(_EXTRA): a for name, a in arrays.items() if name.startswith(_EXTRA)}
-    counts, indices, values, rules = (arrays[n] for n in ("counts", "indices", "values", "rules"))
-    whole = Piece(counts, indices, values, rules, cells, extras)
+    listed = arrays.get("indices", np.zeros(0, np.int32)), arrays.get("values", np.zeros(0))
+    whole = Piece(arrays["counts"], *listed, arrays["rules"], cells, extras)
     if whole.counts.shape != (1, *target)[-2:] or (cells and len(source) != 2):
         raise ValueError("the shape of the counts cannot be right")
     means = (

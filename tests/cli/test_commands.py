@@ -6,6 +6,7 @@ from dataclasses import fields
 from pathlib import Path
 
 import iris
+import netCDF4
 import numpy as np
 import pytest
 import shapely
@@ -16,6 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import iris_lsm_regrid as lsm
 from iris_lsm_regrid.cli import commands, main
 from iris_lsm_regrid.gapfill import fill_cube
+from tests import builders as make
 from tests.test_geojson import STATIONS, collection, feature
 
 BASIC = "regrid in.nc --source-mask mask.nc -t target.nc -o out.nc"
@@ -161,6 +163,7 @@ def test_a_failure_while_writing_leaves_the_old_file(monkeypatch):
         ("regrid in.nc -o out.nc", "Give --target"),
         ("regrid in.nc -t 1", "Missing option"),
         ("regrid in.nc -t 0 -o out.nc", "spacing must be"),
+        ("regrid in.nc -t 3 --bounds 0 0 1 1 -o out.nc", "wider than --bounds"),
         ("regrid in.nc -t 1e-9 -o out.nc", "too many points"),
         ("regrid in.nc -t 1 --bounds 0 60 9 50 -o out.nc", "west, south, east and north"),
         ("regrid in.nc --weights in.nc -o out.nc", "not a weights file"),
@@ -196,3 +199,27 @@ def test_help_has_examples_and_loads_nothing_heavy(command):
 def test_version_names_the_kernel(monkeypatch):
     monkeypatch.setattr("iris_lsm_regrid.weights.apply._kernel", None)
     assert run("--version").output == f"iris-lsm-regrid {lsm.__version__} (SciPy kernel)\n"
+
+
+def test_packing_and_fill_values_hide_nothing(coast):
+    iris.save(coast.cube, "packed.nc", packing={"dtype": "i2", "scale_factor": 0.01})
+    iris.save(coast.cube.copy(np.full(coast.cube.shape, 255, "u1")), "codes.nc", fill_value=0)
+    with netCDF4.Dataset("packed.nc", "a") as file:
+        file["air_temperature"].valid_range = np.int16([27000, 32000])
+    for name in ("packed", "codes"):
+        run(f"regrid {name}.nc -t target.nc --scheme nearest --no-masks -o {name}_out.nc")
+        assert iris.load_cube(f"{name}_out.nc").data.count() == 31 * 29
+
+
+def test_a_file_with_hybrid_height_regrids_whole(sample):
+    path = sample("hybrid_height.nc")
+    run(f"regrid {path} -t {path} --no-masks -o out.nc")
+    before, after = (iris.load_cube(p, "air_potential_temperature") for p in (path, "out.nc"))
+    assert_array_equal(after.coord("altitude").points, before.coord("altitude").points)
+
+
+def test_pp_is_written_only_for_grids_that_it_can_hold(coast):
+    iris.save(make.curvilinear(coast.target), "curved.nc")
+    assert "cannot hold" in run("regrid in.nc -t curved.nc --no-masks -o out.pp", 1).stderr
+    run(BASIC.replace("out.nc", "out.pp"))
+    assert_allclose(iris.load_cube("out.pp").data, coast.regrid().data, 1e-6)

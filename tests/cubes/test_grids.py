@@ -368,3 +368,52 @@ def test_real_ocean_grids_have_no_holes_or_spikes(sample, path):
 
     field = cube.regrid(target, LSMBilinear(land_mask(cube, missing="land"), "builtin")).data
     assert cube.data.min() - 0.1 <= field.min() < field.max() <= cube.data.max() + 0.1
+
+
+def test_one_station_keeps_its_name(coast):
+    station = points_cube([51, 55.5], [-3, 0.2], land=[1, 0], names=["Exeter", "Tyne"])[1]
+    assert coast.cube.regrid(station, LSMBilinear(coast.source_mask)).coords() == station.coords()
+
+
+def test_a_remote_station_does_not_bring_the_antipodes_inside():
+    lat, lon = np.random.default_rng(0).uniform([50, -6], [58, 2], (300, 2)).T
+    source = make.points(np.append(lat, -52), np.append(lon, -59))
+    target = make.grid(np.arange(-80, 80, 2.0), np.arange(100, 260, 2.0))
+    with pytest.warns(RegridWarning, match="do not overlap"):
+        assert np.isnan(source.regrid(target, PLAIN).data).all()
+
+
+@pytest.mark.parametrize("form", [make.curvilinear, make.scattered])
+def test_a_grid_that_lacks_a_sector_is_not_global(form):
+    source = form(make.grid(np.arange(-89, 90, 2.0), np.arange(0, 336, 2.0)))
+    assert_array_equal(source.regrid(make.grid([0.0], [330.0, 347]), PLAIN).data, [[0, np.nan]])
+
+
+def test_points_along_tracks_leave_no_holes_between_them():
+    source = make.with_field(
+        make.scattered(make.grid(np.arange(0, 21, 4.0), np.arange(0, 20, 0.1)))
+    )
+    target = make.grid(np.arange(0.5, 20), np.arange(0.5, 19))
+    assert_allclose(source.regrid(target, PLAIN).data, make.with_field(target).data, 0, 0.1)
+
+
+def test_a_satellite_does_not_see_the_far_side_of_a_sphere():
+    disc = make.grid(
+        *[np.linspace(-5e6, 5e6, 9)] * 2,
+        cs.Geostationary(0, 0, 35785831, "y", ellipsoid=make.SPHERE),
+    )
+    assert_array_equal(disc.regrid(make.grid([0.0], [10.0, 170]), PLAIN).data, [[0, np.nan]])
+
+
+def test_a_mercator_grid_may_run_past_the_date_line():
+    source = make.grid(np.linspace(-1e6, 1e6, 30), np.linspace(18e6, 22e6, 50), cs.Mercator())
+    target = make.grid([-3.0, 4], np.arange(165, 195.0))
+    assert_allclose(
+        make.with_field(source).regrid(target, PLAIN).data, make.with_field(target).data, 0, 0.01
+    )
+
+
+def test_a_system_that_proj_refuses_is_refused_by_name(coast):
+    system = cs.TransverseMercator(0, 9, 5e5, 0, 0.9996, ellipsoid=make.SPHERE)
+    with pytest.raises(GridError, match="PROJ cannot use the coordinate system of the cube 'air_"):
+        coast.cube.regrid(make.grid([0.0], [0.0], system), PLAIN)

@@ -8,7 +8,15 @@ from iris.cube import Cube
 from iris.fileformats.pp import STASH
 from numpy.testing import assert_array_equal
 
-from iris_lsm_regrid import FileError, LSMBilinear, MaskError, RegridWarning, cache_info, land_mask
+from iris_lsm_regrid import (
+    FileError,
+    LSMBilinear,
+    MaskError,
+    RegridWarning,
+    cache_info,
+    land_mask,
+    points_cube,
+)
 from tests import builders as make
 
 
@@ -285,3 +293,57 @@ def test_a_far_search_reads_more_of_the_mask():
     assert result.data.item() == make.smooth(20, 130)
     with pytest.raises(MaskError, match="does not cover"):
         source.regrid(island, LSMBilinear(mask[50:90, 90:140], fallback="nearest"))
+
+
+@pytest.mark.parametrize(
+    ("var_name", "long_name", "one_is_land"),
+    [
+        ("tmask", "land-sea mask", False),
+        ("mask", "Land-sea mask (1=sea, 0=land)", False),
+        ("mask", "Land-sea mask: 0 = land; 1 = sea", False),
+        ("mask", "land mask, ocean=1", False),
+        ("mask", "Land-sea mask (0 for water)", True),
+    ],
+)
+def test_a_name_may_say_which_surface_is_one(coast, var_name, long_name, one_is_land):
+    mask = named(coast.cube, coast.source_mask.data == one_is_land, long_name)
+    mask.var_name = var_name
+    assert land_mask(mask) == coast.source_mask
+
+
+@pytest.mark.parametrize("name", ["sea_binary_mask", "surface"])
+def test_missing_flags_are_the_other_surface(coast, name):
+    sea = np.ma.masked_equal(1 - coast.source_mask.data, 0)
+    mask = named(coast.cube, sea, name, flag_values=[0, 1], flag_meanings="land sea")
+    assert land_mask(mask) == coast.source_mask
+
+
+@pytest.mark.parametrize(
+    ("name", "dtype"), [("cloud_binary_mask", "?"), ("air_temperature", "i2"), ("snow cover", "f4")]
+)
+def test_other_fields_of_zeros_and_ones_are_refused(coast, name, dtype):
+    with pytest.raises(MaskError, match="ordinary field"):
+        land_mask(named(coast.cube, coast.source_mask.data.astype(dtype), name))
+
+
+def test_levels_are_not_paired_with_as_many_days_or_members(deepening, coast):
+    flat = make.curvilinear(coast.cube)
+    days = make.stack(flat, deepening.cube.data, "time", None, "days since 2020-01-01")
+    tmask = Cube(1 - deepening.source_mask.data, var_name="tmask")
+    levels = make.stack(coast.source_mask, deepening.source_mask.data, "model_level_number")
+    for cube, mask in ((days, tmask), (make.stack(flat, deepening.cube.data), levels)):
+        with pytest.raises(MaskError, match="matches no one dimension"):
+            cube.regrid(coast.target, LSMBilinear(mask))
+
+
+def test_a_few_stations_are_no_mask_for_far_places(coast):
+    stations = make.mask(make.points([40.0, 70, 45], [-30.0, 0, 40]), [1, 0, 1])
+    with pytest.raises(MaskError, match="does not cover"):
+        coast.cube.regrid(coast.target, LSMBilinear(coast.source_mask, stations))
+
+
+def test_a_result_does_not_carry_a_mask_that_was_overruled(coast):
+    stations = points_cube([51, 55.5], [-3, 0.2], land=[1, 0])
+    same, other = (make.mask(stations, land) for land in ([1, 0], [0, 0]))
+    assert coast.cube.regrid(stations, LSMBilinear("builtin", same)).coords("land_binary_mask")
+    assert not coast.cube.regrid(stations, LSMBilinear("builtin", other)).coords("land_binary_mask")

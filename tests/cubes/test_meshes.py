@@ -106,3 +106,12 @@ def test_stations_keep_their_names_and_cells_save(tmp_path):
     assert cells.coord("station_name").points.tolist() == list("abde")
     iris.save(cells, tmp_path / "cells.nc")
     assert_array_equal(iris.load_cube(tmp_path / "cells.nc").data, cells.data)
+
+
+@pytest.mark.parametrize(
+    ("lat", "lon"), [(range(0, 91, 10), range(0, 360, 10)), (range(-60, 61, 10), range(0, 181, 10))]
+)
+def test_cells_of_exactly_a_hemisphere(lat, lon):
+    areas = voronoi_cells(make.grid(np.array(lat, float), np.array(lon, float))).data
+    assert areas.min() > 0
+    assert areas.sum() == pytest.approx(2 * np.pi * RADIUS**2, 1e-9)

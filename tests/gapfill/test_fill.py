@@ -261,3 +261,22 @@ def test_coverage(array):
     report = gaps_in_xarray.validate_grid_coverage(array, min_coverage=0.9)
     assert not report["valid"]
     assert len(report["messages"]) == 2
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_region_stored_across_the_seam(step):
+    lon = np.r_[0:6, 354:360]
+    values = np.where(np.isin(lon, (0, 5)), np.nan, (lon + 180) % 360 - 180)
+    cube = make.grid([0.0, 1], lon).copy(np.stack([values] * 2))[:, ::step]
+    assert_allclose(fill_cube(cube).data[0, ::step][[0, 5]], [0, 4], 0, 1e-12)
+
+
+def test_dataarrays_with_few_coordinates():
+    values = np.array([[np.nan, 2, 0, 10]] * 2)
+    section = xr.DataArray(values, {"lon": [0, 90, 180, 270]}, ("time", "lon"))
+    assert_allclose(gaps_in_xarray.fill(section, y_dim="time")[:, 0], 6)
+    bare = xr.DataArray(
+        np.nan_to_num(values, nan=-9), dims=("lat", "lon"), attrs={"_FillValue": -9}
+    )
+    mask = xr.DataArray([[1, 1], [0, 0], [0, 0], [1, 1]], dims=("lon", "lat"))
+    assert_allclose(gaps_in_xarray.fill(bare, cyclic=True, land_mask=mask)[:, 0], 10)

@@ -206,3 +206,13 @@ def test_coastal_kriging_keeps_the_gradient_across_thin_cells():
     each = make.Case.of(source, make.grid(np.linspace(80.1, 90, 30), np.arange(0, 40, 1.1)))
     result = each.regrid(make.with_field(source), coast="kriging")
     assert_allclose(result.data, make.with_field(each.target).data, 0, 0.25)
+
+
+def test_universal_kriging_looks_farther_on_thin_cells():
+    def bowl(lat, lon):
+        return (lat - 50) ** 2 + lon
+
+    source = make.with_field(make.grid(np.arange(60, 80.0), np.arange(0, 40, 0.5)), bowl)
+    target = make.grid([75.3], [15.3])
+    result = source.regrid(target, LSMKriging(kind="universal", use_masks=False))
+    assert_allclose(result.data, bowl(75.3, 15.3), 1e-11)

@@ -6,7 +6,7 @@ from iris.coords import AuxCoord
 from iris.cube import Cube
 from numpy.testing import assert_allclose, assert_array_equal
 
-from iris_lsm_regrid import LSMWindow, OptionError, points_cube
+from iris_lsm_regrid import GridError, LSMWindow, OptionError, points_cube
 from iris_lsm_regrid.methods.window import window_weights
 from tests import builders as make
 from tests import oracles
@@ -128,3 +128,16 @@ def test_many_neighbours_coarsen():
 def test_bad_options(options, message):
     with pytest.raises(OptionError, match=message):
         LSMWindow(**options)
+
+
+def test_weights_that_nearly_cancel_give_a_missing_value(coast):
+    regridder = coast.regridder(LSMWindow, window="flat_top")
+    assert abs(regridder.matrix).sum(axis=1).max() < 50
+    assert 0 < np.isnan(regridder(coast.cube).data).mean() < 0.05
+
+
+def test_a_regridder_refuses_stations_at_other_altitudes():
+    low, high = (points_cube([0, 0, 1], [0, 1, 0], altitudes=[0, 0, top]) for top in (0, 3000))
+    regridder = LSMWindow(use_masks=False).regridder(low, points_cube([0.2], [0.2]))
+    with pytest.raises(GridError, match="other altitudes"):
+        regridder(high)

@@ -132,11 +132,12 @@ DAMAGE = {
     "range of weights": lambda a, d: a["values"].fill(np.nan),
     "number of weights": lambda a, d: a["counts"].fill(9),
     "cells' shapes": lambda a, d: a.update(u=a["u"][:, 1:].copy()),
-    "type of the counts": lambda a, d: a.update(counts=a["counts"].astype("i8")),
-    "shape of the counts": lambda a, d: a["target_shape"].fill(10**12),
+    "type of the counts": lambda a, d: a.update(counts=a["counts"].astype("i4")),
+    "shape of the counts": lambda a, d: a["target_shape"].fill(10**9),
     "grids' shapes": lambda a, d: a.update(source_x=a["source_x"][1:]),
     "target's shape": lambda a, d: d["target"].update(shape=[10**9, 10**9]),
-    "lacks 'values'": lambda a, d: a.pop("values"),
+    "lacks 'rules'": lambda a, d: a.pop("rules"),
+    "not on the Earth": lambda a, d: a["source_x"].__setitem__(0, -1e18),
     "mdtol": lambda a, d: d.update(mdtol=7),
     "not one of Iris's": lambda a, d: d["target"]["coords"][0]["coord_system"].update(
         {"class": "np"}
@@ -159,10 +160,6 @@ def test_unsound_files_are_refused(coast, message, tmp_path):
         ("version 2, which is newer.*Upgrade", lambda file: file.setncattr("format_version", 2)),
         ("no format version", lambda file: file.setncattr("format_version", "one")),
         ("not a weights file", lambda file: file.delncattr("title")),
-        (
-            "far more than its own size",
-            lambda file: file.createVariable("a", "f8", [file.createDimension("n", 10**13)]),
-        ),
     ],
 )
 def test_edited_files_are_refused(coast, message, change, tmp_path):
@@ -179,6 +176,23 @@ def test_truncated_files_are_refused(coast, share, tmp_path):
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     with pytest.raises(FileError, match="damaged"):
         load_regridder(path)
+
+
+def test_any_damaged_byte_of_the_header_is_refused_or_harmless(tmp_path):
+    whole, each = (FIXTURES / "v1_bilinear.nc").read_bytes(), released_case()
+    expected, messages = load_regridder(FIXTURES / "v1_bilinear.nc")(each.cube), set()
+    for place in range(0, 2400, 4):
+        (tmp_path / "w.nc").write_bytes(whole[:place] + b"\x7f" + whole[place + 1 :])
+        try:
+            assert_array_equal(load_regridder(tmp_path / "w.nc")(each.cube).data, expected.data)
+        except FileError as error:
+            messages.add(str(error))
+    assert any("far more than its own size" in message for message in messages)
+
+
+def test_weights_with_no_coast(coast, tmp_path):
+    regridder = coast.regridder(use_masks=False)
+    assert round_trip(regridder, tmp_path)(coast.cube) == regridder(coast.cube)
 
 
 def test_saving_where_there_is_no_folder(coast, tmp_path):
