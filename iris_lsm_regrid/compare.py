@@ -16,7 +16,7 @@ from .cubes.masks import MaskLike, check_mask, find_mask
 from .cubes.surface import sample
 from .cubes.target import Target
 from .errors import DataError, MaskError, OptionError
-from .methods.engine import UNKNOWN
+from .methods.problem import UNKNOWN
 from .scheme import Scheme
 from .schemes import LSMBilinear
 

@@ -15,8 +15,8 @@ from .cubes.result import Layout
 from .cubes.surface import Surface, sample
 from .errors import DataError, MaskError, OptionError
 from .geometry.points import Points
-from .methods.engine import ABSENT, UNKNOWN
 from .methods.geostatistical import Field, Trends, steadied
+from .methods.problem import ABSENT, UNKNOWN
 from .methods.trend import Trend
 from .methods.variogram import MODELS, EmpiricalVariogram, Variogram, fit_variogram
 from .plan import Plan, Recipe

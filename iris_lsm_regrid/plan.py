@@ -11,7 +11,8 @@ from .cubes.surface import Surface, Window, sample
 from .errors import MaskError
 from .geometry.domain import likely_window
 from .geometry.grids import Grid
-from .methods.engine import Method, Problem, UnknownSurface
+from .methods.engine import Method, solve
+from .methods.problem import Problem, UnknownSurface
 from .threads import thread_count
 from .weights.operator import Weights
 from .weights.store import Entry
@@ -115,8 +116,9 @@ class Plan:
             is_stale = True
             flags = self.source.flags(layers[0]), self.target.flags(layers[1])
             grids = recipe.source, recipe.target
-            problem = Problem(recipe.method, *grids, *flags, recipe.fallback, recipe.extrapolate)
-            return problem.solve(thread_count(recipe.threads))
+            leftovers = recipe.fallback, recipe.extrapolate
+            problem = Problem(*grids, *flags, *leftovers, recipe.method.uses_heights)
+            return solve(recipe.method, problem, thread_count(recipe.threads))
 
         weights = self.built[layers] = MEMORY.get(key, find, counted=True)
         if entry and (is_stale or not os.path.exists(entry.path)):

@@ -17,7 +17,6 @@ from .errors import GridError, OptionError
 from .geometry.grids import PointGrid, same_heights
 from .setups import Setup
 from .slices import Slices
-from .weights.export import FORMATS, export
 from .weights.rules import Rule
 
 
@@ -131,7 +130,9 @@ class Regridder:
         path : path
             The file appears whole or not at all, and replaces any that is there.
         """
-        self._setup.save(path)
+        from .archive import save  # Its imports would slow every start.
+
+        save(self._setup, path)
 
     def export(
         self, path: str | os.PathLike[str], format: Literal["scrip", "esmf"] = "scrip"
@@ -146,6 +147,8 @@ class Regridder:
             SCRIP is for ``cdo remap``, and ESMF for ``ncks --map`` and xESMF. Those two give
             zero at targets with no weights, unless told otherwise.
         """
+        from .weights.export import FORMATS, export  # Its imports would slow every start.
+
         options.choice("format", format, FORMATS)
         setup = self._setup
         if setup.weights.means:
@@ -199,5 +202,7 @@ def load_regridder(path: str | os.PathLike[str], *, num_threads: int | None = No
     FileError
         If the file is damaged, is not a weights file, or is from a newer release.
     """
+    from .archive import load  # Its imports would slow every start.
+
     threads = None if num_threads is None else options.count("num_threads", num_threads)
-    return Regridder(Setup.load(path, threads))
+    return Regridder(load(path, threads))

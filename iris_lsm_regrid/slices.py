@@ -9,7 +9,7 @@ from iris.cube import Cube
 
 from .arrays import Array, is_lazy
 from .cubes.grids import CubeGrid
-from .methods.engine import LAND, UNKNOWN
+from .methods.problem import LAND, UNKNOWN
 from .plan import LayerPair, Plan
 from .weights.apply import Policy, apply
 from .weights.lazy import apply_lazily

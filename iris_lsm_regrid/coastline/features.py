@@ -136,7 +136,7 @@ class Document:
 
 def in_degrees(positions: Array, name: str) -> Array:
     """Refuse positions that cannot be longitude and latitude."""
-    wrong = ~(np.abs(positions) <= (540, 90.001)).all(axis=1)
+    wrong = ~((np.abs(positions[:, 0]) <= 540) & (np.abs(positions[:, 1]) <= 90.001))
     if wrong.any():
         raise FileError(
             f"Cannot use {name}: {positions[wrong][0].tolist()} is not a longitude and latitude. "

@@ -37,11 +37,13 @@ class Polygons:
             raise OptionError(
                 f"There are no polygons in {name}. Lines do not say which side is land."
             )
+        rings, self._owners = shapely.get_rings(self._polygons, return_index=True)
+        vertices, ring = shapely.get_coordinates(rings, return_index=True)
+        self._vertices, self._is_edge = np.ascontiguousarray(vertices.T), ring[1:] == ring[:-1]
 
     def key(self) -> str:
         """Fingerprint the polygons."""
-        rings, owners = shapely.get_rings(self._polygons, return_index=True)
-        return digest(owners, shapely.get_num_coordinates(rings), shapely.get_coordinates(rings))
+        return digest(self._owners, self._is_edge, self._vertices)
 
     def is_land(self, lon: Array, lat: Array) -> Array:
         """Say which positions are land. The arguments are finite, and broadcast together."""
@@ -73,27 +75,26 @@ class Polygons:
         if x.size < _WORTH_A_RASTER:
             return np.zeros(x.size, np.intp)
         side = min(4096, 2 * int(x.size**0.5))
-        size = np.array([np.ptp(x), np.ptp(y)]).clip(min=1e-6) / side
-        origin = np.array([x.min(), y.min()]) - 2 * size
-        xy, ring = shapely.get_coordinates(shapely.get_rings(self._polygons), return_index=True)
-        xy = (xy - origin) / size
-        start, end = xy[:-1][ring[1:] == ring[:-1]], xy[1:][ring[1:] == ring[:-1]]
-        in_view = ((np.maximum(start, end) >= 0) & (np.minimum(start, end) <= side + 4)).all(axis=1)
-        start, step = start[in_view], (end - start)[in_view]
-        counts = np.ceil(np.abs(step).max(axis=1, initial=0)).clip(min=1)
+        size = np.array([[np.ptp(x)], [np.ptp(y)]]).clip(min=1e-6) / side
+        origin = np.array([[x.min()], [y.min()]]) - 2 * size
+        xy = (self._vertices - origin) / size
+        start, end = xy[:, :-1], xy[:, 1:]
+        in_view = (np.maximum(start, end) >= 0) & (np.minimum(start, end) <= side + 4)
+        edges = np.flatnonzero(in_view[0] & in_view[1] & self._is_edge)
+        start, step = start.take(edges, axis=1), (end - start).take(edges, axis=1)
+        counts = np.ceil(np.abs(step).max(axis=0, initial=0)).clip(min=1)
         if counts.sum() > _LONGEST_COAST:
             return np.zeros(x.size, np.intp)
         # Marks are at most a pixel apart, so the pixels round them hold all of the coast.
         edge = np.repeat(np.arange(counts.size), counts.astype(int))
         share = (np.arange(edge.size) - (np.cumsum(counts) - counts)[edge] + 0.5) / counts[edge]
-        marks = (
-            (start[edge] + share[:, np.newaxis] * step[edge] + 0.5).clip(0, side + 4).astype(int)
-        )
+        marks = start.take(edge, axis=1) + share * step.take(edge, axis=1)
+        marks = (marks + 0.5).clip(0, side + 4).astype(int)
         coast = np.zeros((side + 6, side + 6), bool)
         for dx, dy in ((0, 0), (0, 1), (1, 0), (1, 1)):
-            coast[marks[:, 0] + dx, marks[:, 1] + dy] = True
+            coast[marks[0] + dx, marks[1] + dy] = True
         coast[:2] = coast[-2:] = coast[:, :2] = coast[:, -2:] = True
-        column, row = ((np.column_stack([x, y]) - origin) / size + 1).astype(int).T
+        column, row = ((np.stack([x, y]) - origin) / size + 1).astype(int)
         return scipy.ndimage.label(~coast)[0][column, row]
 
 

@@ -11,7 +11,7 @@ from ..cache import MEMORY
 from ..geometry.domain import Domain
 from ..geometry.grids import Grid, RectilinearGrid
 from ..geometry.search import Places
-from ..methods.engine import UNKNOWN
+from ..methods.problem import UNKNOWN
 from ..threads import run, thread_count
 from ..weights.lazy import crop
 from .layers import Layer

@@ -93,17 +93,7 @@ def fill(
     if not (land_mask is None or is_bare(land_mask)):
         land_mask = makers.land_mask(land_mask).data
     land = None if land_mask is None else land_from_array(land_mask, data.shape, (y, x))
-    filler = Filler(
-        eps=eps,
-        relax=relax,
-        itermax=itermax,
-        initzonal=initzonal,
-        initzonal_linear=initzonal_linear,
-        initial_value=initial_value,
-        cyclic=cyclic,
-        verbose=verbose,
-        solver=solver,
-    )
+    filler = Filler.among(locals())
     filled, converged = filler(data, Layout((y, x)), land)
     return filled if is_lazy(filled) or np.ma.is_masked(filled) else np.asarray(filled), converged
 
@@ -148,17 +138,7 @@ def fill_cube(
         Only with ``full_output``.
     """
     layout = Layout.of(cube)
-    filler = Filler(
-        eps=eps,
-        relax=relax,
-        itermax=itermax,
-        initzonal=initzonal,
-        initzonal_linear=initzonal_linear,
-        initial_value=initial_value,
-        cyclic=cyclic,
-        verbose=verbose,
-        solver=solver,
-    )
+    filler = Filler.among(locals())
     land = None if land_mask is None else land_of(land_mask, cube, layout.dims)
     filled, converged = filler(cube.core_data(), layout, land)
     if inplace:

@@ -14,7 +14,7 @@ from ..errors import GridError, MaskError
 from ..geometry.axis import Axis
 from ..geometry.grids import RectilinearGrid
 from ..geometry.sphere import ecef
-from ..methods.engine import LAND, UNKNOWN
+from ..methods.problem import LAND, UNKNOWN
 
 
 class Layout(NamedTuple):

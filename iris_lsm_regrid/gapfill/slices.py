@@ -1,6 +1,6 @@
 """Fill every slice of a real or lazy array, and report those that are not filled."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from operator import getitem
 from typing import Any
 
@@ -34,6 +34,13 @@ class Filler:
     verbose: bool = False
     solver: str = "direct"
     period: int | None = None
+
+    @classmethod
+    def among(cls, arguments: dict[str, Any]) -> "Filler":
+        """Take the options from a function's arguments of the same names."""
+        return cls(
+            **{part.name: arguments[part.name] for part in fields(cls) if part.name != "period"}
+        )
 
     def __post_init__(self) -> None:
         options.choice("solver", self.solver, ("direct", "relaxation"))

@@ -9,8 +9,9 @@ from ..geometry.domain import across_pole
 from ..geometry.grids import RectilinearGrid
 from ..weights.operator import Cells, pick
 from ..weights.rules import Rule
+from .block import Block
 from .coast import Coast, serve
-from .engine import Block, Method
+from .engine import Method
 from .four_point import FIRST_LOOK, four_point_stencil
 from .stencil import Stencil
 

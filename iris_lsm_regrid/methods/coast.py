@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..geometry.sphere import SAME_PLACE
 from ..weights.rules import Rule
-from .engine import Block
+from .block import Block
 from .stencil import Stencil, barycentric, without_rounding
 
 LAKE_SEARCH = 8

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..weights.rules import Rule
-from .engine import Block
+from .block import Block
 from .stencil import Stencil
 from .systems import Batch, Solver, System
 

@@ -7,8 +7,9 @@ import numpy as np
 from ..geometry.sphere import unit_vectors
 from ..geometry.triangulation import Triangulation
 from ..weights.rules import Rule
+from .block import Block
 from .coast import Coast, serve
-from .engine import Block, Method
+from .engine import Method
 from .stencil import Stencil, without_rounding
 
 

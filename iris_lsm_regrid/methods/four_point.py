@@ -9,8 +9,8 @@ import numpy as np
 from ..arrays import Array
 from ..geometry.search import Neighbours
 from ..geometry.sphere import MEAN_RADIUS, SAME_PLACE, gnomonic
+from .block import Block
 from .coast import inverse_distance
-from .engine import Block
 from .stencil import Stencil, barycentric, without_rounding
 
 FIRST_LOOK = 7

@@ -12,7 +12,9 @@ from ..geometry.search import Neighbours
 from ..geometry.sphere import wrap
 from ..weights.operator import EITHER_MEAN, Means
 from ..weights.rules import Rule
-from .engine import UNKNOWN, Block, Method, Problem, UnknownSurface
+from .block import Block
+from .engine import Method
+from .problem import UNKNOWN, Problem, UnknownSurface
 from .systems import Batch, Solution, Solver, System
 from .trend import Trend, chart, terms
 from .variogram import Variogram

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..weights.rules import Rule
+from .block import Block
 from .coast import LAKE_SEARCH
-from .engine import Block, Method
+from .engine import Method
 
 _AT_ANY_DISTANCE = 4  # How many of the nearest sources serve however far off they are.
 

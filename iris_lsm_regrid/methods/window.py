@@ -9,7 +9,8 @@ from numpy.polynomial.chebyshev import chebval
 from ..arrays import Array
 from ..geometry.search import Neighbours
 from ..weights.rules import Rule
-from .engine import Block, Method
+from .block import Block
+from .engine import Method
 
 _COSINES = {
     "blackman": (7938 / 18608, 9240 / 18608, 1430 / 18608),

@@ -7,8 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from iris_lsm_regrid import RegridWarning, clear_cache
-from iris_lsm_regrid.methods.engine import Problem
+from iris_lsm_regrid import RegridWarning, clear_cache, plan
 from iris_lsm_regrid.weights import store
 from tests.weights.test_files import released_case
 
@@ -27,8 +26,8 @@ for power in range(8):
 @pytest.fixture
 def builds(monkeypatch):
     """The list of weights that get built."""
-    built, solve = [], Problem.solve
-    monkeypatch.setattr(Problem, "solve", lambda *args: built.append(1) or solve(*args))
+    built, solve = [], plan.solve
+    monkeypatch.setattr(plan, "solve", lambda *args: built.append(1) or solve(*args))
     return built
 
 

@@ -1,0 +1,192 @@
+"""A block of targets: what a method may ask about them, and the weights that it gives them."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.domain import Located, locate
+from ..geometry.grids import RectilinearGrid
+from ..geometry.projection import GEOGRAPHIC
+from ..geometry.search import Neighbours, Places
+from ..weights.operator import IN_CELL, Cells, Piece, pick
+from ..weights.rules import Rule
+from .problem import LAND, SEA, UNKNOWN, Problem, UnknownSurface
+
+
+class Block:
+    """Some whole rows of the target, and the weights that they have been given so far.
+
+    Targets are flat indices into the block. Arrays of sources have a column for each.
+    """
+
+    def __init__(self, problem: Problem, rows: slice) -> None:
+        self.problem = problem
+        self._rows = rows
+        shape = (rows.stop - rows.start, *problem.target.shape[1:])
+        self.shape = shape if len(shape) == 2 else (1, *shape)
+        self.start = rows.start * math.prod(shape[1:])
+        self.land = problem.target_land.reshape(problem.target.shape)[rows].ravel()
+        self.extras: dict[str, Array] = {}
+        self._cells: Cells | None = None
+        self._counts = np.zeros(self.land.size, np.int16)
+        self._rules = np.full(self.land.size, Rule.OUTSIDE, np.int8)
+        self._parts: list[tuple[Array, Array, Array]] = []
+
+    @cached_property
+    def native(self) -> tuple[Array, Array]:
+        """The targets' x and y in the source's own coordinate system."""
+        return self.problem.native(self._rows)
+
+    @cached_property
+    def _lonlat(self) -> tuple[Array, Array]:
+        if self.problem.source.system == GEOGRAPHIC:
+            return self.native
+        return self.problem.lonlat(self._rows)
+
+    @cached_property
+    def located(self) -> Located:
+        """The targets' cells in a rectilinear source."""
+        assert isinstance(self.problem.source, RectilinearGrid)
+        return locate(self.problem.source, *self.native)
+
+    def places(self, targets: Array) -> Places:
+        """Give some targets' positions."""
+        lon, lat = (pick(angles, self.shape, targets) for angles in self._lonlat)
+        heights = self.problem.heights(self.problem.target)
+        return Places(lon, lat, None if heights is None else heights[self._rows][targets])
+
+    def placed(self) -> Array:
+        """Give the targets that have a position."""
+        return np.flatnonzero(np.isfinite(self._lonlat[0]) & np.isfinite(self._lonlat[1]))
+
+    def inside(self) -> Array:
+        """Give the targets that are inside the source."""
+        if isinstance(self.problem.source, RectilinearGrid):
+            return np.flatnonzero(~self.located.outside)
+        targets = self.placed()
+        return targets[self.problem.domain.contains(self.places(targets)._replace(height=None))]
+
+    def inside_with_nearest(self, count: int) -> tuple[Array, Neighbours]:
+        """Do as :meth:`inside` and then :meth:`nearest`, in one search where that serves."""
+        problem, coverage = self.problem, self.problem.domain.coverage
+        is_flat = problem.heights(problem.source) is problem.heights(problem.target) is None
+        if len(problem.source.shape) > 1 or not is_flat or coverage.is_global:
+            targets = self.inside()
+            return targets, self.nearest(targets, count)
+        targets = self.placed()
+        places = self.places(targets)
+        near = problem.search.tree.nearest(places, max(count, 7), coverage.reach)
+        inside = coverage.contains(places, near)
+        targets, near = targets[inside], Neighbours(*(part[:count] for part in near)).at(inside)
+        short = np.isinf(near.distance[-1])
+        near.index[:, short], near.distance[:, short] = self.nearest(targets[short], count)
+        return targets, near
+
+    def surfaces(self, sources: Array) -> Array:
+        """Give some sources' surfaces."""
+        flags = self.problem.source_land.take(sources)
+        if flags.max(initial=SEA) == UNKNOWN:
+            raise UnknownSurface("source")
+        return flags
+
+    def matches(self, targets: Array, sources: Array) -> Array:
+        """Say which sources are of their target's surface."""
+        return self.surfaces(sources) == self.land.take(targets)
+
+    def nearest(self, targets: Array, count: int) -> Neighbours:
+        """Find the nearest sources of either surface."""
+        near = self.problem.search.nearest(self.places(targets), count)
+        if np.isinf(near.distance[-1]).any():
+            np.copyto(near.index, near.index[0], where=np.isinf(near.distance))
+        return near
+
+    def matching(self, targets: Array, near: Neighbours, reach: float = np.inf) -> Neighbours:
+        """Turn the nearest sources into the nearest of each target's surface within reach."""
+        count = len(near.index)
+        wanted = near.distance <= reach
+        flags = self.problem.source_land.take(near.index)
+        mixed = (wanted & (flags != self.land[targets])).any(axis=0)
+        near.distance[~wanted] = np.inf
+        for surface in (SEA, LAND):
+            which = np.flatnonzero(mixed & (self.land[targets] == surface))
+            if which.size:
+                places = self.places(targets[which])
+                found = self.problem.surface_tree(surface).nearest(places, count, reach)
+                doubt = self.problem.surface_tree(UNKNOWN).nearest(places, 1, reach)
+                if (doubt.distance[0] < found.distance[-1]).any():
+                    raise UnknownSurface("source")
+                near.index[:, which], near.distance[:, which] = found
+        return near
+
+    def put_cells(self, cells: Cells, outside: Array) -> None:
+        """Give bilinear weights to all but the targets outside. Others may replace them."""
+        self._cells = cells
+        self._counts[:], self._rules[:] = IN_CELL, Rule.BILINEAR
+        if outside.any():
+            self._counts[outside.ravel()], self._rules[outside.ravel()] = 0, Rule.OUTSIDE
+
+    def put(self, targets: Array, sources: Array, weights: Array, rule: Rule) -> None:
+        """Give targets their weights, once. A target whose weights are all zero is missing."""
+        self._counts[targets] = np.count_nonzero(weights, axis=0)
+        self._rules[targets] = rule
+        if targets.size:
+            self._parts.append((targets, sources, weights))
+
+    def record(self, name: str, targets: Array, values: Array, blank: float) -> None:
+        """Keep a figure of the method's own for some targets. The rest have ``blank``."""
+        if name not in self.extras:
+            self.extras[name] = np.full(self.shape, blank, values.dtype)
+        self.extras[name].reshape(-1)[targets] = values
+
+    def fall_back(self, targets: Array, plain: Callable[[], tuple[Array, Array]]) -> None:
+        """Serve targets with no source of their surface in reach, as the options say.
+
+        ``plain`` gives the sources and weights that they would have with no masks.
+        """
+        if not targets.size:
+            return
+        if self.problem.fallback == "ignore_surface":
+            self.put(targets, *plain(), Rule.FALLBACK)
+        elif self.problem.fallback == "nearest":
+            near = self.matching(targets, self.nearest(targets, 1))
+            self.put(targets, near.index, np.isfinite(near.distance) * 1.0, Rule.FALLBACK)
+        else:
+            self._counts[targets], self._rules[targets] = 0, Rule.FALLBACK
+
+    def _extrapolate(self) -> None:
+        targets = self.placed()
+        targets = targets[self._rules[targets] == int(Rule.OUTSIDE)]
+        near = self.matching(targets, self.nearest(targets, 1))
+        found = np.isfinite(near.distance)
+        if self.problem.fallback == "ignore_surface":
+            near.index[:, ~found[0]] = self.nearest(targets[~found[0]], 1).index
+            found[:] = True
+        self.put(targets, near.index, found * 1.0, Rule.OUTSIDE)
+
+    def finish(self) -> Piece:
+        """Gather the weights in the order of their targets."""
+        if self.problem.extrapolate:
+            self._extrapolate()
+        if self.land.max() == UNKNOWN:
+            in_use = (self._rules != int(Rule.OUTSIDE)) | (self._counts != 0)
+            if (self.land[in_use] == UNKNOWN).any():
+                raise UnknownSurface("target")
+        listed = np.flatnonzero(self._counts > 0)
+        lengths = self._counts[listed]
+        ends = np.empty(self.land.size, np.int32)
+        ends[listed] = np.cumsum(lengths) - lengths
+        total = int(lengths.sum())
+        # Weights of zero all go to one spare place at the end.
+        indices, values = np.empty(total + 1, np.int32), np.empty(total + 1)
+        for targets, sources, weights in self._parts:
+            end = ends[targets].astype(np.intp)
+            for source, weight in zip(sources, weights, strict=True):
+                kept = weight != 0
+                place = np.where(kept, end, total)
+                indices[place], values[place] = source, weight
+                end += kept
+        counts, rules = self._counts.reshape(self.shape), self._rules.reshape(self.shape)
+        return Piece(counts, indices[:-1], values[:-1], rules, self._cells, self.extras)
