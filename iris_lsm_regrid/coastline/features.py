@@ -1,5 +1,6 @@
 """Read GeoJSON (RFC 7946) into features, from files as people really save them."""
 
+import gc
 import json
 import os
 import re
@@ -57,7 +58,7 @@ class Document:
             if _nesting(text) > MAX_NESTING:
                 raise self.error(f"its nesting is over the limit of {MAX_NESTING} levels")
             # Editors leave a second byte-order mark, and DOS an end-of-file character.
-            return json.loads(text.strip("\ufeff\x1a\x00 \t\r\n"), strict=False)
+            return _loads(text.strip("\ufeff\x1a\x00 \t\r\n"))
         except OSError as error:
             raise self.error(f"{error.strerror}") from None
         except UnicodeDecodeError as error:
@@ -143,6 +144,17 @@ def in_degrees(positions: Array, name: str) -> Array:
             "If the coordinates are projected, convert them to EPSG:4326. Longitude comes first."
         )
     return positions.clip((-540, -90), (540, 90))
+
+
+def _loads(text: str) -> Any:
+    """Parse JSON, without the garbage collector spending twice as long on its many lists."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return json.loads(text, strict=False)
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def _nesting(text: str) -> int:

@@ -1,7 +1,9 @@
 """How cost grows, and what is left when there is almost no work."""
 
+import os
 import subprocess
 import sys
+import tempfile
 
 import dask.array as da
 import numpy as np
@@ -30,7 +32,11 @@ def _import_time():
         "import time, iris.cube; start = time.perf_counter();"
         "from iris_lsm_regrid import LSMBilinear; print(time.perf_counter() - start)"
     )
-    return min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(3))
+    # The first run leaves bytecode, as an installed package has.
+    with tempfile.TemporaryDirectory() as folder:
+        env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+        command = [sys.executable, "-c", code]
+        return min(float(subprocess.check_output(command, env=env)) for _ in range(4))
 
 
 def _rows():

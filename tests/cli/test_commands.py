@@ -202,7 +202,9 @@ def test_version_names_the_kernel(monkeypatch):
 
 
 def test_packing_and_fill_values_hide_nothing(coast):
-    iris.save(coast.cube, "packed.nc", packing={"dtype": "i2", "scale_factor": 0.01})
+    iris.save(
+        coast.cube, "packed.nc", packing={"dtype": "i2", "scale_factor": 0.01, "add_offset": 0.0}
+    )
     iris.save(coast.cube.copy(np.full(coast.cube.shape, 255, "u1")), "codes.nc", fill_value=0)
     with netCDF4.Dataset("packed.nc", "a") as file:
         file["air_temperature"].valid_range = np.int16([27000, 32000])
