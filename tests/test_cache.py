@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 
 from iris_lsm_regrid import LSMBilinear, cache_info, clear_cache
 from iris_lsm_regrid.cache import Cache
+from iris_lsm_regrid.cubes.surface import Surface
 from tests import builders as make
 
 
@@ -80,7 +81,7 @@ def test_a_rewritten_mask_file_is_read_again(coast, tmp_path):
 
 def test_a_regridder_keeps_its_own_weights_and_grid(coast):
     regridder = coast.regridder()
-    expected = regridder(coast.cube)
+    expected = regridder(coast.cube).copy()
     flip_some(coast.source_mask)
     shift(coast.target, "latitude")
     regridder.matrix.data[:] = 0
@@ -115,3 +116,17 @@ def test_threads_share_one_build(coast):
     with ThreadPoolExecutor(6) as pool:
         assert len(set(pool.map(regrid, range(6)))) == 1
     assert cache_info()[:2] == (5, 1)
+
+
+def test_marking_a_grid_circular_is_a_change():
+    cube = make.grid([0.0, 1], np.arange(0, 301, 10.0))
+    target, scheme = make.grid([0.5], [5.0, 330]), LSMBilinear(use_masks=False)
+    assert_array_equal(cube.regrid(target, scheme).data, [[0, np.nan]])
+    cube.coord("longitude").circular = True
+    assert_array_equal(cube.regrid(target, scheme).data, [[0, 0]])
+
+
+def test_the_same_flags_in_another_place_are_another_mask():
+    flags, rows = np.ones((2, 2), np.uint8), np.arange(2)
+    here, there = (Surface((4, 4), flags, (rows, rows + shift)) for shift in (0, 2))
+    assert here.keys != there.keys

@@ -60,7 +60,7 @@ def build_result(
         return layout.place(regrid(found.grid_last(data, dims), others), others)
 
     result = Cube(regridded(cube.core_data(), tuple(range(cube.ndim)))[0])
-    result.metadata = copy.deepcopy(cube.metadata)
+    result.metadata = cube.metadata  # Iris copies the attributes.
     for group in (result.attributes.globals, result.attributes.locals):
         for name in [name for name in group if name.startswith(GRID_ATTRIBUTES)]:
             del group[name]

@@ -32,6 +32,7 @@ def rich(coast):
 @pytest.mark.parametrize("order", [(0, 1, 2, 3), (3, 0, 2, 1), (2, 1, 3, 0)])
 def test_metadata_is_kept_in_the_sources_order(coast, rich, order):
     coast.target.attributes.update(mosg__grid_domain="uk_extended", title="A mask")
+    coast.target.attributes.globals["mosg__grid_version"] = "1.3"
     coast.target.coord("latitude").guess_bounds()
     coast.target.add_aux_coord(AuxCoord(9, "realization"))
     cube = make.transposed(rich, order)
@@ -39,7 +40,8 @@ def test_metadata_is_kept_in_the_sources_order(coast, rich, order):
 
     assert cube == make.transposed(rich, order)
     assert result.metadata._replace(attributes={}) == cube.metadata._replace(attributes={})
-    assert dict(result.attributes.globals) == {"title": "Forecast", "Conventions": "CF-1.7"}
+    kept = {"title": "Forecast", "Conventions": "CF-1.7"}
+    assert dict(result.attributes.globals) == {**kept, "mosg__grid_version": "1.3"}
     assert sorted(result.attributes.locals) == ["levels", "mosg__grid_domain"]
     assert result.attributes["mosg__grid_domain"] == "uk_extended"
     assert [c.name() for c in result.coords()] == [c.name() for c in cube.coords()]
@@ -123,4 +125,9 @@ def test_a_targets_own_levels_stay_behind(sample):
     cube = iris.load_cube(sample("hybrid_height.nc"), "air_potential_temperature")
     target = cube[:2, 10:20, 30:45]
     target.coord("surface_altitude").points = np.zeros((10, 15))
+    assert cube.regrid(target, LSMBilinear(use_masks=False)) == cube[:, 10:20, 30:45]
+    flat = make.with_field(make.grid([51.0, 54], [-5.0, 0]))
+    assert not flat.regrid(target, LSMBilinear(use_masks=False)).coords("surface_altitude")
+
+    target.remove_aux_factory(target.aux_factory())
     assert cube.regrid(target, LSMBilinear(use_masks=False)) == cube[:, 10:20, 30:45]

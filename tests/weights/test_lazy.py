@@ -89,11 +89,12 @@ def test_the_weights_are_in_the_graph_once(coast):
     assert size(20) < 2 * size(1)
 
 
-def test_lazy_results_of_different_weights_do_not_collide(coast):
-    lazy = chunked(coast.cube, -1)
-    results = [coast.regrid(lazy, power=power).lazy_data() for power in (1, 2)]
-    for power, result in zip((1, 2), dask.compute(*results), strict=True):
-        assert_array_equal(result, coast.regrid(power=power).data)
+def test_different_lazy_results_do_not_collide_in_one_graph(coast):
+    cubes = ensemble(coast, 2)
+    jobs = [(cubes[0], {}), (cubes[1], {}), (cubes[0], {"power": 1}), (cubes[0], {"mdtol": 1})]
+    results = [coast.regrid(chunked(cube, -1), **options).lazy_data() for cube, options in jobs]
+    for (cube, options), result in zip(jobs, dask.compute(*results), strict=True):
+        assert_array_equal(result.filled(9), coast.regrid(cube, **options).data.filled(9))
 
 
 @pytest.mark.parametrize("limit", [2**20, 5 * 2**20])
