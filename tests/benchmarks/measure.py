@@ -12,9 +12,9 @@ from iris_lsm_regrid import clear_cache
 
 
 def seconds(function, budget=1.5, most=30):
-    """The best of some runs: as many as fit in the budget, and two unless it is very slow."""
+    """The best of at least three runs. The first can be far slower, as memory is first touched."""
     times = []
-    while len(times) < most and sum(times) < (budget if len(times) > 1 else 10):
+    while len(times) < most and (len(times) < 3 or sum(times) < budget):
         start = time.perf_counter()
         result = function()
         times.append(time.perf_counter() - start)

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from unittest import mock
 
 import dask.array as da
 import numpy as np
@@ -68,6 +69,11 @@ def _rows():
     result = _regrid(world, lazy)().lazy_data()
     size = peak_bytes(lambda: result.mean(axis=0).compute())
     yield f"Mean of a lazy result of {result.nbytes / 1e9:.1f} GB: peak memory", f"{mb(size)} MB"
+
+    fast = seconds(_regrid(masks, cube))
+    with mock.patch("iris_lsm_regrid.weights.apply._kernel", None):
+        slow = seconds(_regrid(masks, cube))
+    yield "`uk`, cached, with no C kernel: times the time", f"{slow / fast:.1f}"
 
     small = make.Case.of(
         *(make.grid(np.linspace(50, 58, n), np.linspace(0, 9, n)) for n in (20, 30))

@@ -38,7 +38,8 @@ def cdo(cube, masks):
         source, target, result = (Path(folder, f"{name}.nc") for name in "abc")
         iris.save(cube, source)
         iris.save(masks.target_mask, target)
-        duration, size = process("cdo", "-P", 2, f"remapbil,{target}", source, result)
+        command = "cdo", "-O", "-P", 2, f"remapbil,{target}", source, result
+        duration, size = min(process(*command) for _ in range(3))
     return f"{ms(duration)} ({mb(size)})"
 
 
@@ -54,7 +55,7 @@ def _row(name, count, dtype, masked, headline):
 
     row = [name, f"{count} {np.dtype(dtype)}{' masked' * masked}", cell(cold(ours))]
     row += [ms(seconds(ours)), cell(linear(cube, masks))]
-    # IMPROVER needs 16 s and 5 GB for the larger workload, so it runs just the main rows.
+    # IMPROVER is slow on the larger workload, so it and CDO run just the main rows.
     return [
         *row,
         cell(improver(cube, masks)) if headline else "",

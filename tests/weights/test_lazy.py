@@ -111,7 +111,8 @@ def test_chunks_are_sized_for_the_result(coast, limit):
 def test_dask_tasks_use_one_thread():
     assert dask.delayed(thread_count)(None).compute(scheduler="threads") == 1
     assert dask.delayed(thread_count)(3).compute(scheduler="threads") == 3
-    assert thread_count(None) == len(os.sched_getaffinity(0))
+    if hasattr(os, "sched_getaffinity"):
+        assert thread_count(None) == len(os.sched_getaffinity(0))
 
 
 def test_schemes_and_regridders_pickle(coast):
