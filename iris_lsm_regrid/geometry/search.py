@@ -14,6 +14,8 @@ from .projection import GEOGRAPHIC
 from .sphere import ecef, wrap
 
 _BATCH = 1 << 19  # Neighbours held at once.
+_COMPANY = 16  # Close places that may share a search.
+_SHARED_COUNTS = range(9, 129)  # Fewer are quick anyway, and more do not fit a sort key.
 _SPREAD_BITS = np.array([int(f"{number:b}", 8) for number in range(1024)], np.int32)
 
 
@@ -84,6 +86,18 @@ class Tree:
         xyz = places.xyz()
         order = _by_locality(xyz)
         distance, rank = np.empty((order.size, count)), np.empty((order.size, count), np.intp)
+        # A trial on a few companies shows whether the places are dense enough to gain.
+        whole = order[: order.size // _COMPANY * _COMPANY].reshape(-1, _COMPANY)
+        if len(whole) > 128 and count in _SHARED_COUNTS:
+            trial = whole[:: len(whole) // 32]
+            if self._query_together(xyz[:, trial], count, reach)[2].mean() > 0.6:
+                left = [order[whole.size :]]
+                for part in (whole[span] for span in spans(len(whole), 16384 // count)):
+                    distance[part], rank[part], sure = self._query_together(
+                        xyz[:, part], count, reach
+                    )
+                    left.append(part[~sure])
+                order = np.concatenate(left)
         distance[order], rank[order] = self.tree.query(xyz.T[order], count, 0, 2, reach + TIE)
         index = self.members.take(rank, mode="clip")
         tied = np.flatnonzero((distance[:, 1:] < distance[:, :-1] + TIE).any(axis=1))
@@ -94,6 +108,30 @@ class Tree:
             order = np.lexsort(keys)
             index[tied] = np.take_along_axis(sources, order, axis=1)
         return Neighbours(index.T, distance.T)
+
+    def _query_together(self, xyz: Array, count: int, reach: float) -> tuple[Array, Array, Array]:
+        """Search once from the middle of each company of places, for nearly twice as many.
+
+        Gives what the tree would for each place, and flags those for which that is sure.
+        """
+        middle, wanted = xyz.mean(axis=2), 2 * count - 2
+        far, rank = self.tree.query(middle.T, wanted, 0, 2, 2 * reach)
+        sources = np.moveaxis(self.tree.data.take(rank, axis=0, mode="clip"), -1, 0).copy()
+        sources[0][np.isinf(far)] = np.inf
+        squares = np.zeros((*xyz.shape[1:], wanted))
+        for theirs, ours in zip(sources, xyz, strict=True):
+            squares += (theirs[:, np.newaxis] - ours[..., np.newaxis]) ** 2
+        # As in the lattice, numbers in the last bits let a sort do for an argsort.
+        keys = squares.view(np.int64) & ~255 | np.arange(wanted)
+        keys.sort(axis=2)
+        choice = keys[..., :count] & 255
+        starts = np.arange(0, keys.size, wanted).reshape(*keys.shape[:2], 1)
+        distance = np.sqrt(squares.take(choice + starts))
+        needed = np.minimum(distance[..., -1], reach + TIE)
+        offset = np.sqrt(((xyz - middle[..., np.newaxis]) ** 2).sum(axis=0))
+        sure = needed + offset + TIE < np.minimum(far[:, -1:], 2 * reach)
+        distance[distance >= reach + TIE] = np.inf
+        return distance, rank.take(choice + starts[:, :1] // _COMPANY), sure
 
 
 class Search:

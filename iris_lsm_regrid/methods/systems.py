@@ -102,8 +102,8 @@ class Solver:
         sources = np.where(present, sources, sources[:, -1:])
         # With neighbourhoods along the last axis, NumPy's inner loops are long.
         xyz = self.xyz(np.ascontiguousarray(sources.T))
-        between = _length([axis[:, np.newaxis] - axis for axis in xyz]).transpose(2, 0, 1)
-        to_target = _length(list(xyz.take(group, axis=2) - places[:, np.newaxis, targets])).T
+        between = _length(xyz[:, :, np.newaxis], xyz[:, np.newaxis]).transpose(2, 0, 1)
+        to_target = _length(xyz.take(group, axis=2), places[:, np.newaxis, targets]).T
         to_target[to_target < SAME_PLACE] = 0
         together = between < SAME_PLACE
         if np.count_nonzero(together) > sources.size:
@@ -114,7 +114,7 @@ class Solver:
         system, present, group = self.system(batch), batch.present, batch.group
         count = present.shape[1]
         drift, target_drift, kept = self._orthonormal(system, present, group)
-        scale = np.abs(system.between).max(axis=(1, 2), keepdims=True)
+        scale = np.abs(system.between[:, -1:]).max(axis=2, keepdims=True)
         scale[scale == 0] = 1
         size = count + kept.shape[1]
         matrix = np.zeros((len(present), size, size))
@@ -165,8 +165,10 @@ class Solver:
         return drift, at_target, kept
 
 
-def _length(offsets: list[Array]) -> Array:
-    total = np.square(offsets[0], out=offsets[0])
-    for offset in offsets[1:]:
-        total += np.square(offset, out=offset)
+def _length(start: Array, end: Array) -> Array:
+    """Give the distances between positions, with no more large temporaries than two."""
+    total, part = np.square(start[0] - end[0]), None
+    for one, other in zip(start[1:], end[1:], strict=True):
+        part = np.subtract(one, other, out=part)
+        total += np.square(part, out=part)
     return np.sqrt(total, out=total)

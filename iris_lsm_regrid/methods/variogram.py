@@ -21,7 +21,7 @@ def _circular(u: Array) -> Array:
 
 def _spherical(u: Array) -> Array:
     u = np.minimum(u, 1)
-    return u * (1.5 - 0.5 * u * u)
+    return (u * u * -0.5 + 1.5) * u  # In this order NumPy reuses its one temporary.
 
 
 _SHAPES: dict[str, Callable[[Array], Array]] = {
@@ -93,7 +93,7 @@ class Variogram:
             rise = h * (self.slope or 0)
         else:
             rise = (self.sill - self.nugget) * _SHAPES[self.model](h / self.range)
-        return np.where(h > 0, self.nugget + rise, rise) if self.nugget else rise
+        return (h > 0) * self.nugget + rise if self.nugget else rise
 
 
 class EmpiricalVariogram(NamedTuple):

@@ -16,7 +16,11 @@ def row(title, cube, target, scheme, peer_name, peer):
     def ours():
         return cube.regrid(target, scheme)
 
-    built, cached, theirs = seconds(cold(ours)), seconds(ours), seconds(peer) if peer else np.nan
+    built, cached, theirs = (
+        seconds(cold(ours), 4),
+        seconds(ours),
+        seconds(peer, 4) if peer else np.nan,
+    )
     ratios = f"{theirs / built:.1f}", f"{theirs / cached:.0f}"
     return [title, ms(built), ms(cached), peer_name, ms(theirs), *ratios]
 
