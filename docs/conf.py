@@ -1,5 +1,10 @@
 """Sphinx's settings."""
 
+import locale
+
+# Sphinx takes the user's locale, and importing cf-units fails if that is C.UTF-8.
+locale.setlocale(locale.LC_NUMERIC, "C")
+
 project = "iris-lsm-regrid"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["_build"]
