@@ -15,7 +15,7 @@ from ..coastline.features import Where
 from ..errors import GridError, OptionError
 from .conventions import Reader, has_codes, missing_points
 from .grids import label_of, read_grid
-from .masks import BUILTIN, Coastline, check_mask, mask_cube, peak
+from .masks import BUILTIN, Coastline, check_mask, itself_or_carried, mask_cube, peak
 from .surface import sample
 from .target import GRID_ATTRIBUTES, Target
 
@@ -58,6 +58,8 @@ def land_mask(
     threshold = options.number("threshold", threshold, 0, 1)
     options.choice("missing", missing, (None, "land", "sea"))
     cube = mask_cube(cube)
+    if land_values is None and missing is None:
+        cube = itself_or_carried(cube)
     values = realised(cube.core_data())
     gaps = missing_points(values)
     if land_values is not None:

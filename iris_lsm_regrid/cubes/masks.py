@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from iris.cube import Cube, CubeList
+from iris.util import broadcast_to_shape
 
 from ..arrays import Array, digest, is_lazy, realised
 from ..coastline import builtin
@@ -21,6 +22,7 @@ from .loading import load
 
 MaskLike: TypeAlias = Cube | str | os.PathLike[str] | None
 BUILTIN = "builtin"
+_DESCRIPTION = ("standard_name", "long_name", "var_name", "units", "attributes")
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,7 @@ def find_mask(mask: MaskLike, cube: Cube, found: CubeGrid, side: str) -> Mask:
     is_path = isinstance(mask, str | os.PathLike)
     if is_path and (mask == BUILTIN or os.fspath(mask).lower().endswith(SUFFIXES)):
         return Coastline.of(mask)
-    chosen = mask_cube(mask, found.grid)
+    chosen = itself_or_carried(mask_cube(mask, found.grid))
     own = _by_shape(chosen, found) or read_grid(chosen)
     return _field(chosen, chosen, tuple(range(chosen.ndim)), own)
 
@@ -154,6 +156,18 @@ def mask_cube(mask: MaskLike, grid: Grid | None = None) -> Cube:
         names = ", ".join(sorted({repr(cube.name()) for cube in cubes})[:10])
         raise MaskError(f"No field of {where} is named as a mask: {names}. Pass the right cube.")
     return _preferred([cube for cube in masks if _is_on(cube, grid)] or masks, where)
+
+
+def itself_or_carried(cube: Cube) -> Cube:
+    """Give a cube that was passed as a mask, or the mask that it carries, as stations do."""
+    carried = [v for v in (*cube.ancillary_variables(), *cube.aux_coords) if mask_name(v)]
+    if mask_name(cube) or not carried:
+        return cube
+    variable = _preferred(carried, label_of(cube))
+    values, dims = values_of_variable(variable), variable.cube_dims(cube)
+    mask = cube.copy(broadcast_to_shape(values if dims else values.reshape(()), cube.shape, dims))
+    mask.metadata = {name: getattr(variable, name) for name in _DESCRIPTION}
+    return mask
 
 
 def _is_on(cube: Cube, grid: Grid | None) -> bool:

@@ -347,3 +347,13 @@ def test_a_result_does_not_carry_a_mask_that_was_overruled(coast):
     same, other = (make.mask(stations, land) for land in ([1, 0], [0, 0]))
     assert coast.cube.regrid(stations, LSMBilinear("builtin", same)).coords("land_binary_mask")
     assert not coast.cube.regrid(stations, LSMBilinear("builtin", other)).coords("land_binary_mask")
+
+
+def test_a_cube_that_carries_a_mask_stands_for_that_mask(coast):
+    stations = points_cube([51, 55.5], [-3, 0.2], land=[1, 0])
+    assert land_mask(stations).data.tolist() == [1, 0]
+    expected = coast.cube.regrid(stations, LSMBilinear(coast.source_mask))
+    carrier = make.stack(coast.cube, np.zeros((2, 17, 23)))
+    sea = AncillaryVariable(1 - coast.source_mask.lazy_data().T, "sea_binary_mask")
+    carrier.add_ancillary_variable(sea, (2, 1))
+    assert coast.cube.regrid(stations, LSMBilinear(carrier, stations)) == expected
