@@ -14,7 +14,8 @@ _STASH = {"m01s00i030": "land_binary_mask", "m01s00i505": "land_area_fraction"}
 _SHORT_NAMES = {
     "land_binary_mask": "lsm landmask landseamask slmsk land",
     "land_area_fraction": "sftlf landfrac frland fr_land",
-    "sea_binary_mask": "tmask umask vmask fmask tmaskutil mask_rho wet seamask oceanmask",
+    "sea_binary_mask": "tmask umask vmask fmask tmaskutil mask_rho mask_u mask_v mask_psi wet "
+    "seamask oceanmask",
     "sea_area_fraction": "sftof ocnfrac frocean",
 }
 _ALIASES = {short: name for name, shorts in _SHORT_NAMES.items() for short in shorts.split()}
@@ -23,7 +24,8 @@ _LAND_WORDS = {"land", "glacier", "sheet", "shelf", "island", "continent"}
 _MASK_WORDS = {"mask", "fraction", "frac"}
 _FIELD_WORDS = {"probability", "cloud", "snow", "ice", "rain", "temperature"}
 _KEY = re.compile(
-    r"\b[01]\s*(=|:|for|is|over)\s*(land|sea|ocean|water)|(land|sea|ocean|water)\s*=\s*[01]\b",
+    r"(?<![\w.-])[01]\s*([=:-]|for|is|over)?\s*(land|sea|ocean|water)\b(?![ _-]ice)"
+    r"|\b(land|sea|ocean|water)\s*=\s*[01]\b",
     re.IGNORECASE,
 )
 _SLACK = 0.01  # Packing and regridding leave fractions a little outside 0 to 1.
@@ -42,10 +44,12 @@ def mask_name(variable: Any) -> str | None:
     names = [name for name in (variable.var_name, variable.long_name) if name]
     found = next((_ALIASES[name.lower()] for name in names if name.lower() in _ALIASES), None)
     found = found or next(filter(None, map(_name_from_words, reversed(names))), None)
-    # "Land-sea mask (1 = sea)" says what no name can.
-    if found and (key := _KEY.search(variable.long_name or "")):
-        is_one, is_land = "1" in key[0], "land" in key[0].lower()
-        return ("land" if is_one == is_land else "sea") + found[found.index("_") :]
+    # A key such as "1 = sea" says what no name can.
+    notes = [variable.long_name, *map(variable.attributes.get, ("comment", "description"))]
+    key = _KEY.search(f"{notes} 0={variable.attributes.get('option_0')}")
+    if key and (found or "mask" in _words(" ".join(names))):
+        surface = "land" if ("1" in key[0]) == ("land" in key[0].lower()) else "sea"
+        return surface + (found[found.index("_") :] if found else "_binary_mask")
     return found
 
 

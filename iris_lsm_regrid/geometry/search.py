@@ -158,13 +158,13 @@ class Search:
             return None
         return Lattice(grid) if min(grid.x_axis.lines.size, grid.y_axis.lines.size) > 1 else None
 
-    def nearest(self, places: Places, count: int) -> Neighbours:
-        """Find the ``count`` nearest points to each place."""
+    def nearest(self, places: Places, count: int, reach: float = np.inf) -> Neighbours:
+        """Find the nearest points to each place. Those past ``reach`` may be left out."""
         if self._lattice is None or places.height is not None:
-            return self.tree.nearest(places, count)
+            return self.tree.nearest(places, count, reach)
         index, distance, left = self._lattice.nearest(places.lon, places.lat, count)
         if left.size:
-            index[:, left], distance[:, left] = self.tree.nearest(places.at(left), count)
+            index[:, left], distance[:, left] = self.tree.nearest(places.at(left), count, reach)
         return Neighbours(index, distance)
 
     def xyz(self, index: Array) -> Array:

@@ -96,9 +96,9 @@ class Block:
         """Say which sources are of their target's surface."""
         return self.surfaces(sources) == self.land.take(targets)
 
-    def nearest(self, targets: Array, count: int) -> Neighbours:
-        """Find the nearest sources of either surface."""
-        near = self.problem.search.nearest(self.places(targets), count)
+    def nearest(self, targets: Array, count: int, reach: float = np.inf) -> Neighbours:
+        """Find the nearest sources of either surface. Those past ``reach`` may be left out."""
+        near = self.problem.search.nearest(self.places(targets), count, reach)
         if np.isinf(near.distance[-1]).any():
             np.copyto(near.index, near.index[0], where=np.isinf(near.distance))
         return near
@@ -159,12 +159,19 @@ class Block:
     def _extrapolate(self) -> None:
         targets = self.placed()
         targets = targets[self._rules[targets] == int(Rule.OUTSIDE)]
-        near = self.matching(targets, self.nearest(targets, 1))
-        found = np.isfinite(near.distance)
-        if self.problem.fallback == "ignore_surface":
-            near.index[:, ~found[0]] = self.nearest(targets[~found[0]], 1).index
-            found[:] = True
-        self.put(targets, near.index, found * 1.0, Rule.OUTSIDE)
+        if (self.land[targets] == UNKNOWN).any():
+            raise UnknownSurface("target")
+        for surface in (SEA, LAND):
+            own = targets[self.land[targets] == surface]
+            if not own.size:
+                continue
+            tree, places = self.problem.rim_tree(surface), self.places(own)
+            if not tree.members.size and self.problem.fallback == "ignore_surface":
+                tree = self.problem.rim_tree(1 - surface)
+            near = tree.nearest(places, 1)
+            if (self.problem.rim_tree(UNKNOWN).nearest(places, 1).distance < near.distance).any():
+                raise UnknownSurface("source")
+            self.put(own, near.index, np.isfinite(near.distance) * 1.0, Rule.OUTSIDE)
 
     def finish(self) -> Piece:
         """Gather the weights in the order of their targets."""

@@ -4,9 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from scipy.ndimage import binary_erosion
+
 from ..arrays import Array
 from ..geometry.domain import Domain
-from ..geometry.grids import Grid, PointGrid
+from ..geometry.grids import Grid, PointGrid, RectilinearGrid
 from ..geometry.projection import Projection, RowPositions
 from ..geometry.search import Search, Tree
 from ..threads import once
@@ -73,6 +76,25 @@ class Problem:
         points = self.search.points
         members = points.distinct[self.source_land[points.distinct] == surface]
         return self.shared.get(("tree", surface), lambda: Tree(points, members))
+
+    def rim_tree(self, surface: int) -> Tree:
+        """Give a tree over those sources of one surface that can be nearest to a place outside.
+
+        From far off, a search looks at most of a tree, so it should be small.
+        """
+
+        def build() -> Tree:
+            source, points = self.source, self.search.points
+            index = np.arange(source.size).reshape(source.shape)
+            if isinstance(source, RectilinearGrid):
+                index = index[np.ix_(source.y_axis.order, source.x_axis.order)]
+            own = (self.source_land == surface) & (points.stand_in == np.arange(source.size))
+            own[index[binary_erosion(own[index], np.ones((3, 3)))]] = False
+            return Tree(points, np.flatnonzero(own).astype(np.int32))
+
+        if len(self.source.shape) == 1:
+            return self.surface_tree(surface)
+        return self.shared.get(("rim", surface), build)
 
 
 class Shared:

@@ -62,7 +62,7 @@ class Window(Method):
         if self.within:
             targets, near = block.inside_with_nearest(self.neighbours)
         else:
-            near = block.nearest(targets := block.placed(), self.neighbours)
+            near = block.nearest(targets := block.placed(), self.neighbours, reach)
         near = block.matching(targets, near, reach)
         found = np.isfinite(near.distance[0])
         served, stranded = targets[found], targets[~found]

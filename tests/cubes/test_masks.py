@@ -302,6 +302,10 @@ def test_a_far_search_reads_more_of_the_mask():
         ("mask", "Land-sea mask (1=sea, 0=land)", False),
         ("mask", "Land-sea mask: 0 = land; 1 = sea", False),
         ("mask", "land mask, ocean=1", False),
+        ("mask", "mask (1 = sea)", False),
+        ("m", "grid mask (0 = land)", False),
+        ("mask", "Land/sea mask: 0 land, 1 water", False),
+        ("mask_u", "mask on U-points", False),
         ("mask", "Land-sea mask (0 for water)", True),
     ],
 )
@@ -357,3 +361,10 @@ def test_a_cube_that_carries_a_mask_stands_for_that_mask(coast):
     sea = AncillaryVariable(1 - coast.source_mask.lazy_data().T, "sea_binary_mask")
     carrier.add_ancillary_variable(sea, (2, 1))
     assert coast.cube.regrid(stations, LSMBilinear(carrier, stations)) == expected
+
+
+@pytest.mark.parametrize("key", [{"comment": "1 = ocean, 0 = land"}, {"option_0": "land"}])
+def test_an_attribute_may_say_which_surface_is_one(coast, key):
+    assert (
+        land_mask(named(coast.cube, 1 - coast.source_mask.data, "mask", **key)) == coast.source_mask
+    )

@@ -179,3 +179,18 @@ def test_outside_can_be_an_error(lake):
         lake.regrid(extrapolation_mode="error")
     inside = lake._replace(target=lake.target[:, :2])
     assert_array_equal(inside.regrid(extrapolation_mode="error").data, [[14, 15]])
+
+
+@pytest.mark.parametrize("form", [lambda cube: cube[:, ::-1], make.curvilinear, make.scattered])
+def test_extrapolation_all_over_the_globe(form):
+    source = make.grid(np.linspace(-9, 9, 30), np.linspace(350, 371, 33), make.ROTATED)
+    case = make.Case.of(source, make.grid(np.arange(-85, 90, 10.0), np.arange(0, 360, 10.0)))
+    case.source_mask.data[:2] = case.source_mask.data[:, :2] = 0
+    land, data = case.source_mask.data.ravel(), case.cube.data.ravel()
+    nearest = zip(case.target.data.ravel(), oracles.by_distance(source, case.target), strict=True)
+    expected = np.array([data[order[land[order] == own][0]] for own, (order, _) in nearest])
+    case = case.map_source(form)
+    regridder = case.regridder(extrapolation_mode="extrapolate")
+    outside = make.rule_names(regridder).ravel() == "outside"
+    assert outside.sum() > 600
+    assert_array_equal(regridder(case.cube).data.ravel()[outside], expected[outside])
