@@ -177,7 +177,11 @@ def _regrid(
         ):
             attrs[name] = np.asarray(attrs[name] * np.float64(scale) + offset, data.dtype)[()]
     dims = [names[dim] for dim in range(result.ndim)]
-    return xr.DataArray(data, coords | target.coords, dims, array.name, attrs), old_dims
+    mapping = attrs.pop("grid_mapping", None)
+    regridded = xr.DataArray(data, coords | target.coords, dims, array.name, attrs)
+    # Named here rather than in attrs, it is not also saved as a coordinate, which misleads Iris.
+    regridded.encoding = {"grid_mapping": mapping} if mapping else {}
+    return regridded, old_dims
 
 
 def _unmasked(data: Any) -> Any:

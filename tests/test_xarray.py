@@ -1,3 +1,4 @@
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -45,6 +46,10 @@ def test_cube_targets_of_every_kind_and_back(target, tmp_path):
     assert_array_equal(result, each.regrid().data)
 
     result.to_netcdf(tmp_path / "result.nc")
+    with netCDF4.Dataset(tmp_path / "result.nc") as file:
+        mapping = getattr(file["tas"], "grid_mapping", None)
+        assert (mapping is not None) == (each.target.coord_system() is not None)
+        assert mapping not in getattr(file["tas"], "coordinates", "").split()
     station = points_cube([50.0], [1.0], names=["Dieppe"])
     with xr.open_dataset(tmp_path / "result.nc") as dataset:
         back = regrid(dataset, station, PLAIN)
@@ -92,4 +97,4 @@ def test_packed_values_are_unpacked_with_their_limits():
     array = xr.DataArray(packed, {"lat": [0, 1], "lon": [0, 1, 2]}, attrs=attrs)
     result = regrid(array, make.grid([0.5], [0.5, 1.5]), PLAIN)
     assert_array_equal(result, [[280, np.nan]])
-    assert result.attrs == {"valid_max": 300, "grid_mapping": "latitude_longitude"}
+    assert result.attrs == {"valid_max": 300}
