@@ -123,6 +123,9 @@ def _target(target: Any) -> _Target:
         if set(coord.dims) <= set(dims.values())
         if coord.dims or name == mapping or name in on_grid or array is not target
     }
+    if mapping:
+        # Only its attributes count. As text it would be saved with a dimension, as a label.
+        coords[mapping] = xr.Variable((), np.int32(0), coords[mapping].attrs)
     for coord in coords.values():
         coord.attrs.pop("bounds", None)  # A DataArray cannot hold them.
     attrs = {k: v for k, v in array.attrs.items() if str(k).startswith(GRID_ATTRIBUTES)}

@@ -1,3 +1,4 @@
+import iris
 import netCDF4
 import numpy as np
 import pytest
@@ -98,3 +99,12 @@ def test_packed_values_are_unpacked_with_their_limits():
     result = regrid(array, make.grid([0.5], [0.5, 1.5]), PLAIN)
     assert_array_equal(result, [[280, np.nan]])
     assert result.attrs == {"valid_max": 300}
+
+
+def test_a_grid_mapping_held_as_text_reaches_iris(coast, tmp_path):
+    iris.save(TARGETS["rotated"]()[4:7, 5:8], tmp_path / "target.nc")
+    target = xr.load_dataset(tmp_path / "target.nc")
+    name = "rotated_latitude_longitude"
+    target[name] = xr.Variable((), np.bytes_(" "), target[name].attrs)
+    regrid(labelled(coast.cube, "tas"), target, PLAIN).to_netcdf(tmp_path / "result.nc")
+    assert iris.load_cube(tmp_path / "result.nc").coord_system() == make.ROTATED
