@@ -3,7 +3,10 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from .errors import (
+from . import schemes as _schemes
+from .schemes import *  # noqa: F403
+from .schemes.base import Scheme
+from .support.errors import (
     DataError,
     FileError,
     GridError,
@@ -15,25 +18,19 @@ from .errors import (
 from .version import __version__ as __version__
 
 if _TYPE_CHECKING:
-    from .cache import cache_info, clear_cache
-    from .compare import compare_schemes
-    from .cubes.makers import land_mask, land_mask_from_coastline, points_cube
+    from .analysis.compare import compare_schemes
+    from .analysis.geostatistics import empirical_variogram, krige
     from .cubes.meshes import delaunay_mesh, voronoi_cells
-    from .geostatistics import empirical_variogram, krige
-    from .methods.variogram import Variogram, fit_variogram
-    from .regridder import Regridder, load_regridder
-    from .scheme import Scheme
-    from .schemes import LSMBilinear, LSMDelaunay, LSMKriging, LSMNearest, LSMWindow
+    from .cubes.stations import points_cube
+    from .engine.regridder import Regridder, load_regridder
+    from .methods.kriging.variogram import Variogram, fit_variogram
+    from .support.cache import cache_info, clear_cache
+    from .surfaces.makers import land_mask, land_mask_from_coastline
 
 __all__ = [
     "DataError",
     "FileError",
     "GridError",
-    "LSMBilinear",
-    "LSMDelaunay",
-    "LSMKriging",
-    "LSMNearest",
-    "LSMWindow",
     "MaskError",
     "OptionError",
     "RegridError",
@@ -54,18 +51,18 @@ __all__ = [
     "points_cube",
     "voronoi_cells",
 ]
+__all__ += _schemes.__all__
 
 # Names load on first use, so that the command's help need not wait for Iris.
 _HOMES = {
-    "cache": "cache_info clear_cache",
-    "compare": "compare_schemes",
-    "cubes.makers": "land_mask land_mask_from_coastline points_cube",
+    "analysis.compare": "compare_schemes",
+    "analysis.geostatistics": "empirical_variogram krige",
     "cubes.meshes": "delaunay_mesh voronoi_cells",
-    "geostatistics": "empirical_variogram krige",
-    "methods.variogram": "Variogram fit_variogram",
-    "regridder": "Regridder load_regridder",
-    "scheme": "Scheme",
-    "schemes": "LSMBilinear LSMDelaunay LSMKriging LSMNearest LSMWindow",
+    "cubes.stations": "points_cube",
+    "engine.regridder": "Regridder load_regridder",
+    "methods.kriging.variogram": "Variogram fit_variogram",
+    "support.cache": "cache_info clear_cache",
+    "surfaces.makers": "land_mask land_mask_from_coastline",
 }
 
 

@@ -7,13 +7,13 @@ from iris.cube import Cube
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, CenteredNorm, ListedColormap
 
-from .arrays import Array, with_nan
 from .cubes.grids import label_of, read_grid
-from .errors import DataError, GridError
+from .engine.regridder import Regridder
 from .geometry.grids import Grid, RectilinearGrid
 from .geometry.sphere import wrap
-from .methods.variogram import EmpiricalVariogram, Variogram
-from .regridder import Regridder
+from .methods.kriging.variogram import EmpiricalVariogram, Variogram
+from .support.arrays import Array, with_nan
+from .support.errors import DataError, GridError
 
 __all__ = ["difference", "rules", "variogram"]
 

@@ -12,13 +12,13 @@ from iris.coords import AuxCoord
 from iris.cube import Cube
 from ncdata.iris_xarray import cubes_to_xarray
 
-from .arrays import is_lazy
-from .cubes.conventions import mask_name
 from .cubes.dataarrays import as_cube, decoded, grid_mapping_of
 from .cubes.grids import CubeGrid, has_grid, read_grid
-from .cubes.result import Layout
+from .cubes.layout import Layout
 from .cubes.target import GRID_ATTRIBUTES, Target
-from .errors import GridError, OptionError, warn
+from .support.arrays import is_lazy
+from .support.errors import GridError, OptionError, warn
+from .surfaces.conventions import mask_name
 
 __all__ = ["regrid"]
 

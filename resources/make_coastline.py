@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-DESTINATION = Path(__file__).parents[1] / "iris_lsm_regrid" / "coastline" / "globe.npz"
+DESTINATION = Path(__file__).parents[1] / "iris_lsm_regrid" / "surfaces" / "coastline" / "globe.npz"
 
 
 def main() -> None:
@@ -18,7 +18,7 @@ def main() -> None:
     with np.load(str(distribution("global-land-mask").locate_file(source))) as archive:
         sea, lat, lon = archive["mask"], archive["lat"], archive["lon"]
     if sea.shape != (21600, 43200) or (lat[0], lon[0]) != (90, -180):
-        raise SystemExit("The mask is not laid out as iris_lsm_regrid.coastline.builtin expects.")
+        raise SystemExit("The mask is not laid out as the package expects.")
     changes = np.flatnonzero(np.diff(sea.ravel(), prepend=True))
     np.savez_compressed(DESTINATION, steps=np.diff(changes, prepend=0).astype(np.int32))
     print(f"{changes.size} changes, {DESTINATION.stat().st_size} bytes")

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from iris_lsm_regrid import DataError, GridError, Variogram, empirical_variogram, plot
 from tests import builders as make
-from tests.test_contract import TARGETS, case
+from tests.schemes.test_contract import TARGETS, case
 
 
 @pytest.mark.parametrize("target", TARGETS)

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from iris_lsm_regrid import GridError, LSMBilinear, LSMNearest, RegridWarning, points_cube
 from iris_lsm_regrid.xarray import regrid
 from tests import builders as make
-from tests.test_contract import TARGETS, case
+from tests.schemes.test_contract import TARGETS, case
 
 PLAIN = LSMBilinear(use_masks=False)
 

@@ -8,12 +8,12 @@ from typing import Any
 import iris
 from iris.cube import Cube, CubeList
 
-from ..atomic import atomic, check_free
 from ..cubes.grids import has_grid
-from ..cubes.makers import land_mask, land_mask_from_coastline
-from ..errors import OptionError, warn
+from ..engine.regridder import load_regridder
+from ..formats.atomic import atomic, check_free
 from ..gapfill import fill_cube
-from ..regridder import load_regridder
+from ..support.errors import OptionError, warn
+from ..surfaces.makers import land_mask, land_mask_from_coastline
 from .inputs import cubes_of, flags, grid_of, scheme_of, selection
 from .saving import save
 

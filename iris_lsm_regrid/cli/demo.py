@@ -11,9 +11,9 @@ from iris.coords import DimCoord
 from iris.cube import Cube
 from matplotlib.figure import Figure
 
-from ..cubes.makers import land_mask_from_coastline
-from ..errors import FileError
 from ..schemes import LSMBilinear
+from ..support.errors import FileError
+from ..surfaces.makers import land_mask_from_coastline
 
 
 def run(folder: Path, say: Callable[[str], None]) -> None:

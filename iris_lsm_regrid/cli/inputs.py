@@ -12,15 +12,16 @@ from iris.coord_systems import GeogCS
 from iris.coords import DimCoord
 from iris.cube import Cube, CubeList
 
-from .. import geojson, options, schemes
-from ..coastline.features import SUFFIXES
-from ..cubes.conventions import mask_name
+from .. import geojson, schemes
 from ..cubes.grids import has_grid, read_grid
-from ..cubes.loading import load
-from ..cubes.masks import mask_cube
-from ..errors import FileError, GridError, OptionError
-from ..methods.variogram import Variogram
-from ..scheme import Scheme
+from ..formats.geojson_features import is_geojson
+from ..formats.loading import load
+from ..methods.kriging.variogram import Variogram
+from ..schemes.base import Scheme
+from ..support import options
+from ..support.errors import FileError, GridError, OptionError
+from ..surfaces.conventions import mask_name
+from ..surfaces.finding import mask_cube
 
 _MOST_POINTS = 2**30
 
@@ -28,11 +29,6 @@ _MOST_POINTS = 2**30
 def flags(names: Any) -> str:
     """Spell some arguments as their flags."""
     return ", ".join(f"--{name.replace('_', '-')}" for name in sorted(names))
-
-
-def is_geojson(path: str | Path) -> bool:
-    """Tell GeoJSON by its suffix."""
-    return Path(path).suffix.lower() in SUFFIXES
 
 
 def cubes_of(paths: tuple[str, ...], names: tuple[str, ...] = ()) -> list[Cube]:
@@ -121,7 +117,7 @@ def _regular(spacing: float, west: float, south: float, east: float, north: floa
 def scheme_of(given: dict[str, Any]) -> Scheme:
     """Make the scheme from its flags, refusing any that are another scheme's."""
     name = given.pop("scheme", "bilinear")
-    kind = getattr(schemes, f"LSM{name.title()}")
+    kind = schemes.by_name()[name]
     shape = {key: given.pop(key) for key in ("range", "sill", "nugget", "slope") if key in given}
     if shape and "variogram" not in given:
         raise OptionError(f"{flags(shape)} needs --variogram, to name the model.")

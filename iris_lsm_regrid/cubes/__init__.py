@@ -1,1 +1,1 @@
-"""Cubes to arrays and back: grids, masks and the metadata of results."""
+"""Reading a grid from a cube, and putting one back."""

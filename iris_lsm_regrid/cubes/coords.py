@@ -10,9 +10,9 @@ from cf_units import Unit
 from iris.coord_systems import CoordSystem, GeogCS, Geostationary, RotatedGeogCS
 from iris.coords import Coord
 
-from ..arrays import Array, with_nan
-from ..errors import GridError
 from ..geometry.projection import GEOGRAPHIC, Projection
+from ..support.arrays import Array, with_nan
+from ..support.errors import GridError
 
 TRUE, ROTATED, PROJECTED, ECEF = "geographic", "rotated", "projected", "Earth-centred"
 

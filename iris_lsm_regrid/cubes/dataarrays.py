@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 from iris.cube import Cube
 
-from ..errors import GridError
+from ..support.errors import GridError
 
 _UNDERSTOOD = (
     "standard_name long_name units axis positive calendar flag_values flag_masks flag_meanings "

@@ -8,10 +8,10 @@ import pyproj
 from iris.coords import Coord
 from iris.cube import Cube
 
-from ..arrays import Array
-from ..errors import GridError
 from ..geometry.grids import Grid, PointGrid, RectilinearGrid
 from ..geometry.projection import GEOGRAPHIC, Projection
+from ..support.arrays import Array
+from ..support.errors import GridError
 from .coords import ECEF, PROJECTED, ROTATED, TRUE, projection_of, role_of, values_of
 
 _FILL = 999.0  # Degrees. Positions this large stand for "none".

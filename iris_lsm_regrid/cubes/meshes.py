@@ -5,13 +5,13 @@ from iris.coords import AuxCoord
 from iris.cube import Cube
 from iris.mesh import Connectivity, MeshXY
 
-from ..arrays import Array, realised
-from ..errors import GridError
 from ..geometry.domain import Domain
 from ..geometry.points import Points
 from ..geometry.sphere import MEAN_RADIUS, lonlat_of
 from ..geometry.triangulation import Triangulation
 from ..geometry.voronoi import voronoi
+from ..support.arrays import Array, realised
+from ..support.errors import GridError
 from .coords import role_of
 from .grids import CubeGrid, label_of, read_grid
 

@@ -1,7 +1,7 @@
 """The part of a target cube that describes its grid, and cubes built on that grid."""
 
 import copy
-from collections.abc import Container
+from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -9,8 +9,7 @@ import numpy as np
 from iris.coords import Coord
 from iris.cube import Cube
 
-from ..arrays import Array
-from .conventions import mask_name
+from ..support.arrays import Array
 from .coords import role_of
 from .grids import CubeGrid, read_grid
 
@@ -39,8 +38,11 @@ class Target:
     local_attributes: dict[str, Any]
 
     @classmethod
-    def of(cls, cube: Cube) -> "Target":
-        """Take the coordinates that span only the grid, and the attributes that describe it."""
+    def of(cls, cube: Cube, is_mask: Callable[[Coord], object] = lambda _: False) -> "Target":
+        """Take the coordinates that span only the grid, and the attributes that describe it.
+
+        ``is_mask`` tells the scalar coordinate that is a lone station's mask.
+        """
         found = read_grid(cube)
         # The target's orography belongs to its own levels, not to those of the result.
         vertical = {id(c) for f in cube.aux_factories for c in f.dependencies.values()}
@@ -52,9 +54,7 @@ class Target:
                 coord = coord[tuple(slice(None) if dim in found.dims else 0 for dim in dims)]
                 dims = tuple(dim for dim in dims if dim in found.dims)
             # A station that was picked out by index has only scalar coordinates.
-            is_of_station = (
-                coord.dtype.kind in "SU" or coord.name() == "altitude" or mask_name(coord)
-            )
+            is_of_station = coord.dtype.kind in "SU" or coord.name() == "altitude" or is_mask(coord)
             is_scalar_part = (role and None in found.dims) or (is_of_station and not found.spanned)
             on_grid = set(dims) <= set(found.dims) if dims else is_scalar_part
             if on_grid and id(coord) not in vertical:
@@ -66,9 +66,9 @@ class Target:
         )
         return cls(found, tuple(coords), *attributes)
 
-    def without_masks(self) -> "Target":
-        """Give this target less any land-sea mask among its coordinates."""
-        return replace(self, coords=tuple(p for p in self.coords if not mask_name(p.coord)))
+    def without(self, is_unwanted: Callable[[Coord], object]) -> "Target":
+        """Give this target less some of its coordinates."""
+        return replace(self, coords=tuple(p for p in self.coords if not is_unwanted(p.coord)))
 
     def add_to(self, cube: Cube, dims: dict[int, int], taken: Container[str] = ()) -> None:
         """Give a cube this grid, with each of the grid's axes on the dimension in ``dims``.

@@ -8,11 +8,11 @@ from typing import Any, Literal
 import numpy as np
 from iris.cube import Cube
 
-from .. import options
-from ..arrays import is_lazy
-from ..cubes import makers
-from ..errors import GridError, MaskError, OptionError
-from .grids import Layout, is_bare, land_from_array, land_of
+from ..support import options
+from ..support.arrays import is_lazy
+from ..support.errors import GridError, MaskError, OptionError
+from ..surfaces import makers
+from .grids import Plane, is_bare, land_from_array, land_of
 from .slices import Filler
 
 __all__ = ["fill", "fill_cube"]
@@ -94,7 +94,7 @@ def fill(
         land_mask = makers.land_mask(land_mask).data
     land = None if land_mask is None else land_from_array(land_mask, data.shape, (y, x))
     filler = Filler.among(locals())
-    filled, converged = filler(data, Layout((y, x)), land)
+    filled, converged = filler(data, Plane((y, x)), land)
     return filled if is_lazy(filled) or np.ma.is_masked(filled) else np.asarray(filled), converged
 
 
@@ -137,7 +137,7 @@ def fill_cube(
     not_converged : array of bool
         Only with ``full_output``.
     """
-    layout = Layout.of(cube)
+    layout = Plane.of(cube)
     filler = Filler.among(locals())
     land = None if land_mask is None else land_of(land_mask, cube, layout.dims)
     filled, converged = filler(cube.core_data(), layout, land)

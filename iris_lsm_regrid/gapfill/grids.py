@@ -5,19 +5,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from iris.cube import Cube
 
-from ..arrays import Array, realised
 from ..cubes.coords import ROTATED, TRUE, role_of, values_of
 from ..cubes.grids import label_of, read_grid
-from ..cubes.masks import check_mask, find_mask
-from ..cubes.surface import sample
-from ..errors import GridError, MaskError
 from ..geometry.axis import Axis
 from ..geometry.grids import RectilinearGrid
 from ..geometry.sphere import ecef
-from ..methods.problem import LAND, UNKNOWN
+from ..methods.scaffold.pair import LAND, UNKNOWN
+from ..support.arrays import Array, realised
+from ..support.errors import GridError, MaskError
+from ..surfaces.arguments import check_mask
+from ..surfaces.finding import find_mask
+from ..surfaces.sampling import sample
 
 
-class Layout(NamedTuple):
+class Plane(NamedTuple):
     """Where a field's y and x are, and how its columns lie on the globe.
 
     Attributes
@@ -33,7 +34,7 @@ class Layout(NamedTuple):
     start: int = 0
 
     @classmethod
-    def of(cls, cube: Cube) -> "Layout":
+    def of(cls, cube: Cube) -> "Plane":
         """Find a cube's layout."""
         try:
             found = read_grid(cube)
@@ -56,11 +57,11 @@ class Layout(NamedTuple):
         return cls((x, y), other_way) if other_way and not period else cls((y, x), period)
 
     @classmethod
-    def along(cls, cube: Cube, y: int, x: int) -> "Layout":
+    def along(cls, cube: Cube, y: int, x: int) -> "Plane":
         """Give the layout for two dimensions, from any longitude along the second."""
         for coord in cube.coords(dimensions=x):
             if role_of(coord) in ((TRUE, "x"), (ROTATED, "x")):
-                points = values_of(coord, True, label_of(cube))
+                points = values_of(coord, angular=True, label=label_of(cube))
                 axis = Axis.longitude(points, getattr(coord, "circular", False))
                 if axis.wraps:
                     return cls((y, x), axis.lines.size - 1)

@@ -8,7 +8,7 @@ import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from ..arrays import Array
+from ..support.arrays import Array
 
 _MULTIGRID = 1_000_000  # Unknowns. Past this, a factorisation is too slow and too large.
 

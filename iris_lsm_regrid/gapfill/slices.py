@@ -7,10 +7,10 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from .. import options
-from ..arrays import Array, digest, is_lazy
-from ..errors import DataError, OptionError, warn
-from .grids import Layout
+from ..support import options
+from ..support.arrays import Array, digest, is_lazy
+from ..support.errors import DataError, OptionError, warn
+from .grids import Plane
 from .laplace import Laplace
 
 
@@ -54,7 +54,7 @@ class Filler:
         if self.initzonal and self.initzonal_linear:
             raise OptionError("initzonal and initzonal_linear are two ways to start. Choose one.")
 
-    def __call__(self, data: Any, layout: Layout, land: Any = None) -> tuple[Any, Any]:
+    def __call__(self, data: Any, layout: Plane, land: Any = None) -> tuple[Any, Any]:
         """Give the filled array, and a flat flag for each slice that is wholly filled.
 
         ``land`` has as many dimensions as ``data``, and broadcasts to it.

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import options
 from ..cubes.dataarrays import as_cube, decoded
 from ..cubes.grids import has_grid
-from ..errors import GridError, OptionError
-from .grids import Layout, is_bare, land_from_array, land_of
+from ..support import options
+from ..support.errors import GridError, OptionError
+from .grids import Plane, is_bare, land_from_array, land_of
 from .slices import Filler
 
 __all__ = ["fill", "fill_multiple", "validate_grid_coverage"]
@@ -137,14 +137,14 @@ def validate_grid_coverage(
     }
 
 
-def _layout(data: xr.DataArray, x_dim: Hashable | None, y_dim: Hashable | None) -> Layout:
+def _layout(data: xr.DataArray, x_dim: Hashable | None, y_dim: Hashable | None) -> Plane:
     if not isinstance(data, xr.DataArray):
         raise OptionError(
             f"Expected a DataArray, but got {type(data).__name__}. Pass one variable."
         )
     cube, found = as_cube(data), None
     try:
-        found = Layout.of(cube)
+        found = Plane.of(cube)
         guess: Any = found.dims
     except GridError:
         guess = [
@@ -159,4 +159,4 @@ def _layout(data: xr.DataArray, x_dim: Hashable | None, y_dim: Hashable | None) 
     )
     if x is None or y is None or x == y:
         raise GridError(f"Cannot tell x and y among {data.dims}. Name them, with x_dim and y_dim.")
-    return found if found and found.dims == (y, x) else Layout.along(cube, y, x)
+    return found if found and found.dims == (y, x) else Plane.along(cube, y, x)

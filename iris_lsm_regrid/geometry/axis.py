@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..support.arrays import Array
 from .sphere import wrap
 
 _ON_A_LINE = 1e-8  # Of a cell. Rounding in a transform must not decide the cell.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..threads import once
+from ..support.arrays import Array
+from ..support.threads import once
 from .search import Neighbours, Places, Search
 from .sphere import MEAN_RADIUS, SAME_PLACE, east_north_up, fibonacci, lonlat_of, unit_vectors
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..threads import once
+from ..support.arrays import Array
+from ..support.threads import once
 from .axis import Axis
 from .coverage import Coverage
 from .grids import Grid, RectilinearGrid

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, digest
+from ..support.arrays import Array, digest
 from .axis import Axis, float32_rounding
 from .projection import GEOGRAPHIC, Projection, RowPositions, transform_grid
 from .sphere import lonlat_of, unit_vectors, wrap
@@ -131,14 +131,14 @@ class RectilinearGrid(Grid):
             isinstance(other, RectilinearGrid)
             and self.shape == other.shape
             and _close(self.x, other.x, self.x_axis.slack, self.system.angular)
-            and _close(self.y, other.y, self.y_axis.slack, False)
+            and _close(self.y, other.y, self.y_axis.slack)
             and (self.system == other.system or self._has_positions_of(other))
         )
 
     def _has_positions_of(self, other: Grid) -> bool:
         """Compare places, as one system may be spelt in several ways, or rounded to float32."""
         (lon, lat), (other_lon, other_lat) = self.sample().lonlat(), other.sample().lonlat()
-        return _close(lon, other_lon, 3e-5, True) and _close(lat, other_lat, 3e-5, False)
+        return _close(lon, other_lon, 3e-5, is_longitude=True) and _close(lat, other_lat, 3e-5)
 
     def corners(self) -> tuple[Array, Array]:
         """See :meth:`Grid.corners`."""
@@ -175,17 +175,15 @@ class PointGrid(Grid):
         return self.digest == other.digest or (
             isinstance(other, PointGrid)
             and self.shape == other.shape
-            and _close(self.lon, other.lon, float32_rounding(self.lon), True)
-            and _close(self.lat, other.lat, float32_rounding(self.lat), False)
+            and _close(self.lon, other.lon, float32_rounding(self.lon), is_longitude=True)
+            and _close(self.lat, other.lat, float32_rounding(self.lat))
         )
 
 
 def same_heights(first: Grid, second: Grid) -> bool:
     """Say whether two grids' points are at the same heights, to a decimetre."""
     one, other = (getattr(grid, "height", None) for grid in (first, second))
-    return _close(
-        np.zeros(1) if one is None else one, np.zeros(1) if other is None else other, 0.1, False
-    )
+    return _close(np.zeros(1) if one is None else one, np.zeros(1) if other is None else other, 0.1)
 
 
 def _halfway(values: Array, axis: int) -> Array:
@@ -195,6 +193,6 @@ def _halfway(values: Array, axis: int) -> Array:
     return np.moveaxis(padded[1:] + padded[:-1], 0, axis) / 2
 
 
-def _close(first: Array, second: Array, slack: float, is_longitude: bool) -> bool:
+def _close(first: Array, second: Array, slack: float, is_longitude: bool = False) -> bool:
     difference = wrap(first - second) if is_longitude else first - second
     return bool(np.all((np.abs(difference) <= slack) | (np.isnan(first) & np.isnan(second))))

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Array, spans
+from ..support.arrays import Array, spans
 from .grids import RectilinearGrid
 from .sphere import meridian, wrap
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Array
-from ..threads import once
+from ..support.arrays import Array
+from ..support.threads import once
 from .grids import Grid, PointGrid, RectilinearGrid
 from .sphere import POLE, ecef, unit_vectors, wrap
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyproj
 import scipy.sparse
 
-from ..arrays import Array
+from ..support.arrays import Array
 from .sphere import unit_vectors, wrap
 
 Transform = Callable[[Array, Array], tuple[Array, Array]]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Array, spans
+from ..support.arrays import Array, spans
 from .points import Points
 from .search import Places
 from .sphere import gnomonic, unit_vectors, wrap

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Array, spans
-from ..threads import once
+from ..support.arrays import Array, spans
+from ..support.threads import once
 from .grids import Grid, RectilinearGrid
 from .lattice import TIE, Lattice, tie_groups
 from .points import Points
@@ -98,7 +98,9 @@ class Tree:
                     )
                     left.append(part[~sure])
                 order = np.concatenate(left)
-        distance[order], rank[order] = self.tree.query(xyz.T[order], count, 0, 2, reach + TIE)
+        distance[order], rank[order] = self.tree.query(
+            xyz.T[order], count, distance_upper_bound=reach + TIE
+        )
         index = self.members.take(rank, mode="clip")
         tied = np.flatnonzero((distance[:, 1:] < distance[:, :-1] + TIE).any(axis=1))
         if tied.size:
@@ -115,7 +117,7 @@ class Tree:
         Gives what the tree would for each place, and flags those for which that is sure.
         """
         middle, wanted = xyz.mean(axis=2), 2 * count - 2
-        far, rank = self.tree.query(middle.T, wanted, 0, 2, 2 * reach)
+        far, rank = self.tree.query(middle.T, wanted, distance_upper_bound=2 * reach)
         sources = np.moveaxis(self.tree.data.take(rank, axis=0, mode="clip"), -1, 0).copy()
         sources[0][np.isinf(far)] = np.inf
         squares = np.zeros((*xyz.shape[1:], wanted))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..support.arrays import Array
 
 SEMI_MAJOR_AXIS = 6_378_137.0  # WGS84
 ECCENTRICITY_SQUARED = (2 - 1 / 298.257223563) / 298.257223563

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-from ..arrays import Array
-from ..errors import GridError
+from ..support.arrays import Array
+from ..support.errors import GridError
 from .domain import Domain
 from .sphere import MEAN_RADIUS, east_north_up, lonlat_of, wrap
 

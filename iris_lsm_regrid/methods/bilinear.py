@@ -4,20 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
 from ..geometry.domain import across_pole
 from ..geometry.grids import RectilinearGrid
-from ..weights.operator import Cells, pick
+from ..support.arrays import Array
+from ..weights.pieces import Cells, pick
 from ..weights.rules import Rule
-from .block import Block
-from .coast import Coast, serve
-from .engine import Method
 from .four_point import FIRST_LOOK, four_point_stencil
-from .stencil import Stencil
+from .scaffold.block import Block
+from .scaffold.coast import Coast, serve
+from .scaffold.method import BlockMethod
+from .scaffold.stencil import Stencil
 
 
 @dataclass(frozen=True)
-class Bilinear(Method):
+class Bilinear(BlockMethod):
     """Interpolate in the enclosing cell, or among four near points where there is none."""
 
     coast: Coast
@@ -30,12 +30,12 @@ class Bilinear(Method):
 
     @property
     def uses_cells(self) -> bool:
-        """See :attr:`Method.uses_cells`."""
+        """See :attr:`BlockMethod.uses_cells`."""
         return not self.four_point
 
     def fill(self, block: Block) -> None:
         """Find each target's stencil, in the way that the source allows."""
-        source = block.problem.source
+        source = block.pair.source
         if self.four_point or len(source.shape) == 1:
             stencils = [four_point_stencil(block, *block.inside_with_nearest(FIRST_LOOK))]
         elif isinstance(source, RectilinearGrid):
@@ -49,13 +49,19 @@ class Bilinear(Method):
 def _rectilinear(block: Block, source: RectilinearGrid) -> list[Stencil]:
     """Put every target in its cell. Give the stencils of the few that need more thought."""
     column, u, row, v, outside, in_cap = block.located
-    offsets = source.x_axis.order, source.y_axis.order * source.x.size
-    cells = Cells(offsets[0].astype(np.int32), offsets[1].astype(np.int32), column, u, row, v)
+    cells = Cells(
+        x_offsets=source.x_axis.order.astype(np.int32),
+        y_offsets=(source.y_axis.order * source.x.size).astype(np.int32),
+        column=column,
+        u=u,
+        row=row,
+        v=v,
+    )
     block.put_cells(cells, outside)
     if outside.all():
         return []
 
-    land = block.problem.source_land.reshape(source.shape)
+    land = block.pair.source_land.reshape(source.shape)
     mixed = _land_corners(source, land, column, row) != 4 * block.land.reshape(block.shape)
     if outside.any() or in_cap.any():
         mixed &= ~(outside | in_cap)
@@ -83,7 +89,7 @@ def _land_corners(source: RectilinearGrid, land: Array, column: Array, row: Arra
 
 
 def _curvilinear(block: Block) -> list[Stencil]:
-    targets, domain = block.placed(), block.problem.domain
+    targets, domain = block.placed(), block.pair.domain
     found, corners, u, v = domain.quads.locate(block.places(targets))
     stencils = [Stencil.of_cells(targets[found], corners, u, v)]
     if not found.all():

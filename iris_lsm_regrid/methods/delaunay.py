@@ -7,14 +7,14 @@ import numpy as np
 from ..geometry.sphere import unit_vectors
 from ..geometry.triangulation import Triangulation
 from ..weights.rules import Rule
-from .block import Block
-from .coast import Coast, serve
-from .engine import Method
-from .stencil import Stencil, without_rounding
+from .scaffold.block import Block
+from .scaffold.coast import Coast, serve
+from .scaffold.method import BlockMethod
+from .scaffold.stencil import Stencil, without_rounding
 
 
 @dataclass(frozen=True)
-class Delaunay(Method):
+class Delaunay(BlockMethod):
     """Interpolate in the enclosing triangle if its corners match, and else as at a coast."""
 
     coast: Coast
@@ -23,8 +23,8 @@ class Delaunay(Method):
 
     def fill(self, block: Block) -> None:
         """Walk to each target's triangle from its nearest source."""
-        domain = block.problem.domain
-        triangles = block.problem.shared.get("triangles", lambda: Triangulation(domain))
+        domain = block.pair.domain
+        triangles = block.pair.shared.get("triangles", lambda: Triangulation(domain))
         is_scattered = len(domain.grid.shape) == 1 and not domain.coverage.is_global
         targets = block.placed() if is_scattered else block.inside()
         places = block.places(targets)

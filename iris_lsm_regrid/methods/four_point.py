@@ -6,12 +6,12 @@ tangent at the target, with the axes turned to make the system's determinant gre
 
 import numpy as np
 
-from ..arrays import Array
 from ..geometry.search import Neighbours
 from ..geometry.sphere import MEAN_RADIUS, SAME_PLACE, gnomonic
-from .block import Block
-from .coast import inverse_distance
-from .stencil import Stencil, barycentric, without_rounding
+from ..support.arrays import Array
+from .scaffold.block import Block
+from .scaffold.coast import inverse_distance
+from .scaffold.stencil import Stencil, barycentric, without_rounding
 
 FIRST_LOOK = 7
 """How many of the nearest sources are tried first. They nearly always serve."""
@@ -24,7 +24,7 @@ _WIDER_RINGS = 8
 
 def four_point_stencil(block: Block, targets: Array, near: Neighbours) -> Stencil:
     """Choose four sources for each target, looking farther out where the nearest fail."""
-    domain = block.problem.domain
+    domain = block.pair.domain
     shape = (4, targets.size)
     stencil = Stencil(targets, np.empty(shape, np.int32), *np.empty((3, *shape)))
 

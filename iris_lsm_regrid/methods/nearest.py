@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..weights.rules import Rule
-from .block import Block
-from .coast import LAKE_SEARCH
-from .engine import Method
+from .scaffold.block import Block
+from .scaffold.coast import LAKE_SEARCH
+from .scaffold.method import BlockMethod
 
 _AT_ANY_DISTANCE = 4  # How many of the nearest sources serve however far off they are.
 
 
 @dataclass(frozen=True)
-class Nearest(Method):
+class Nearest(BlockMethod):
     """Copy the nearest match among the nearest four, or the nearest eight within reach."""
 
     vicinity: float

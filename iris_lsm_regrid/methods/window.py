@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.chebyshev import chebval
 
-from ..arrays import Array
 from ..geometry.search import Neighbours
+from ..support.arrays import Array
 from ..weights.rules import Rule
-from .block import Block
-from .engine import Method
+from .scaffold.block import Block
+from .scaffold.method import BlockMethod
 
 _COSINES = {
     "blackman": (7938 / 18608, 9240 / 18608, 1430 / 18608),
@@ -39,7 +39,7 @@ def window_weights(name: str, distance: Array, radius: Array | float, arg: float
 
 
 @dataclass(frozen=True)
-class Window(Method):
+class WindowMean(BlockMethod):
     """Average the nearest matching sources within a radius, or out to the farthest."""
 
     name: str
@@ -49,11 +49,11 @@ class Window(Method):
     within: bool
 
     rules = (Rule.WINDOW,)
-    uses_heights = True
+    uses_altitudes = True
 
     @property
     def width(self) -> int:
-        """See :attr:`Method.width`."""
+        """See :attr:`BlockMethod.width`."""
         return self.neighbours
 
     def fill(self, block: Block) -> None:
@@ -66,7 +66,8 @@ class Window(Method):
         near = block.matching(targets, near, reach)
         found = np.isfinite(near.distance[0])
         served, stranded = targets[found], targets[~found]
-        block.put(served, *self._weigh(block, served, near.at(found)), Rule.WINDOW)
+        sources, weights = self._weigh(block, served, near.at(found))
+        block.put(served, sources, weights, Rule.WINDOW)
         if stranded.size and not self.within:
             stranded = np.intersect1d(stranded, block.inside(), assume_unique=True)
 

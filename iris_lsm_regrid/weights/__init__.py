@@ -1,1 +1,1 @@
-"""The sparse operator, its kernel and its files. Never imports Iris."""
+"""Operators from one grid to another, and applying them. Never imports Iris."""

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse
 
-from ..arrays import Array
-from .operator import IN_CELL, Cells, Piece
+from ..support.arrays import Array
+from .operator import Tables
+from .pieces import IN_CELL, Cells, Piece
 
 
-def apply(
-    piece: Piece, data: Array, mask: Array | None, out: Array, out_mask: Array | None, mdtol: float
-) -> None:
-    """Fill ``out`` (fields by targets) from ``data`` (fields by sources)."""
+def apply(piece: Piece, tables: Tables, *, mdtol: float) -> None:
+    """Do as the kernel's ``apply``."""
+    data, mask, out, out_mask = tables
 
     def read(sources: Array) -> Array:
         values = data.take(sources, axis=1).astype(np.float64)

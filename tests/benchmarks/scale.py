@@ -71,7 +71,7 @@ def _rows():
     yield f"Mean of a lazy result of {result.nbytes / 1e9:.1f} GB: peak memory", f"{mb(size)} MB"
 
     fast = seconds(_regrid(masks, cube))
-    with mock.patch("iris_lsm_regrid.weights.apply._kernel", None):
+    with mock.patch("iris_lsm_regrid.native.kernel", None):
         slow = seconds(_regrid(masks, cube))
     yield "`uk`, cached, with no C kernel: times the time", f"{slow / fast:.1f}"
 

@@ -197,7 +197,7 @@ def test_help_has_examples_and_loads_nothing_heavy(command):
 
 
 def test_version_names_the_kernel(monkeypatch):
-    monkeypatch.setattr("iris_lsm_regrid.weights.apply._kernel", None)
+    monkeypatch.setattr("iris_lsm_regrid.native.kernel", None)
     assert run("--version").output == f"iris-lsm-regrid {lsm.__version__} (SciPy kernel)\n"
 
 

@@ -9,7 +9,7 @@ from pykrige.ok3d import OrdinaryKriging3D
 from iris_lsm_regrid import LSMKriging, OptionError, Variogram, points_cube
 from tests import builders as make
 from tests import oracles
-from tests.test_contract import SOURCES, case
+from tests.schemes.test_contract import SOURCES, case
 
 RANGE, SILL, NUGGET = 2e5, 4.0, 0.3
 SHARED = {"dim": 3, "var": SILL - NUGGET, "nugget": NUGGET}

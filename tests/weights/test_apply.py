@@ -6,13 +6,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from iris_lsm_regrid import DataError, clear_cache
+from iris_lsm_regrid import DataError, clear_cache, native
 from iris_lsm_regrid.weights import apply as applying
 from iris_lsm_regrid.weights import twin
-from iris_lsm_regrid.weights.operator import IN_CELL, Cells, Piece, Weights
+from iris_lsm_regrid.weights.operator import ApplyOptions, Tables
+from iris_lsm_regrid.weights.pieces import IN_CELL, Cells, Piece
+from iris_lsm_regrid.weights.sparse import Weights, weigh
 from tests import builders as make
 
-needs_kernel = pytest.mark.skipif(applying._kernel is None, reason="built without a compiler")
+needs_kernel = pytest.mark.skipif(native.kernel is None, reason="built without a compiler")
 
 
 def random_piece(rng, kind, source_shape=(5, 4096)):
@@ -37,8 +39,11 @@ def random_piece(rng, kind, source_shape=(5, 4096)):
 
 
 def kernel(piece, data, mask, out, out_mask, mdtol, avx2=True):
-    listed = piece.counts, piece.indices, piece.values
-    applying._kernel.apply(data, mask, out, out_mask, *listed, piece.cells, mdtol, avx2)
+    weigh(piece, Tables(data, mask, out, out_mask), mdtol=mdtol, allow_avx2=avx2)
+
+
+def by_twin(piece, data, mask, out, out_mask, mdtol):
+    twin.apply(piece, Tables(data, mask, out, out_mask), mdtol=mdtol)
 
 
 @needs_kernel
@@ -62,13 +67,13 @@ def test_kernel_gives_the_bits_of_its_twin(kind, dtype, seed, mdtol, masked):
         assert_array_equal(missing, np.isnan(out))
         return np.where(missing, 7, out).tobytes()
 
-    assert result(kernel, True) == result(kernel, False) == result(twin.apply)
+    assert result(kernel, True) == result(kernel, False) == result(by_twin)
 
 
 @pytest.fixture(params=["kernel", "twin"])
 def either_path(request, monkeypatch):
     if request.param == "twin":
-        monkeypatch.setattr(applying, "_kernel", None)
+        monkeypatch.setattr(native, "kernel", None)
 
 
 @pytest.mark.usefixtures("either_path")
@@ -109,7 +114,9 @@ def test_a_source_with_no_weight_never_matters(coast, form):
 def test_weights_that_all_but_cancel_are_not_rescaled():
     counts, values = np.array([[3, 3]], np.int16), np.array([1, 0.2, -0.2 + 1e-6, 0.1, 1, -0.1])
     piece = Piece(counts, np.array([0, 1, 2] * 2, np.int32), values, np.zeros((1, 2), np.int8))
-    result = applying.apply(Weights((3,), (2,), (piece,)), np.r_[np.nan, 5, 6], applying.Policy(1))
+    result = applying.apply(
+        Weights((3,), (2,), (piece,)), np.r_[np.nan, 5, 6], ApplyOptions(mdtol=1)
+    )
     assert_allclose(result, [np.nan, (5 - 0.6) / 0.9])
 
 
@@ -187,6 +194,6 @@ def test_bad_indices_are_refused_before_the_kernel_and_by_it(kind):
     for piece in damaged(good):
         with pytest.raises(ValueError, match="cannot be right"):
             Weights((5, 4096), shape, (piece,))
-        if applying._kernel:
+        if native.kernel:
             with pytest.raises(ValueError, match="do not fit"):
                 kernel(piece, data, None, out, None, 0.0)

@@ -12,8 +12,8 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
 
 from iris_lsm_regrid import LSMBilinear
-from iris_lsm_regrid.threads import thread_count
-from iris_lsm_regrid.weights.operator import Weights
+from iris_lsm_regrid.support.threads import thread_count
+from iris_lsm_regrid.weights.sparse import Weights
 from tests import builders as make
 
 

@@ -1,0 +1,1 @@
+"""Fronts that study a field: scoring schemes on it, and geostatistics."""

@@ -1,0 +1,132 @@
+"""The steps from a scheme's arguments and two cubes to a regridder."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from iris.cube import Cube
+
+from ..cubes.grids import CubeGrid, label_of, read_grid
+from ..cubes.target import Target
+from ..formats.description import Description
+from ..geometry.grids import RectilinearGrid
+from ..methods.scaffold.method import Method
+from ..support.errors import GridError, MaskError, warn
+from ..surfaces.conventions import mask_name
+from ..surfaces.finding import find_mask
+from ..surfaces.masks import MaskLike
+from ..surfaces.sampling import sample
+from ..surfaces.surface import Surface
+from ..surfaces.terrain import Terrain
+from ..weights.operator import ApplyOptions, Operator
+from ..weights.rules import Rule
+from .finder import WeightsFinder
+from .regridder import Regridder
+from .slices import SlicePairing
+
+
+def terrain_of(
+    cube: Cube, found: CubeGrid, side: str, *, mask: MaskLike, use_masks: bool
+) -> Terrain:
+    """Find what a scheme's arguments say of one side's ground."""
+    return Terrain(find_mask(mask, cube, found, side) if use_masks else None)
+
+
+def build_regridder(scheme: Any, source_cube: Cube, target_cube: Cube) -> Regridder:
+    """Read the grids and surfaces, and find the weights for the first slice.
+
+    ``scheme`` has the shared options, and the hooks that `Scheme` declares.
+    """
+    source, target = read_grid(source_cube), Target.of(target_cube, is_mask=mask_name)
+    _check_source(source_cube, source)
+    method: Method = scheme._method()
+    source_terrain = scheme._terrain(source_cube, source, "source")
+    target_terrain = scheme._terrain(target_cube, target.found, "target")
+    target_surface = target_terrain.sample(target.found.grid, threads=scheme.num_threads)
+    is_overruled = scheme.use_masks and scheme.target_mask is not None
+    if is_overruled and _carries_another(target_cube, target, target_surface):
+        target = target.without(mask_name)
+
+    finder = WeightsFinder(
+        method=method,
+        source_grid=source.grid,
+        target_grid=target.found.grid,
+        fallback=scheme.fallback,
+        extrapolate=scheme.extrapolation_mode == "extrapolate",
+        threads=scheme.num_threads,
+        folder=_cache_folder(scheme.cache_dir),
+        source=Surface(source.grid.shape),
+        target=target_surface,
+    )
+    try:
+        finder = finder.reading(source_terrain)
+        pairing = SlicePairing.of(finder, source_cube, source)
+        weights = finder.weights(layers := pairing.layers({}))
+    except GridError as error:
+        raise GridError(f"Cannot regrid from {label_of(source_cube)}. {error}") from None
+    _check_overlap(weights, source_cube, finder, is_strict=scheme.extrapolation_mode == "error")
+    return Regridder(
+        description=_description(scheme, method, source_cube),
+        source=source,
+        target=target,
+        finder=finder,
+        layers=None if pairing.dims else layers,
+        follows_cubes=bool(scheme.use_masks) and scheme.source_mask is None,
+    )
+
+
+def _description(scheme: Any, method: Method, cube: Cube) -> Description:
+    return Description(
+        scheme=scheme._summary(),
+        rules=tuple(sorted({*method.rules, Rule.FALLBACK, Rule.OUTSIDE})),
+        options=ApplyOptions(
+            mdtol=float(scheme.mdtol),
+            always_mask="mask" in (scheme.extrapolation_mode, scheme.fallback),
+            nan_outside=scheme.extrapolation_mode == "nan",
+            threads=scheme.num_threads,
+        ),
+        extra_units=scheme._extra_units(cube),
+        uses_altitudes=method.uses_altitudes,
+    )
+
+
+def _cache_folder(given: str | os.PathLike[str] | None) -> Path | None:
+    named = given or os.environ.get("IRIS_LSM_REGRID_CACHE")
+    return Path(named).expanduser().absolute() if named else None
+
+
+def _check_overlap(weights: Operator, cube: Cube, finder: WeightsFinder, is_strict: bool) -> None:
+    outside, source, target = weights.n_outside, finder.source_grid, finder.target_grid
+    if outside and is_strict:
+        outside -= int(np.isnan(target.lonlat()[0]).sum())
+    if not outside or not (is_strict or outside == target.size):
+        return
+    found = (
+        f"{outside} of the {target.size} target points are outside {label_of(cube)}. The "
+        f"source spans {source.extent()}, and the target spans {target.extent()}."
+    )
+    if is_strict:
+        raise GridError(f"{found} Use a smaller target, or another extrapolation_mode.")
+    warn(f"The grids do not overlap: {found}")
+
+
+def _carries_another(cube: Cube, target: Target, used: Surface) -> bool:
+    """Say whether a target has a mask coordinate that would misdescribe the result."""
+    if not any(mask_name(placed.coord) for placed in target.coords):
+        return False
+    try:
+        own = sample(find_mask(None, cube, target.found, "target"), target.found.grid)
+    except MaskError:
+        return False  # It is no mask that we can read, so nothing will take it for one.
+    return not np.array_equal(own.keys, used.keys)
+
+
+def _check_source(cube: Cube, found: CubeGrid) -> None:
+    grid = found.grid
+    axes = (grid.x_axis, grid.y_axis) if isinstance(grid, RectilinearGrid) else ()
+    if any(axis.lines.size - axis.wraps < 2 for axis in axes):
+        raise GridError(
+            f"There is nothing to interpolate between on {label_of(cube)}: its grid has shape "
+            f"{grid.shape}. A source needs two rows and two columns. For stations, use points_cube."
+        )

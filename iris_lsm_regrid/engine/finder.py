@@ -1,0 +1,163 @@
+"""From two grids and their surfaces to weights: in memory, on disk, or newly built."""
+
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..formats.disk_cache import Entry
+from ..geometry.domain import likely_window
+from ..geometry.grids import Grid
+from ..methods.scaffold.method import Method
+from ..methods.scaffold.pair import GridPair, UnknownSurface
+from ..support.arrays import digest
+from ..support.cache import MEMORY
+from ..support.errors import MaskError
+from ..support.threads import thread_count
+from ..surfaces.surface import Surface, Window
+from ..surfaces.terrain import Terrain
+from ..weights.operator import Operator
+
+if TYPE_CHECKING:
+    from ..formats.saved_regridder import SavedRegridder
+
+LayerPair = tuple[tuple[int, ...], tuple[int, ...]]
+"""Which slice of the source's mask, and of the target's."""
+
+UNLAYERED: LayerPair = (), ()
+
+
+@dataclass
+class _Guess:
+    window: Window
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeightsFinder:
+    """Gives the weights for each pair of mask slices, which are built when first asked for.
+
+    Attributes
+    ----------
+    folder
+        The disk cache, if there is one.
+    source, target
+        The two surfaces. `reading` gives a finder its source's.
+    """
+
+    method: Method
+    source_grid: Grid
+    target_grid: Grid
+    fallback: str
+    extrapolate: bool
+    threads: int | None
+    folder: Path | None
+    source: Surface
+    target: Surface
+    _found: dict[LayerPair, Operator] = field(default_factory=dict)
+
+    def reading(self, terrain: Terrain) -> "WeightsFinder":
+        """Read the source's surface: near the target only, unless that proves too little."""
+
+        def within(window: Window) -> "WeightsFinder":
+            surface = terrain.sample(self.source_grid, window, self.threads)
+            return replace(self, source=surface, _found={})
+
+        if not terrain.is_unread:
+            return within(None)
+        guess = MEMORY.get(
+            digest("window", self._grids_key()),
+            lambda: _Guess(likely_window(self.source_grid, self.target_grid)),
+        )
+        # Layered masks meet their slices later, when the mask may have changed or gone.
+        if guess.window is not None and not self.target.layers:
+            near = within(guess.window)
+            try:
+                if not near.source.layers:
+                    near._find(UNLAYERED)
+                    return near
+            except UnknownSurface:
+                guess.window = None
+        return within(None)
+
+    def rereading(self, terrain: Terrain) -> "WeightsFinder":
+        """Do as `reading`, but give this finder if the surface is the one that it has."""
+        same = terrain.sample(self.source_grid, self.source.window, self.threads)
+        if not (same.layers or self.source.layers) and same.keys == self.source.keys:
+            return self
+        return self.reading(terrain)
+
+    def weights(self, layers: LayerPair = UNLAYERED) -> Operator:
+        """Give the weights for one slice of each mask."""
+        try:
+            return self._found.get(layers) or self._find(layers)
+        except UnknownSurface as unknown:
+            side = unknown.side
+            label, grid = getattr(self, side).origin
+            raise MaskError(
+                f"The {side} mask, {label}, does not cover the points in use. It spans "
+                f"{grid.extent()}, and the {side} spans {getattr(self, f'{side}_grid').extent()}. "
+                "Use a larger mask, or 'builtin'."
+            ) from None
+
+    def fingerprints(self, layers: LayerPair) -> dict[str, str]:
+        """Say what some weights are built from, for their file."""
+        return {
+            "source_grid_fingerprint": self.source_grid.digest,
+            "target_grid_fingerprint": self.target_grid.digest,
+            "source_mask_fingerprint": str(self.source.keys[layers[0]]),
+            "target_mask_fingerprint": str(self.target.keys[layers[1]]),
+            "options_fingerprint": self._options_key(),
+        }
+
+    def _options_key(self) -> str:
+        own = self.method.key(self.source_grid, self.target_grid)
+        return digest(own, self.fallback, self.extrapolate)
+
+    def _grids_key(self) -> str:
+        return digest(self._options_key(), self.source_grid.digest, self.target_grid.digest)
+
+    def _find(self, layers: LayerPair) -> Operator:
+        key = digest(*self.fingerprints(layers).values())
+        entry = Entry(self.folder, key) if self.folder else None
+        is_new = False
+
+        def read_or_build() -> Operator:
+            nonlocal is_new
+            if entry and (stored := entry.read()):
+                return stored
+            is_new = True
+            return self._build(layers)
+
+        weights = self._found[layers] = MEMORY.get(key, read_or_build, counted=True)
+        if entry and (is_new or not os.path.exists(entry.path)):
+            entry.write(weights)
+        return weights
+
+    def _build(self, layers: LayerPair) -> Operator:
+        pair = GridPair(
+            source=self.source_grid,
+            target=self.target_grid,
+            source_land=self.source.flags(layers[0]),
+            target_land=self.target.flags(layers[1]),
+            fallback=self.fallback,
+            extrapolate=self.extrapolate,
+            uses_altitudes=self.method.uses_altitudes,
+        )
+        return self.method.build(pair, thread_count(self.threads))
+
+
+class LoadedWeights:
+    """Stands in for a finder, with the one set of weights that a file held."""
+
+    def __init__(self, saved: "SavedRegridder") -> None:
+        self._saved = saved
+        self.source = Surface(saved.source.grid.shape)
+        self.target = Surface(saved.target.found.grid.shape, saved.target_land)
+
+    def weights(self, layers: LayerPair = UNLAYERED) -> Operator:
+        """Give the file's weights."""
+        return self._saved.operator
+
+    def fingerprints(self, layers: LayerPair) -> dict[str, str]:
+        """Give the file's fingerprints."""
+        return self._saved.fingerprints

@@ -1,0 +1,252 @@
+"""The one regridder that every scheme gives."""
+
+import html
+import os
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import scipy.sparse
+from iris.cube import Cube
+
+from ..cubes.grids import CubeGrid, label_of, read_grid
+from ..cubes.target import Target
+from ..formats.description import Description
+from ..geometry.grids import PointGrid, same_heights
+from ..support import options
+from ..support.errors import GridError, MaskError
+from ..surfaces.finding import carried_mask
+from ..surfaces.terrain import Terrain
+from ..weights.operator import Operator
+from ..weights.rules import Rule
+from .finder import UNLAYERED, LayerPair, LoadedWeights, WeightsFinder
+from .result import build_result
+from .slices import SlicePairing
+
+
+class Regridder:
+    """Regrids any cube on one grid to another, with weights that are already built.
+
+    Get one from a scheme's ``regridder(source, target)`` method.
+
+    Examples
+    --------
+    >>> from iris_lsm_regrid import LSMBilinear, points_cube
+    >>> square = points_cube([0, 0, 1, 1], [0, 1, 0, 1], data=[1.0, 3.0, 1.0, 3.0])
+    >>> regridder = LSMBilinear(use_masks=False).regridder(square, points_cube([0.5], [0.5]))
+    >>> regridder(square).data
+    array([2.])
+    """
+
+    def __init__(
+        self,
+        *,
+        description: Description,
+        source: CubeGrid,
+        target: Target,
+        finder: WeightsFinder | LoadedWeights,
+        layers: LayerPair | None = UNLAYERED,
+        follows_cubes: bool = False,
+    ) -> None:
+        self._description = description
+        self._source = source
+        self._target = target
+        self._finder = finder
+        # The masks' slices for the cube that it was made for, or None if there are several.
+        self._layers = layers
+        # Whether the source's mask came from that cube, so that other cubes may bring theirs.
+        self._follows_cubes = follows_cubes
+
+    def __call__(self, cube: Cube) -> Cube:
+        """Regrid a cube.
+
+        Parameters
+        ----------
+        cube : Cube
+            On this regridder's source grid, with any other dimensions, in any order.
+
+        Returns
+        -------
+        Cube
+            A new cube on the target grid. It is lazy if ``cube`` is.
+        """
+        found, finder = self._check_grid(cube), self._finder
+        if self._follows_cubes and (mask := carried_mask(cube, found)):
+            assert isinstance(finder, WeightsFinder)
+            finder = finder.rereading(Terrain(mask))
+        pairing = SlicePairing.of(finder, cube, found)
+        regrid = partial(pairing.regrid, options=self._description.options)
+        return build_result(cube, found, self._target, regrid, pairing.target_land)
+
+    @property
+    def _only_layers(self) -> LayerPair:
+        if self._layers is None:
+            raise MaskError(
+                "This regridder's masks differ by slice, so it has many sets of weights. "
+                "Make a regridder for one slice of the cube, and ask that."
+            )
+        return self._layers
+
+    @property
+    def _weights(self) -> Operator:
+        return self._finder.weights(self._only_layers)
+
+    def _check_grid(self, cube: Cube) -> CubeGrid:
+        found, expected = read_grid(cube), self._source.grid
+        grid = found.grid
+        if expected.same_as(grid):
+            if self._description.uses_altitudes and not same_heights(expected, grid):
+                raise GridError(
+                    f"The stations of {label_of(cube)} are at other altitudes than those that this "
+                    "regridder is for. Make a regridder for this cube."
+                )
+            return CubeGrid(expected, found.dims)
+        if isinstance(grid, PointGrid) and expected.same_as(PointGrid(grid.lon.T, grid.lat.T)):
+            return CubeGrid(expected, found.dims[::-1])
+        raise GridError(
+            f"This regridder is for another grid than that of {label_of(cube)}. It expects "
+            f"{expected.shape} points over {expected.extent()}, but the cube has {grid.shape} over "
+            f"{grid.extent()}, or the same points in another order. Make a regridder for this "
+            "cube, or call cube.regrid(target, scheme)."
+        )
+
+    @property
+    def matrix(self) -> scipy.sparse.csr_array:
+        """The weights, targets by sources, each numbered in its own cube's C order.
+
+        A target with no weights is missing. In simple kriging, what a row lacks of one is
+        the weight of the mean. The array is a copy.
+        """
+        matrix = self._weights.matrix()
+        rows, columns = (
+            side.in_cube_order(np.arange(side.grid.size)).ravel() if side.is_transposed else None
+            for side in (self._target.found, self._source)
+        )
+        matrix = matrix if rows is None else matrix[rows]
+        matrix = matrix if columns is None else matrix[:, columns]
+        matrix.sum_duplicates()
+        return matrix
+
+    @property
+    def rules(self) -> Cube:
+        """A CF flag cube on the target grid, of the rule that made each point."""
+        rules = self._description.rules
+        flags = {
+            "flag_values": np.array(rules, np.int8),
+            "flag_meanings": " ".join(rule.name.lower() for rule in rules),
+        }
+        values = self._weights.rules()
+        return self._target.cube(values, long_name="regridding_rule", attributes=flags)
+
+    @property
+    def neighbours_used(self) -> Cube:
+        """For `LSMWindow`, a cube of how many sources each target averages."""
+        return self._extra("neighbours_used")
+
+    @property
+    def variance(self) -> Cube:
+        """For `LSMKriging`, a cube of the kriging variance, which no data affects."""
+        return self._extra("variance")
+
+    def _extra(self, name: str) -> Cube:
+        values = self._weights.extra(name)
+        if values is None:
+            raise AttributeError(f"A regridder from {self._description.scheme} has no {name}.")
+        units = self._description.extra_units.get(name, "1")
+        return self._target.cube(values, long_name=name, units=units)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Save to a NetCDF file that `load_regridder` reads, in this and any later release.
+
+        Parameters
+        ----------
+        path : path
+            The file appears whole or not at all, and replaces any that is there.
+        """
+        from ..formats.saved_regridder import SavedRegridder, save  # They would slow every start.
+
+        layers, surface = self._only_layers, self._finder.target
+        saved = SavedRegridder(
+            description=self._description,
+            source=self._source,
+            target=self._target,
+            operator=self._weights,
+            target_land=None if surface.values is None else surface.flags(layers[1]),
+            fingerprints=self._finder.fingerprints(layers),
+        )
+        save(saved, path)
+
+    def export(
+        self, path: str | os.PathLike[str], format: Literal["scrip", "esmf"] = "scrip"
+    ) -> None:
+        """Write the weights for another tool. Points are in C order of y and x.
+
+        Parameters
+        ----------
+        path : path
+            The NetCDF file to write or replace.
+        format : {"scrip", "esmf"}
+            SCRIP is for ``cdo remap``, and ESMF for ``ncks --map`` and xESMF. Those two give
+            zero at targets with no weights, unless told otherwise.
+        """
+        from ..formats.scrip import FORMATS, export  # Its imports would slow every start.
+
+        options.choice("format", format, FORMATS)
+        matrix = self._weights.whole_matrix()
+        export(path, format, matrix, source=self._source.grid, target=self._target.found.grid)
+
+    def _counts(self) -> dict[str, int]:
+        counts = np.bincount(self._weights.rules(), minlength=len(Rule))
+        return {rule.name.lower(): int(counts[rule]) for rule in self._description.rules}
+
+    def __repr__(self) -> str:
+        counts = "weights differ by slice"
+        if self._layers is not None:
+            counts = ", ".join(f"{name}={count}" for name, count in self._counts().items())
+        shapes = f"{self._source.grid.shape} -> {self._target.found.grid.shape}"
+        return f"<Regridder {self._description.scheme} {shapes}: {counts}>"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (side, f"{grid.shape} points over {grid.extent()}")
+            for side, grid in (("Source", self._source.grid), ("Target", self._target.found.grid))
+        ]
+        if self._layers is not None:
+            total = self._weights.n_target
+            rows += [(name, f"{n:,} ({n / total:.1%})") for name, n in self._counts().items()]
+            rows.append(("Weights", f"{self._weights.nbytes / 1e6:.1f} MB"))
+        body = "".join(
+            f"<tr><th>{name}</th><td>{html.escape(text)}</td></tr>" for name, text in rows
+        )
+        return f"<table><caption>{html.escape(self._description.scheme)}</caption>{body}</table>"
+
+
+def load_regridder(path: str | os.PathLike[str], *, num_threads: int | None = None) -> Regridder:
+    """Load a regridder from `Regridder.save`. It gives the same bits, and needs no masks.
+
+    Parameters
+    ----------
+    path : path
+        The weights file.
+    num_threads : int, optional
+        As for any scheme.
+
+    Returns
+    -------
+    Regridder
+
+    Raises
+    ------
+    FileError
+        If the file is damaged, is not a weights file, or is from a newer release.
+    """
+    from ..formats.saved_regridder import load  # Its imports would slow every start.
+
+    threads = None if num_threads is None else options.count("num_threads", num_threads)
+    saved = load(path, threads)
+    return Regridder(
+        description=saved.description,
+        source=saved.source,
+        target=saved.target,
+        finder=LoadedWeights(saved),
+    )

@@ -1,0 +1,95 @@
+"""Give each slice of a field the weights of its own slice of the masks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from iris.cube import Cube
+
+from ..cubes.grids import CubeGrid
+from ..methods.scaffold.pair import LAND, UNKNOWN
+from ..support.arrays import Array, is_lazy
+from ..weights.apply import apply
+from ..weights.lazy import apply_lazily
+from ..weights.operator import ApplyOptions
+from .finder import LayerPair, LoadedWeights, WeightsFinder
+
+
+@dataclass(frozen=True)
+class SlicePairing:
+    """Which slices of the masks go with each slice of one cube.
+
+    Attributes
+    ----------
+    source, target
+        For each dimension of that side's mask: the cube's dimension that it is, if any,
+        and the mask's index for each of the cube's.
+    """
+
+    finder: WeightsFinder | LoadedWeights
+    source: tuple[tuple[int | None, Array], ...]
+    target: tuple[tuple[int | None, Array], ...]
+
+    @classmethod
+    def of(
+        cls, finder: WeightsFinder | LoadedWeights, cube: Cube, found: CubeGrid
+    ) -> "SlicePairing":
+        """Match the masks' dimensions to a cube's."""
+        sides = (finder.source.layers, finder.target.layers)
+        return cls(finder, *(tuple(layer.match(cube, found) for layer in side) for side in sides))
+
+    @property
+    def dims(self) -> set[int]:
+        """The cube's dimensions along which the weights change."""
+        return {dim for dim, _ in self.source + self.target if dim is not None}
+
+    def layers(self, at: dict[Any, int]) -> LayerPair:
+        """Give the masks' slices for some of the cube's indices. Others are taken as 0."""
+        source, target = (
+            tuple(int(index[at.get(dim, 0)]) for dim, index in side)
+            for side in (self.source, self.target)
+        )
+        return source, target
+
+    def regrid(self, data: Any, others: tuple[int, ...], options: ApplyOptions) -> Any:
+        """Regrid an array of (the cube's dimensions ``others``, source grid)."""
+
+        def part(data: Any, at: dict[int, int]) -> Any:
+            left = [dim for dim in others if dim not in at]
+            varying = [axis for axis, dim in enumerate(left) if dim in self.dims]
+            if not varying:
+                weights = self.finder.weights(self.layers(at))
+                return (apply_lazily if is_lazy(data) else apply)(weights, data, options)
+            axis = varying[0]
+            parts = [
+                part(data[(slice(None),) * axis + (index,)], {**at, left[axis]: index})
+                for index in range(data.shape[axis])
+            ]
+            return _stack(parts, axis)
+
+        return part(data, {})
+
+    def target_land(self) -> tuple[Array, tuple[int, ...]] | None:
+        """Give the target's mask, and the cube's dimensions along which it changes."""
+        surface = self.finder.target
+        if surface.values is None:
+            return None
+        lengths = {dim: len(index) for dim, index in self.target if dim is not None}
+        dims = tuple(sorted(lengths))
+        shape = tuple(lengths[dim] for dim in dims)
+        layers = (self.layers(dict(zip(dims, at, strict=True)))[1] for at in np.ndindex(shape))
+        flags = np.reshape([surface.flags(layer) for layer in layers], shape + surface.shape)
+        land = (flags == LAND).astype(np.int8)
+        return (
+            np.ma.masked_where(flags == UNKNOWN, land) if flags.max() == UNKNOWN else land
+        ), dims
+
+
+def _stack(parts: list[Any], axis: int) -> Any:
+    if is_lazy(parts[0]):
+        return da.stack(parts, axis)
+    masked = [part for part in parts if np.ma.isMaskedArray(part)]
+    if not masked:
+        return np.stack(parts, axis)
+    return np.ma.MaskedArray(np.ma.stack(parts, axis), fill_value=masked[0].fill_value)

@@ -1,0 +1,41 @@
+"""Write a file so that it appears whole or not at all."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ..support.errors import FileError
+
+PARTIAL = ".partial-"
+"""The start of the name of a file that is still being written."""
+
+
+def check_free(path: Path) -> None:
+    """Refuse a path that is taken."""
+    if os.path.lexists(path):
+        raise FileError(f"{str(path)!r} exists. Choose another name, or pass --overwrite.")
+
+
+@contextmanager
+def atomic(path: str | os.PathLike[str], overwrite: bool = True) -> Iterator[Path]:
+    """Give a path beside ``path`` to write to, and move the result into place at the end."""
+    path = Path(os.path.realpath(path))
+    if not path.parent.is_dir() or (path.exists() and not path.is_file()):
+        raise FileError(f"Cannot write {str(path)!r}. Give a file's name, in a folder that exists.")
+    partial = path.with_name(f"{PARTIAL}{uuid.uuid4().hex}{path.suffix}")
+    try:
+        yield partial
+        if not overwrite:
+            # A link fails if another process has taken the name. Some file systems have none.
+            with suppress(OSError):
+                os.link(partial, path)
+                return
+            check_free(path)
+        os.replace(partial, path)
+    except OSError as error:
+        raise FileError(f"Cannot write {str(path)!r}: {error.strerror or error}.") from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()

@@ -1,0 +1,27 @@
+"""What a weights file says of the scheme that made it."""
+
+from dataclasses import dataclass
+
+from ..weights.operator import ApplyOptions
+from ..weights.rules import Rule
+
+
+@dataclass(frozen=True, kw_only=True)
+class Description:
+    """What a regridder knows of its scheme, which a file keeps when the scheme is gone.
+
+    Attributes
+    ----------
+    scheme
+        Its name, and its options that are not at their defaults.
+    extra_units
+        The units of the method's own figures, by name, where they are not 1.
+    uses_altitudes
+        Whether stations at other altitudes are another grid.
+    """
+
+    scheme: str
+    rules: tuple[Rule, ...]
+    options: ApplyOptions
+    extra_units: dict[str, str]
+    uses_altitudes: bool

@@ -1,0 +1,1 @@
+"""Kriging: local systems, the kriged coast, variograms and trends."""

@@ -1,0 +1,112 @@
+"""A trend for each surface, estimated in turn with the variogram of what it leaves."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from scipy.spatial.distance import cdist
+
+from ...geometry.grids import Grid
+from ...support.arrays import Array
+from ...support.errors import warn
+from .trend import Trend, chart, terms
+from .variogram import EmpiricalVariogram, Variogram, bin_pairs, fit
+
+_MOST_POINTS = 1500  # Generalised least squares costs their number cubed.
+_POINTS_A_TERM = 3  # A surface with fewer gets only a constant.
+_ITERATIONS = 100
+
+
+@dataclass(frozen=True)
+class Field:
+    """One field's values and surfaces. ``used`` are the distinct points that have a value."""
+
+    grid: Grid
+    values: Array
+    surface: Array
+    xyz: Array
+    used: Array
+
+    def pairs(self, **binning: Any) -> EmpiricalVariogram:
+        """Give the empirical variogram."""
+        used = self.used
+        return bin_pairs(self.xyz[:, used], self.values[used], self.surface[used], **binning)
+
+    def is_flat(self, size: float) -> bool:
+        """Say whether each surface is constant, but for rounding in numbers of this size."""
+        values, surface = self.values[self.used], self.surface[self.used]
+        return all(np.ptp(values[surface == each]) <= 1e-10 * size for each in np.unique(surface))
+
+
+def steadied(variogram: Variogram) -> Variogram:
+    """Give a fitted smooth model the least nugget that keeps its systems sound."""
+    if variogram.model not in ("gaussian", "wave") or variogram.sill is None:
+        return variogram
+    return replace(variogram, nugget=max(variogram.nugget, 1e-4 * variogram.sill))
+
+
+class Trends:
+    """A field's trends, first by ordinary least squares.
+
+    Attributes
+    ----------
+    covariance
+        That of the coefficients, once `refine` has run.
+    """
+
+    def __init__(self, field: Field, trend: Trend) -> None:
+        self._field, self._trend = field, trend
+        x, y = (axis[field.used] for axis in chart(field.grid, field.grid))
+        # Polynomials are the same in any units, and well conditioned in these.
+        self._frame = [
+            (a.mean(), a.std() or 1) if isinstance(trend, str) else (0, 1) for a in (x, y)
+        ]
+        self._surfaces, self._counts = np.unique(field.surface[field.used], return_counts=True)
+        self.design = self.design_for(field.grid, field.surface)
+        self._solve(self.design[field.used], field.values[field.used])
+        self.covariance *= 0
+
+    def design_for(self, grid: Grid, surface: Array) -> Array:
+        """Give the terms at a grid's points. A surface with no data borrows the other's."""
+        axes = zip(chart(self._field.grid, grid), self._frame, strict=True)
+        x, y = (np.nan_to_num((axis - centre) / scale) for axis, (centre, scale) in axes)
+        every = terms(self._trend, x, y)
+        surface = np.where(np.isin(surface, self._surfaces), surface, self._surfaces[0])
+        blocks = [
+            (every if count >= _POINTS_A_TERM * every.shape[1] else every[:, :1])
+            * (surface == each)[:, np.newaxis]
+            for each, count in zip(self._surfaces, self._counts, strict=True)
+        ]
+        return np.hstack(blocks)
+
+    def residuals(self) -> Field:
+        """Give the field less its trends."""
+        return replace(self._field, values=self._field.values - self.design @ self.coefficients)
+
+    def _solve(self, design: Array, values: Array) -> None:
+        sizes = np.linalg.norm(design, axis=0).clip(min=1e-300)
+        inverse = np.linalg.pinv(design / sizes, rtol=1e-9) / sizes[:, np.newaxis]
+        self.coefficients, self.covariance = inverse @ values, inverse @ inverse.T
+
+    def refine(self, model: str) -> Variogram:
+        """Alternate a variogram fit and generalised least squares, until the trend settles."""
+        field = self._field
+        chosen = np.random.default_rng(0).permutation(field.used)[:_MOST_POINTS]
+        distance = cdist(field.xyz[:, chosen].T, field.xyz[:, chosen].T)
+        alike = field.surface[chosen, np.newaxis] == field.surface[chosen]
+        both = np.column_stack([self.design[chosen], field.values[chosen]])
+        for _ in range(_ITERATIONS):
+            variogram, before = steadied(fit(self.residuals().pairs(), model)), self.coefficients
+            root = np.linalg.cholesky(((variogram.sill or 0) - variogram(distance)) * alike)
+            whitened = scipy.linalg.solve_triangular(root, both, lower=True)
+            self._solve(whitened[:, :-1], whitened[:, -1])
+            # A coefficient of nearly zero is judged against its own uncertainty.
+            size = np.maximum(np.abs(before), np.sqrt(np.diag(self.covariance)))
+            if (np.abs(self.coefficients - before) <= 1e-3 * size).all():
+                return variogram
+        warn(
+            f"The trend did not converge in {_ITERATIONS} rounds of geostatistical kriging, so "
+            "the last is used. Try another model, or a simpler trend."
+        )
+        return variogram

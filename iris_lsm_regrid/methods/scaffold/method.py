@@ -1,0 +1,108 @@
+"""What a method declares to the engine, and the usual way to build one: a block at a time."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from itertools import chain
+from typing import ClassVar
+
+from ...geometry.grids import Grid, RectilinearGrid
+from ...support.arrays import spans
+from ...support.threads import run
+from ...weights.means import Means
+from ...weights.operator import Operator
+from ...weights.pieces import Piece
+from ...weights.rules import Rule
+from ...weights.sparse import Weights
+from .block import Block
+from .pair import GridPair
+
+_BLOCK = 1 << 16  # Targets.
+_ENTRIES = 1 << 20  # Weights in a block.
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """A way from two grids and their surfaces to an operator.
+
+    Its ``repr`` is part of the cache key.
+
+    Attributes
+    ----------
+    uses_altitudes
+        Whether stations' altitudes count in its distances.
+    """
+
+    uses_altitudes: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def rules(self) -> tuple[Rule, ...]:
+        """The rules that it uses, beside the fallback."""
+
+    def key(self, source: Grid, target: Grid) -> str:
+        """Give what, beside the grids and surfaces, decides the operator."""
+        return repr(self)
+
+    @abstractmethod
+    def build(self, pair: GridPair, threads: int) -> Operator:
+        """Make the operator. Its bits must not depend on the number of threads."""
+
+
+@dataclass(frozen=True)
+class BlockMethod(Method):
+    """A method that gives sparse weights to one :class:`Block` of targets at a time.
+
+    It calls :meth:`Block.put` or :meth:`Block.fall_back` for each target that it serves.
+    The rest are outside the source.
+
+    Attributes
+    ----------
+    selects
+        Whether each target copies one source.
+    """
+
+    selects: ClassVar[bool] = False
+
+    @property
+    def width(self) -> int:
+        """The most weights that a target may get."""
+        return 4
+
+    @property
+    def uses_cells(self) -> bool:
+        """Whether most targets of a rectilinear source just take their cell's weights."""
+        return False
+
+    def means(self, pair: GridPair) -> Means | None:
+        """Give the means that the weights refer to, if they do."""
+        return None
+
+    @abstractmethod
+    def fill(self, block: Block) -> None:
+        """Give weights to the targets of a block."""
+
+    def build(self, pair: GridPair, threads: int) -> Weights:
+        """Fill the blocks, on threads. How they are cut depends only on the grids and method."""
+
+        def pieces(rows: slice) -> list[Piece]:
+            block = Block(pair, rows)
+            self.fill(block)
+            return block.finish().split(axis=2 - len(pair.target.shape))
+
+        means = self.means(pair)
+        row = pair.target.size // pair.target.shape[0]
+        blocks = run(pieces, spans(pair.target.shape[0], self._block_size(pair) // row), threads)
+        return Weights(
+            source_shape=pair.source.shape,
+            target_shape=pair.target.shape,
+            pieces=tuple(chain.from_iterable(blocks)),
+            selects=self.selects,
+            means=means,
+        )
+
+    def _block_size(self, pair: GridPair) -> int:
+        if self.uses_cells and isinstance(pair.source, RectilinearGrid):
+            # Few targets need much work, and threads gain only on arrays of some length.
+            is_aligned = isinstance(pair.target, RectilinearGrid)
+            return _BLOCK * (8 if is_aligned and pair.source.system == pair.target.system else 4)
+        return min(_BLOCK, _ENTRIES // self.width, max(_BLOCK // 8, pair.target.size // 4))

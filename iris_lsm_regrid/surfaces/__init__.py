@@ -1,0 +1,1 @@
+"""Masks, fractions and heights: their conventions, finding them, and sampling them on a grid."""

@@ -1,0 +1,114 @@
+"""Make mask cubes."""
+
+import os
+from collections.abc import Collection
+from typing import Any, Literal
+
+import numpy as np
+from iris.cube import Cube
+
+from ..cubes.grids import label_of
+from ..cubes.target import GRID_ATTRIBUTES, Target
+from ..formats.geojson_features import Where
+from ..support import options
+from ..support.arrays import realised
+from .arguments import check_mask
+from .conventions import Reader, has_codes, missing_points
+from .finding import itself_or_carried, mask_cube, peak
+from .masks import BUILTIN, Coastline
+from .sampling import sample
+
+_LAND_MASK: dict[str, Any] = {"standard_name": "land_binary_mask", "units": "1"}
+
+
+def land_mask(
+    cube: Cube | str | os.PathLike[str],
+    *,
+    threshold: float = 0.5,
+    land_values: Collection[float] | float | None = None,
+    missing: Literal["land", "sea"] | None = None,
+) -> Cube:
+    """Turn a mask of any convention into a CF ``land_binary_mask``.
+
+    Parameters
+    ----------
+    cube : Cube or path
+        A binary mask, a land or sea fraction, category codes, or any field.
+    threshold : float
+        The least fraction of land, from 0 to 1, that counts as land.
+    land_values : number or collection of numbers, optional
+        The codes that mean land. All others are sea.
+    missing : {"land", "sea"}, optional
+        The surface of the missing points. Without ``land_values``, all other points are
+        the other surface: so ``"land"`` reads a mask from a sea temperature field.
+
+    Returns
+    -------
+    Cube
+        1 for land and 0 for sea, as int8, with the coordinates of ``cube``.
+
+    Examples
+    --------
+    >>> from iris_lsm_regrid import points_cube
+    >>> codes = points_cube([50, 51, 52], [0, 0, 0], data=[0, 1, 2])
+    >>> land_mask(codes, land_values=[1, 2]).data
+    array([0, 1, 1], dtype=int8)
+    """
+    check_mask(cube, "cube", optional=False)
+    threshold = options.number("threshold", threshold, 0, 1)
+    options.choice("missing", missing, (None, "land", "sea"))
+    cube = mask_cube(cube)
+    if land_values is None and missing is None:
+        cube = itself_or_carried(cube)
+    values = realised(cube.core_data())
+    gaps = missing_points(values)
+    if land_values is not None:
+        codes = list(land_values) if isinstance(land_values, Collection) else [land_values]
+        land = has_codes(np.ma.getdata(values), [options.number("land_values", c) for c in codes])
+    elif missing is not None:
+        land = np.full(cube.shape, missing == "sea")
+    else:
+        land = Reader(
+            cube, label_of(cube), peak=lambda: peak(values), threshold=threshold, vouched_for=True
+        )(values)
+        gaps = None
+    if gaps is not None:
+        land = np.where(gaps, missing == "land", land)
+
+    mask = cube.copy(np.asarray(land, np.int8))
+    kept = {k: v for k, v in mask.attributes.items() if k.startswith(GRID_ATTRIBUTES)}
+    mask.metadata = Cube(0, attributes=kept, **_LAND_MASK).metadata
+    for variable in mask.ancillary_variables():
+        mask.remove_ancillary_variable(variable)
+    return mask
+
+
+def land_mask_from_coastline(grid: Cube, coastline: Any = BUILTIN, *, where: Where = None) -> Cube:
+    """Make a land-sea mask on any grid, from where each point lies.
+
+    Parameters
+    ----------
+    grid : Cube
+        Any cube on the grid. Its data is not read.
+    coastline : "builtin", path, dict or shapely geometry
+        The built-in one is NOAA's GLOBE mask, at about 1 km, whose lakes are land. Others
+        are polygons in longitude and latitude, as GeoJSON or from shapely.
+    where : dict or function, optional
+        Use only the features with these values of their properties (a list means any of
+        them), or for whose properties the function is true.
+
+    Returns
+    -------
+    Cube
+        A ``land_binary_mask`` on the grid alone.
+
+    Examples
+    --------
+    >>> from iris_lsm_regrid import points_cube
+    >>> paris_and_the_north_sea = points_cube([48.86, 56.0], [2.35, 3.0])
+    >>> land_mask_from_coastline(paris_and_the_north_sea).data
+    array([1, 0], dtype=int8)
+    """
+    target = Target.of(grid)
+    surface = sample(Coastline.of(coastline, where), target.found.grid)
+    return target.cube(surface.flags().view(np.int8), **_LAND_MASK)

@@ -1,0 +1,61 @@
+"""The kinds of mask, once found: values on some grid, or a coastline."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from iris.cube import Cube
+
+from ..formats.geojson_features import Where
+from ..geometry.grids import Grid
+from ..support.arrays import Array
+from ..support.errors import OptionError
+from .coastline import builtin
+from .conventions import Reader
+from .layers import Layer
+
+MaskLike: TypeAlias = Cube | str | os.PathLike[str] | None
+
+
+BUILTIN = "builtin"
+
+
+@dataclass(frozen=True)
+class MaskField:
+    """A mask's values, unread, laid out as (layers, grid)."""
+
+    data: Any
+    grid: Grid
+    layers: tuple[Layer, ...]
+    reader: Reader
+
+
+@dataclass(frozen=True)
+class Coastline:
+    """A function from longitudes and latitudes to land, and a fingerprint of it.
+
+    Attributes
+    ----------
+    in_blocks
+        Whether to call it on threads, a block of points at a time, or once for them all.
+    """
+
+    is_land: Callable[[Array, Array], Array]
+    key: str
+    in_blocks: bool = True
+
+    @classmethod
+    def of(cls, source: Any, where: Where = None) -> "Coastline":
+        """Make the built-in coastline, or one from GeoJSON or shapely geometry."""
+        if not (isinstance(source, str) and source == BUILTIN):
+            from .coastline.polygons import Polygons  # Most programs never need its imports.
+
+            polygons = Polygons(source, where)
+            return cls(polygons.is_land, polygons.key(), in_blocks=False)
+        if where is not None:
+            raise OptionError("The built-in coastline has no features for where to select.")
+        return cls(builtin.is_land, BUILTIN)
+
+
+Mask: TypeAlias = MaskField | Coastline

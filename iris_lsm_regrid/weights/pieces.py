@@ -1,0 +1,193 @@
+"""Sparse weights, held in pieces of whole target rows.
+
+Most targets of a rectilinear source take plain bilinear weights. Those are kept as a
+cell and a place in it, which is half the size of four weights, and next to nothing
+when the two grids' axes line up. Every other target lists its sources and weights.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from ..support.arrays import Array, spans
+from .rules import Rule
+
+IN_CELL = -1
+"""The count of a target whose weights come from its cell."""
+
+_PIECE = 1 << 16  # Targets.
+
+
+class Cells(NamedTuple):
+    """The source cell of each target, and its place there.
+
+    ``column`` and ``u`` are one row, and ``row`` and ``v`` one column, or else all four
+    have the piece's shape. The source at a cell's south-west corner is
+    ``x_offsets[column] + y_offsets[row]``.
+    """
+
+    x_offsets: Array
+    y_offsets: Array
+    column: Array
+    u: Array
+    row: Array
+    v: Array
+
+    def at(self, shape: tuple[int, ...], targets: Array) -> list[Array]:
+        """Give the column, u, row and v of some targets."""
+        return [pick(array, shape, targets) for array in self[2:]]
+
+    def corners(self, column: Array, row: Array) -> Array:
+        """Give cells' sources: south-west, north-west, north-east, south-east."""
+        west, east = self.x_offsets.take(column), self.x_offsets[1:].take(column)
+        south, north = self.y_offsets.take(row), self.y_offsets[1:].take(row)
+        return np.stack([west + south, west + north, east + north, east + south])
+
+
+def pick(array: Array, shape: tuple[int, ...], flat: Array) -> Array:
+    """Take flat indices from a 2-D array as if it were broadcast to ``shape``."""
+    if array.shape == shape:
+        return array.take(flat)
+    row = flat // shape[1]
+    return array.take(row if array.shape[1] == 1 else flat - row * shape[1], mode="clip")
+
+
+def bilinear_weights(u: Array, v: Array) -> Array:
+    """Give the weights of a cell's corners, in the order of :meth:`Cells.corners`."""
+    return np.stack([(1 - u) * (1 - v), (1 - u) * v, u * v, u * (1 - v)])
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """The weights of some whole rows of the target.
+
+    Attributes
+    ----------
+    counts
+        For each target, how many entries of ``indices`` and ``values`` are its own, or
+        ``IN_CELL``. A target with none is missing.
+    extras
+        A method's own figures for each target, such as a kriging variance.
+    """
+
+    counts: Array
+    indices: Array
+    values: Array
+    rules: Array
+    cells: Cells | None = None
+    extras: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def is_separable(self) -> bool:
+        """Whether the targets of a column share a source column, and likewise for rows."""
+        rows, columns = self.counts.shape
+        shapes = self.cells and (self.cells.column.shape, self.cells.row.shape)
+        return shapes == ((1, columns), (rows, 1))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Dask's workers unpickle arrays in place, wherever in a message they happen to lie.
+        for name in ("counts", "indices", "values"):
+            state[name] = np.require(state[name], requirements="A")
+        if state["cells"]:
+            state["cells"] = Cells(*(np.require(a, requirements="A") for a in state["cells"]))
+        vars(self).update(state)
+
+    def arrays(self) -> Iterator[Array]:
+        """Yield every array."""
+        yield from (self.counts, self.indices, self.values, self.rules)
+        yield from self.cells or ()
+        yield from self.extras.values()
+
+    @property
+    def varying_cells(self) -> tuple[str, ...]:
+        """The fields of the cells that differ from piece to piece."""
+        return ("row", "v") if self.is_separable else ("column", "u", "row", "v")
+
+    def split(self, axis: int) -> list["Piece"]:
+        """Cut into views of a size that shares well among threads.
+
+        ``axis`` is 0 for a target with rows, and 1 for a flat one.
+        """
+        length, size = self.counts.shape[axis], _PIECE * (4 if self.is_separable else 1)
+        pieces, start = [], 0
+        for span in spans(length, size * length // self.counts.size):
+            cut, cells = (slice(None),) * axis + (span,), self.cells
+            listed = slice(start, start := start + _n_listed(self.counts[cut]))
+            if cells:
+                cells = cells._replace(**{n: getattr(cells, n)[cut] for n in self.varying_cells})
+            extras = {name: values[cut] for name, values in self.extras.items()}
+            piece = Piece(
+                counts=self.counts[cut],
+                indices=self.indices[listed],
+                values=self.values[listed],
+                rules=self.rules[cut],
+                cells=cells,
+                extras=extras,
+            )
+            pieces.append(piece)
+        return pieces
+
+    def check_shapes(self) -> None:
+        """Raise ValueError unless the arrays' shapes fit together."""
+        shape = self.counts.shape
+        require(len(shape) == 2 and self.counts.size > 0, "the targets' shape")
+        listed = (_n_listed(self.counts),)
+        require(self.indices.shape == self.values.shape == listed, "the number of weights")
+        require(all(a.shape == shape for a in (self.rules, *self.extras.values())), "shapes")
+        if self.cells:
+            x, y = ((1, shape[1]), (shape[0], 1)) if self.is_separable else (shape, shape)
+            require([a.shape for a in self.cells[2:]] == [x, x, y, y], "the cells' shapes")
+            require(all(a.ndim == 1 for a in self.cells[:2]), "the offsets' shapes")
+
+    def check(self, n_inputs: int, source_shape: tuple[int, ...]) -> None:
+        """Raise ValueError unless applying this piece stays inside its arrays."""
+        self.check_shapes()
+        check_array(self.counts, "i2", IN_CELL if self.cells else 0, 2**15, "counts")
+        check_array(self.indices, "i4", 0, n_inputs - 1, "source indices")
+        check_array(self.values, "f8", -1e12, 1e12, "weights")
+        check_array(self.rules, "i1", 0, max(Rule), "rules")
+        if self.cells:
+            x_offsets, y_offsets, column, u, row, v = self.cells
+            rows, columns = source_shape
+            check_array(x_offsets, "i4", 0, columns - 1, "column offsets")
+            check_array(y_offsets, "i4", 0, (rows - 1) * columns, "row offsets")
+            check_array(column, "i4", 0, x_offsets.size - 2, "cell columns")
+            check_array(row, "i4", 0, y_offsets.size - 2, "cell rows")
+            check_array(u, "f8", 0, 1, "places in cells")
+            check_array(v, "f8", 0, 1, "places in cells")
+
+    def matrix(self, n_source: int) -> scipy.sparse.csr_array:
+        """Spell the weights out, each row in the order in which it is summed."""
+        counts = self.counts.ravel()
+        in_cell = counts == IN_CELL
+        lengths = np.where(in_cell, 4, counts)
+        starts = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int32)
+        listed = np.repeat(~in_cell, lengths)
+        indices, values = np.empty(listed.size, np.int32), np.empty(listed.size)
+        indices[listed], values[listed] = self.indices, self.values
+        if self.cells:
+            column, u, row, v = self.cells.at(self.counts.shape, np.flatnonzero(in_cell))
+            indices[~listed] = self.cells.corners(column, row).T.ravel()
+            values[~listed] = bilinear_weights(u, v).T.ravel()
+        matrix = scipy.sparse.csr_array((values, indices, starts), (counts.size, n_source))
+        matrix.eliminate_zeros()
+        return matrix
+
+
+def _n_listed(counts: Array) -> int:
+    return int(counts[counts > 0].sum())
+
+
+def require(condition: bool, what: str) -> None:
+    """Raise ValueError if some part of an operator is not sound."""
+    if not condition:
+        raise ValueError(f"{what} cannot be right")
+
+
+def check_array(array: Array, dtype: str, low: float, high: float, what: str) -> None:
+    """Require an array's type and range, before the kernel trusts them."""
+    require(array.dtype == dtype and array.flags.c_contiguous, f"the type of the {what}")
+    require(not array.size or low <= array.min() <= array.max() <= high, f"the range of {what}")

@@ -1,0 +1,206 @@
+"""The operator of every linear method: sparse weights, in pieces."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from .. import native
+from ..support.arrays import Array, spans
+from ..support.errors import OptionError
+from ..support.threads import run
+from . import twin
+from .means import N_MEANS, Means
+from .operator import ApplyOptions, Operator, Tables
+from .pieces import IN_CELL, Piece, require
+from .rules import Rule
+
+
+@dataclass(frozen=True, eq=False)
+class Weights(Operator):
+    """Each target is a weighted sum of sources, and of their ``means`` if there are any."""
+
+    source_shape: tuple[int, ...]
+    target_shape: tuple[int, ...]
+    pieces: tuple[Piece, ...]
+    selects: bool = False
+    means: Means | None = None
+
+    def __post_init__(self) -> None:
+        require(self.spans[-1].stop == self.n_target, "the number of targets")
+        require(not self.means or self.means.surfaces.shape == (self.n_source,), "the means")
+        for piece in self.pieces:
+            require(not self.selects or (not piece.cells and piece.counts.max() <= 1), "counts")
+            piece.check(self.n_inputs, self.source_shape)
+            for array in piece.arrays():
+                array.flags.writeable = False
+
+    @property
+    def n_inputs(self) -> int:
+        """The number of values that the pieces may refer to."""
+        return self.n_source + (N_MEANS if self.means else 0)
+
+    def arrays(self) -> Iterator[Array]:
+        """Yield every array."""
+        for piece in self.pieces:
+            yield from piece.arrays()
+        if self.means:
+            yield from map(np.asarray, self.means)
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """The flat target indices of each piece."""
+        ends = np.cumsum([piece.counts.size for piece in self.pieces]).tolist()
+        return [slice(start, stop) for start, stop in zip([0, *ends], ends, strict=False)]
+
+    @cached_property
+    def n_outside(self) -> int:
+        """The number of targets outside the source."""
+        return sum(int(np.count_nonzero(p.rules == int(Rule.OUTSIDE))) for p in self.pieces)
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        """Whether any target has no weights."""
+        return not all(piece.counts.all() for piece in self.pieces)
+
+    def rules(self) -> Array:
+        """Give the rule of each target."""
+        return np.concatenate([piece.rules.ravel() for piece in self.pieces])
+
+    def extra(self, name: str) -> Array | None:
+        """See :meth:`Operator.extra`."""
+        if name not in self.pieces[0].extras:
+            return None
+        return np.concatenate([piece.extras[name].ravel() for piece in self.pieces])
+
+    def matrix(self) -> scipy.sparse.csr_array:
+        """Give the sources' weights, targets by sources. Any that the means have are left out."""
+        matrix = scipy.sparse.vstack([p.matrix(self.n_inputs) for p in self.pieces], format="csr")
+        return matrix[:, : self.n_source] if self.means else matrix
+
+    def whole_matrix(self) -> scipy.sparse.csr_array:
+        """See :meth:`Operator.whole_matrix`."""
+        if self.means:
+            raise OptionError("Other tools cannot add simple kriging's mean. Use another kind.")
+        return self.matrix()
+
+    def fill(self, tables: Tables, options: ApplyOptions, threads: int) -> None:
+        """Apply each piece to a few fields at a time."""
+        if self.means:
+            tables = self.means.appended(tables)
+
+        def work(task: tuple[slice, Piece, slice]) -> None:
+            fields, piece, targets = task
+            part = tables.part(fields, targets)
+            if self.selects:
+                _select(piece, part)
+            else:
+                weigh(piece, part, mdtol=options.mdtol)
+            if options.nan_outside and part.out_mask is not None and part.out.dtype.kind == "f":
+                outside = (piece.rules == int(Rule.OUTSIDE)) & (piece.counts == 0)
+                part.out_mask[:, outside.ravel()] = False
+
+        # These are the most fields that each of the kernel's two paths takes at once.
+        together = 4 if any(piece.is_separable for piece in self.pieces) else 24
+        tasks = [
+            (slice(first, first + together), piece, targets)
+            for first in range(0, len(tables.data), together)
+            for piece, targets in zip(self.pieces, self.spans, strict=True)
+        ]
+        run(work, tasks, threads)
+
+    def lines_in_use(self) -> list[Array] | None:
+        """Give the indices along each source axis that have weight. Means need them all."""
+        if self.means:
+            return None
+        shape = self.source_shape
+        used = [np.zeros(length, bool) for length in shape]
+        for piece in self.pieces:
+            for flags, indices in zip(used, np.unravel_index(piece.indices, shape), strict=True):
+                flags[indices] = True
+            if piece.cells:
+                x_offsets, y_offsets, column, u, row, v = piece.cells
+                in_cell = piece.counts == IN_CELL
+                used[0][y_offsets[_lines(row, v, in_cell, y_offsets.size)] // shape[1]] = True
+                used[1][x_offsets[_lines(column, u, in_cell, x_offsets.size)]] = True
+        return [np.flatnonzero(flags) if flags.any() else np.array([0]) for flags in used]
+
+    def cropped(self, kept: list[Array]) -> "Weights":
+        """See :meth:`Operator.cropped`."""
+        old, new = self.source_shape, tuple(len(indices) for indices in kept)
+        if new == old:
+            return self
+        places = [np.zeros(length, np.int32) for length in old]
+        for place, indices in zip(places, kept, strict=True):
+            place[indices] = np.arange(len(indices))
+
+        def renumber(piece: Piece) -> Piece:
+            lines = np.unravel_index(piece.indices, old)
+            moved = tuple(place[line] for place, line in zip(places, lines, strict=True))
+            cells = piece.cells and piece.cells._replace(
+                x_offsets=places[1][piece.cells.x_offsets],
+                y_offsets=places[0][piece.cells.y_offsets // old[1]] * np.int32(new[1]),
+            )
+            indices = np.asarray(np.ravel_multi_index(moved, new), np.int32)
+            return replace(piece, indices=indices, cells=cells, extras={})
+
+        return replace(self, source_shape=new, pieces=tuple(map(renumber, self.pieces)))
+
+    def bands(self, limit: int) -> list["Weights"]:
+        """See :meth:`Operator.bands`."""
+        if self.n_target <= limit:
+            return [self]
+        row, largest = self.target_shape[1:], max(piece.counts.size for piece in self.pieces)
+        bands = []
+        for span in spans(len(self.pieces), limit // largest):
+            pieces = self.pieces[span]
+            rows = sum(piece.counts.size for piece in pieces) // math.prod(row)
+            bands.append(replace(self, target_shape=(rows, *row), pieces=pieces))
+        return bands
+
+
+def weigh(piece: Piece, tables: Tables, **options: Any) -> None:
+    """Apply one piece with the kernel, or with its twin if there is none."""
+    if native.kernel is None:
+        twin.apply(piece, tables, **options)
+        return
+    native.kernel.apply(
+        counts=piece.counts,
+        indices=piece.indices,
+        values=piece.values,
+        **(piece.cells._asdict() if piece.cells else {}),
+        **tables._asdict(),
+        **options,
+    )
+
+
+def _lines(cell: Array, place: Array, in_cell: Array, n_lines: int) -> Array:
+    """Flag the lines of one axis that give weight to any target in a cell."""
+    repeated = tuple(axis for axis in (0, 1) if cell.shape[axis] == 1)
+    in_cell = np.asarray(in_cell.any(axis=repeated, keepdims=True))
+    flags = np.zeros(n_lines, bool)
+    flags[cell[in_cell & (place < 1)]] = True
+    flags[1:][cell[in_cell & (place > 0)]] = True
+    return flags
+
+
+def _select(piece: Piece, tables: Tables) -> None:
+    """Copy each target's one source, whatever the dtype."""
+    data, mask, out, out_mask = tables
+    served = piece.counts.ravel() > 0
+    indices = np.zeros(served.size, np.intp)
+    indices[served] = piece.indices
+    gaps = np.flatnonzero(~served)
+    blank = np.nan if out.dtype.kind == "f" else np.zeros((), out.dtype)
+    for field, values in enumerate(out):
+        data[field].take(indices, out=values, mode="clip")
+        values[gaps] = blank
+        if out_mask is not None:
+            out_mask[field] = ~served if mask is None else mask[field].take(indices) | ~served
+            if out.dtype.kind == "f":
+                out_mask[field] |= np.isnan(values)
+            np.copyto(values, blank, where=out_mask[field])

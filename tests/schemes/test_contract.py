@@ -1,0 +1,131 @@
+"""What every scheme promises, between every pair of kinds of grid."""
+
+from contextlib import suppress
+from functools import cache
+
+import iris.coord_systems as cs
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from iris_lsm_regrid import (
+    OptionError,
+    Scheme,
+    schemes,
+)
+from iris_lsm_regrid.schemes.declaring import flags_of
+from tests import builders as make
+
+
+def variants():
+    """Every scheme with its defaults, and with each other choice of an option of its own."""
+    for name, scheme in schemes.by_name().items():
+        yield name, (scheme, {})
+        for option, flag in flags_of(scheme).items():
+            for choice in flag.choices if option not in flags_of(Scheme) else ():
+                with suppress(OptionError):  # Some choices need another option beside them.
+                    if scheme(**{option: choice}) != scheme():
+                        yield f"{name} {choice}", (scheme, {option: choice})
+
+
+SCHEMES = dict(variants())
+
+
+def axis(low, high, count):
+    return np.linspace(low, high, count)
+
+
+def stations(count, half_width):
+    rng = np.random.default_rng(count)
+    return make.points(*(np.array([[50], [0]]) + rng.uniform(-1, 1, (2, count)) * half_width))
+
+
+POLAR = cs.Stereographic(50, 0, ellipsoid=make.SPHERE)
+SOURCES = {
+    "lat-lon": lambda: make.grid(axis(89, -89, 60), axis(0, 357, 120)),
+    "rotated": lambda: make.grid(axis(-30, 30, 25), axis(330, 390, 27), make.ROTATED),
+    "projected": lambda: make.grid(axis(-3e6, 3e6, 25), axis(-3e6, 3e6, 27), POLAR),
+    "curvilinear": lambda: make.curvilinear(SOURCES["projected"]()),
+    "mesh": lambda: make.mesh(30),
+    "reduced": lambda: make.reduced_gaussian(60),
+    "stations": lambda: stations(1500, 32),
+}
+TARGETS = {
+    "lat-lon": lambda: make.grid(axis(38, 62, 11), axis(-15, 15, 13)),
+    "rotated": lambda: make.grid(axis(-12, 9, 11), axis(350, 370, 13), make.ROTATED),
+    "projected": lambda: make.grid(axis(-1e6, 1e6, 11), axis(-1e6, 1e6, 13), make.UK_LAEA),
+    "curvilinear": lambda: make.curvilinear(TARGETS["rotated"]()),
+    "mesh": lambda: make.mesh(12, "node"),
+    "stations": lambda: stations(100, 12),
+}
+
+
+def continents(lat, lon):
+    return make.islands(lat / 3, ((lon + 180) % 360 - 180) / 3)
+
+
+@cache
+def case(source, target):
+    return make.Case.of(SOURCES[source](), TARGETS[target](), continents)
+
+
+def check_surfaces(case, regridder, options):
+    matrix, rules = regridder.matrix.tocoo(), make.rule_names(regridder).ravel()
+    assert_allclose(matrix.sum(axis=1)[rules != "outside"], 1, 0, 1e-9)
+    assert not matrix.sum(axis=1)[rules == "outside"].any()
+    if options.get("coast") != "kriging":
+        crosses = case.target.data.ravel()[matrix.row] != case.source_mask.data.ravel()[matrix.col]
+        assert (rules[matrix.row[crosses]] == "fallback").all()
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize("target", TARGETS)
+def test_contract(scheme, source, target):
+    each, (kind, options) = case(source, target), SCHEMES[scheme]
+    regridder = each.regridder(kind, **options)
+    cube = make.stack(each.cube, np.stack([each.cube.data, make.with_field(each.cube).data]))
+    result = regridder(cube)
+
+    assert result.metadata == cube.metadata
+    assert result.shape == (2, *each.target.shape)
+    assert result.mesh is each.target.mesh
+    assert result[0:1].coord("realization") == cube[0:1].coord("realization")
+    assert [c for c in result.coords() if c.name() != "realization"] == each.target.coords()
+    assert regridder.rules.coords() == each.target.coords()
+    check_surfaces(each, regridder, options)
+
+    lat, lon = make.latlon(each.target)
+    near = (np.abs(lat - 50) < 14) & (np.abs((lon + 180) % 360 - 180) < 20)
+    assert near.sum() > 10
+    assert_allclose(result.data[1][near], make.smooth(lat, lon)[near], 0, 2.5)
+    by_matrix = (regridder.matrix @ cube.data[0].ravel()).reshape(near.shape)
+    assert_allclose(result.data[0][near], by_matrix[near], 1e-13)
+    assert_array_equal(
+        regridder(cube.copy(cube.lazy_data().rechunk(9 * cube.ndim))).data, result.data
+    )
+
+
+@settings(max_examples=120)
+@given(*map(st.sampled_from, map(list, (SCHEMES, SOURCES, TARGETS))), st.integers(0, 10**6))
+def test_random_masks_orders_and_gaps(scheme, source, target, seed):
+    rng, (kind, options) = np.random.default_rng(seed), SCHEMES[scheme]
+    each, share = case(source, target), rng.choice([0.02, 0.3, 0.5, 1])
+    each = make.Case(each.cube, *(m.copy(rng.random(m.shape) < share) for m in each[1:]))
+    regridder = each.regridder(kind, **options)
+    check_surfaces(each, regridder, options)
+
+    values = rng.normal(size=(3, *each.cube.shape))
+    gaps = rng.random(values.shape) < rng.choice([0, 0.05])
+    cube = make.stack(each.cube, np.ma.array(np.where(gaps, 1e9, values), mask=gaps))
+    result = regridder(make.transposed(cube, rng.permutation(cube.ndim).tolist()))
+    found = np.moveaxis(make.filled(result), result.coord_dims("realization")[0], 0)
+    if found.shape[1:] != each.target.shape:
+        found = found.swapaxes(1, 2)
+
+    matrix = regridder.matrix
+    expected = matrix @ np.where(gaps, np.nan, values).reshape(3, -1).T
+    expected[np.diff(matrix.indptr) == 0] = np.nan
+    assert_allclose(found.reshape(3, -1), expected.T, 0, 1e-11)

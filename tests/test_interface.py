@@ -1,0 +1,52 @@
+"""A program written against a release keeps working: nothing that it could name goes missing."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.interface import describe
+
+RELEASES = sorted((Path(__file__).parents[1] / "resources" / "interface").glob("*.json"))
+
+
+def breaks(then, now):
+    for name, parameters in then["names"].items():
+        if name not in now["names"]:
+            yield f"{name} is gone"
+            continue
+        today = now["names"][name]
+        yield from (f"{name}({p}) changed" for p in parameters if today.get(p) != parameters[p])
+        for added in today.keys() - parameters.keys():
+            if today[added]["default"] is None:
+                yield f"{name}({added}) is newly required"
+    for flag, was in then["flags"].items():
+        today = now["flags"].get(flag)
+        if (
+            today is None
+            or any(today[key] != was[key] for key in ("type", "values", "repeats", "default"))
+            or today["required"] > was["required"]
+            or not set(was["choices"]) <= set(today["choices"])
+        ):
+            yield f"{flag} changed"
+    for flag in now["flags"].keys() - then["flags"].keys():
+        if now["flags"][flag]["required"] and flag.split()[0] in {
+            f.split()[0] for f in then["flags"]
+        }:
+            yield f"{flag} is newly required"
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
+def test_every_released_name_argument_default_and_flag_stays(release):
+    assert list(breaks(json.loads(release.read_text("utf-8")), describe())) == []
+
+
+def test_a_break_is_seen():
+    then, now = json.loads(RELEASES[0].read_text("utf-8")), describe()
+    del now["names"]["Regridder.rules"], now["flags"]["regrid --no-within"]
+    now["names"]["LSMBilinear"]["power"]["default"] = "2"
+    assert set(breaks(then, now)) == {
+        "Regridder.rules is gone",
+        "regrid --no-within changed",
+        "LSMBilinear(power) changed",
+    }
