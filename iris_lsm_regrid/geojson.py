@@ -7,7 +7,8 @@ import numpy as np
 from iris.cube import Cube
 from iris.mesh import MeshXY
 
-from .cubes.grids import CubeGrid, label_of, read_grid
+from .cubes.cube_grid import CubeGrid, label_of
+from .cubes.grids import read_grid
 from .formats.geojson_points import read_points
 from .formats.geojson_writing import write_cubes, write_land, write_mesh
 from .support.arrays import Array, with_nan

@@ -7,7 +7,8 @@ from iris.cube import Cube
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, CenteredNorm, ListedColormap
 
-from .cubes.grids import label_of, read_grid
+from .cubes.cube_grid import label_of
+from .cubes.grids import read_grid
 from .engine.regridder import Regridder
 from .geometry.grids import Grid, RectilinearGrid
 from .geometry.sphere import wrap

@@ -12,8 +12,9 @@ from iris.coords import AuxCoord
 from iris.cube import Cube
 from ncdata.iris_xarray import cubes_to_xarray
 
+from .cubes.cube_grid import CubeGrid
 from .cubes.dataarrays import as_cube, decoded, grid_mapping_of
-from .cubes.grids import CubeGrid, has_grid, read_grid
+from .cubes.grids import has_grid, read_grid
 from .cubes.layout import Layout
 from .cubes.target import GRID_ATTRIBUTES, Target
 from .support.arrays import is_lazy

@@ -9,7 +9,8 @@ from iris.coords import AuxCoord
 from iris.cube import Cube
 
 from ..cubes.coords import role_of
-from ..cubes.grids import CubeGrid, label_of, read_grid
+from ..cubes.cube_grid import CubeGrid, label_of
+from ..cubes.grids import read_grid
 from ..cubes.target import Target
 from ..methods.scaffold.pair import UNKNOWN
 from ..schemes.base import Scheme

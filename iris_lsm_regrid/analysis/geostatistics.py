@@ -7,7 +7,8 @@ from typing import Any, Literal
 import numpy as np
 from iris.cube import Cube
 
-from ..cubes.grids import CubeGrid, label_of, read_grid
+from ..cubes.cube_grid import CubeGrid, label_of
+from ..cubes.grids import read_grid
 from ..cubes.layout import Layout
 from ..geometry.points import Points
 from ..methods.kriging.geostatistical import Field, Trends, steadied

@@ -1,6 +1,5 @@
 """The command line. Iris loads only once a command runs, so that help is instant."""
 
-import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,13 +10,10 @@ import click
 
 from ..support.errors import RegridError, RegridWarning
 from ..version import __version__
-from .flags import BOUNDS, FILES, SCHEME, flag
+from .flags import BOUNDS, FILES, SCHEME, SOURCE_GRID, flag
+from .messages import explained
 
-_IN_FLAGS = {
-    r"\b(source|target)_mask\b": r"--\1-mask",
-    r"\bset use_masks=False": "pass --no-masks",
-    r"\bas a cube, a file path": "as a file",
-}
+_MASK_NAMES = ("land_binary_mask", "land_area_fraction", "sea_binary_mask", "sea_area_fraction")
 
 
 class _Program(click.Group):
@@ -40,15 +36,13 @@ class _Program(click.Group):
         except click.ClickException as error:
             status = _fail(error.format_message(), 2)
         except (RegridError, OSError, MemoryError) as error:
-            status = _fail(str(error) or "There is not enough memory.", 1)
+            status = _fail(explained(error), 1)
         except click.Abort:
             status = _fail("Interrupted.", 130)
         sys.exit(status or 0)
 
 
 def _fail(message: str, status: int) -> int:
-    for pattern, spelt in _IN_FLAGS.items():
-        message = re.sub(rf"(?<![/'\w]){pattern}(?![.']\w)", spelt, message)
     click.echo(f"Error: {' '.join(message.split())}", err=True)
     return status
 
@@ -90,6 +84,7 @@ def main() -> None:
 @main.command()
 @click.argument("inputs", nargs=-1, required=True)
 @FILES
+@SOURCE_GRID
 @flag("--weights", str, "Use a saved weights file, instead of a target and scheme.")
 @SCHEME
 def regrid(**arguments: Any) -> None:
@@ -107,6 +102,7 @@ def regrid(**arguments: Any) -> None:
 @main.command()
 @click.argument("source")
 @FILES
+@SOURCE_GRID
 @flag("--format", click.Choice(["native", "scrip", "esmf"]), "The default is native.")
 @SCHEME
 def weights(**arguments: Any) -> None:
@@ -123,6 +119,7 @@ def weights(**arguments: Any) -> None:
 @main.command()
 @click.argument("grid")
 @FILES
+@SOURCE_GRID
 @BOUNDS
 @flag("--coastline", str, "GeoJSON polygons. The default is the built-in coastline.")
 @flag("--where", str, "Use only features with KEY=VALUE. May repeat.", multiple=True)
@@ -130,6 +127,8 @@ def weights(**arguments: Any) -> None:
 @flag("--threshold", float, "From values: the least fraction that is land.")
 @flag("--land-values", float, "From values: a code that means land. May repeat.", multiple=True)
 @flag("--missing", str, "From values: what missing points are, land or sea.")
+@flag("--read-as", click.Choice(_MASK_NAMES), "From values: what they are, whatever the labels.")
+@flag("--percent", bool, "From values: they run to 100.")
 def mask(**arguments: Any) -> None:
     """Make a land-sea mask on a file's grid, on stations, or at a spacing in degrees.
 
@@ -145,6 +144,7 @@ def mask(**arguments: Any) -> None:
 @main.command()
 @click.argument("inputs", nargs=-1, required=True)
 @FILES
+@SOURCE_GRID
 @flag("--land-mask", str, "Fill sea only from sea, and land from land: a file or 'builtin'.")
 @flag("--cyclic/--no-cyclic", bool, "Whether x wraps. By default this is detected.")
 @flag("--solver", str, "direct (default) or relaxation.")

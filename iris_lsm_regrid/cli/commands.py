@@ -9,12 +9,14 @@ import iris
 from iris.cube import Cube, CubeList
 
 from ..cubes.grids import has_grid
+from ..cubes.target import GRID_ATTRIBUTES
 from ..engine.regridder import load_regridder
 from ..formats.atomic import atomic, check_free
 from ..gapfill import fill_cube
 from ..support.errors import OptionError, warn
+from ..surfaces.finding import mask_cube
 from ..surfaces.makers import land_mask, land_mask_from_coastline
-from .inputs import cubes_of, flags, grid_of, scheme_of, selection
+from .inputs import cubes_of, flags, grid_of, scheme_of, selection, stated_for
 from .saving import save
 
 Given = dict[str, Any]
@@ -46,13 +48,15 @@ def _each_field(files: list[Cube], change: Callable[[Cube], Cube]) -> list[Cube]
 
 
 def _inputs(given: Given) -> list[Cube]:
-    return cubes_of(given.pop("inputs"), given.pop("variable", ()))
+    return cubes_of(given.pop("inputs"), given.pop("variable", ()), stated_for("source", given))
 
 
 def _target(given: Given) -> Cube:
     if "target" not in given:
         raise OptionError("Give --target: a file, GeoJSON stations, or a spacing in degrees.")
-    return grid_of(given.pop("target"), given.pop("bounds", None))
+    return grid_of(
+        given.pop("target"), given.pop("bounds", None), stated=stated_for("target", given)
+    )
 
 
 def _regrid(given: Given) -> list[Cube]:
@@ -67,7 +71,13 @@ def _regrid(given: Given) -> list[Cube]:
 
 
 def _weights(given: Given, path: Path) -> None:
-    source = grid_of(given.pop("source"), None, given.pop("variable", ()), prefer_mask=False)
+    source = grid_of(
+        given.pop("source"),
+        None,
+        given.pop("variable", ()),
+        prefer_mask=False,
+        stated=stated_for("source", given),
+    )
     form: Any = given.pop("format", "native")
     target = _target(given)
     regridder = scheme_of(given).regridder(source, target)
@@ -78,16 +88,26 @@ def _weights(given: Given, path: Path) -> None:
 
 
 def _mask(given: Given) -> list[Cube]:
-    text, names = given.pop("grid"), given.pop("variable", ())
+    text, names, stated = given.pop("grid"), given.pop("variable", ()), stated_for("source", given)
     reading = {
         key: given.pop(key) for key in ("threshold", "land_values", "missing") if key in given
     }
-    if not (given.pop("from_values", False) or reading):
-        grid, where = grid_of(text, given.get("bounds"), names), selection(given.get("where", ()))
+    read_as, is_percent = given.pop("read_as", None), given.pop("percent", False)
+    if not (given.pop("from_values", False) or reading or read_as or is_percent):
+        grid = grid_of(text, given.get("bounds"), names, stated=stated)
+        where = selection(given.get("where", ()))
         return [land_mask_from_coastline(grid, given.get("coastline", "builtin"), where=where)]
     if given:
         raise OptionError(f"A mask from a field's values does not take {flags(given)}.")
-    return [land_mask(CubeList(cubes_of((text,), names)), **reading)]
+    cube = mask_cube(CubeList(cubes_of((text,), names, stated)))
+    if read_as:
+        cube.rename(read_as)
+        cube.attributes = {
+            k: v for k, v in cube.attributes.items() if k.startswith(GRID_ATTRIBUTES)
+        }
+    if is_percent:
+        cube.units = "%"
+    return [land_mask(cube, **reading)]
 
 
 def _fill(given: Given) -> list[Cube]:

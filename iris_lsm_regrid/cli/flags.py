@@ -55,9 +55,24 @@ def _scheme_flags() -> Iterator[Decorator]:
         yield flag(f"{spelt}/--no-{spelt[2:]}" if own.kind is bool else spelt, own.kind, text)
 
 
+def _stated(side: str) -> Decorator:
+    return _all(
+        flag(
+            f"--{side}-positions",
+            str,
+            f"The variables that place the {side}'s points.",
+            nargs=2,
+            metavar="LAT LON",
+        ),
+        flag(f"--{side}-crs", str, f"The system of the {side}'s x and y: EPSG code, PROJ or WKT."),
+    )
+
+
+SOURCE_GRID = _stated("source")
 SCHEME = _all(
     flag("-t --target", str, "A file on the grid, GeoJSON stations, or a spacing in degrees."),
     BOUNDS,
+    _stated("target"),
     flag("--scheme", click.Choice(list(schemes.by_name())), "The default is bilinear."),
     flag("--no-masks", bool, "Ignore land and sea."),
     *_scheme_flags(),

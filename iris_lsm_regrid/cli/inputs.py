@@ -14,6 +14,7 @@ from iris.cube import Cube, CubeList
 
 from .. import geojson, schemes
 from ..cubes.grids import has_grid, read_grid
+from ..cubes.stating import Stated
 from ..formats.geojson_features import is_geojson
 from ..formats.loading import load
 from ..methods.kriging.variogram import Variogram
@@ -31,11 +32,19 @@ def flags(names: Any) -> str:
     return ", ".join(f"--{name.replace('_', '-')}" for name in sorted(names))
 
 
-def cubes_of(paths: tuple[str, ...], names: tuple[str, ...] = ()) -> list[Cube]:
+def stated_for(side: str, given: dict[str, Any]) -> Stated:
+    """Take the flags that say where the source's or the target's points are."""
+    return Stated(given.pop(f"{side}_positions", None), given.pop(f"{side}_crs", None))
+
+
+def cubes_of(
+    paths: tuple[str, ...], names: tuple[str, ...] = (), stated: Stated | None = None
+) -> list[Cube]:
     """Load the fields of some files: all, or those with certain names."""
     others = [path for path in paths if not is_geojson(path)]
     cubes = list(load(others)) if others else []
     _share_systems(cubes)
+    cubes = stated.applied(cubes) if stated else cubes
     for path in filter(is_geojson, paths):
         if not names:
             raise OptionError(f"Say which property of {path!r} is the data, with --variable.")
@@ -69,6 +78,7 @@ def grid_of(
     bounds: tuple[float, ...] | None,
     names: tuple[str, ...] = (),
     prefer_mask: bool = True,
+    stated: Stated | None = None,
 ) -> Cube:
     """Give a cube on the grid that an argument names: by default, a file's mask if it has one."""
     spacing = None
@@ -80,7 +90,7 @@ def grid_of(
         raise OptionError(f"--bounds goes with a spacing in degrees, not with the file {text!r}.")
     if is_geojson(text):
         return geojson.read_points(text)
-    every = cubes_of((text,), names)
+    every = cubes_of((text,), names, stated)
     cubes = [cube for cube in every if has_grid(cube)] or every
     first = read_grid(cubes[0]).grid
     if not all(first.same_as(read_grid(cube).grid) for cube in cubes[1:]):

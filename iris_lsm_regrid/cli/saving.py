@@ -10,7 +10,8 @@ from dask.diagnostics import ProgressBar
 from iris.cube import Cube
 
 from .. import geojson
-from ..cubes.grids import label_of, read_grid
+from ..cubes.cube_grid import label_of
+from ..cubes.grids import read_grid
 from ..formats.geojson_features import is_geojson
 from ..formats.netcdf import save_netcdf
 from ..geometry.grids import RectilinearGrid

@@ -1,16 +1,12 @@
-"""Recognise horizontal coordinates, and read their values and coordinate systems."""
+"""Recognise horizontal coordinates, and read their values."""
 
-import copy
 import re
-from collections import deque
-from typing import Any
 
 import numpy as np
 from cf_units import Unit
-from iris.coord_systems import CoordSystem, GeogCS, Geostationary, RotatedGeogCS
+from iris.coord_systems import GeogCS, Geostationary, RotatedGeogCS
 from iris.coords import Coord
 
-from ..geometry.projection import GEOGRAPHIC, Projection
 from ..support.arrays import Array, with_nan
 from ..support.errors import GridError
 
@@ -29,9 +25,6 @@ _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()
 _COMPASS = re.compile(r"degrees?_?(?:(?P<y>north|n)|(?P<x>east|e))", re.IGNORECASE)
 _DEGREES, _METRES = Unit("degrees"), Unit("m")
 
-# Cartopy takes milliseconds over a coordinate system, and those cannot be hashed.
-_PROJECTIONS: deque[tuple[CoordSystem, Projection]] = deque(maxlen=32)
-
 
 def role_of(coord: Coord) -> tuple[str, str] | None:
     """Give the family and axis of a horizontal coordinate, or None for any other."""
@@ -47,48 +40,14 @@ def role_of(coord: Coord) -> tuple[str, str] | None:
     return (ROTATED, role[1]) if isinstance(coord.coord_system, RotatedGeogCS) else role
 
 
-def projection_of(system: CoordSystem | None, family: str) -> Projection | None:
-    """Give a family's projection, or None if the coordinate system does not define it."""
-    is_projected = not isinstance(system, GeogCS | RotatedGeogCS | None)
-    if family == TRUE and not isinstance(system, GeogCS):
-        return GEOGRAPHIC
-    if (family == ROTATED and not isinstance(system, RotatedGeogCS)) or (
-        family == PROJECTED and not is_projected
-    ):
-        return None
-    for known, projection in list(_PROJECTIONS):
-        if known == system:
-            return projection
-    projection = _convert(copy.deepcopy(system))  # Reading one changes what it equals.
-    _PROJECTIONS.append((copy.deepcopy(system), projection))
-    return projection
-
-
-def _convert(system: Any) -> Projection:
-    if isinstance(system, GeogCS) and not system.datum:
-        return GEOGRAPHIC
-    crs = system.as_cartopy_crs()
-    datum = str(crs.proj4_params.get("datum", ""))
-    if isinstance(system, GeogCS):
-        return Projection(datum=datum)
-    if not isinstance(system, RotatedGeogCS):
-        projection = Projection(crs.proj4_init, angular=False, datum=datum)
-        projection.to(GEOGRAPHIC)(np.zeros(1), np.zeros(1))  # Fails now if PROJ cannot use it.
-        return projection
-    # A rotation does not depend on the Earth's radius, so all radii get one definition.
-    pole = (
-        system.grid_north_pole_latitude,
-        (system.grid_north_pole_longitude + 180) % 360,
-        system.north_pole_grid_longitude,
-    )
-    definition = "+proj=ob_tran +o_proj=longlat +o_lat_p={} +lon_0={} +o_lon_p={} +R=6371229"
-    return Projection(definition.format(*map(float, pole)), datum=datum)
-
-
 def values_of(coord: Coord, angular: bool, label: str) -> Array:
     """Give a coordinate's points in degrees or metres, with NaN where they are masked."""
-    values, units = with_nan(coord.core_points()), coord.units
-    wanted = _DEGREES if angular else _METRES
+    return converted(coord, with_nan(coord.core_points()), angular=angular, label=label)
+
+
+def converted(coord: Coord, values: Array, *, angular: bool, label: str) -> Array:
+    """Turn values in a coordinate's units into degrees or metres."""
+    units, wanted = coord.units, _DEGREES if angular else _METRES
     if units == wanted or (angular and (units.is_unknown() or units.is_no_unit() or units == "1")):
         # UDUNITS holds that a radian is 1, so only the spelling tells them apart.
         return np.degrees(values) if str(units).startswith("rad") else values
@@ -100,3 +59,10 @@ def values_of(coord: Coord, angular: bool, label: str) -> Array:
             f"convert to '{wanted}'. Set its units to what its values are in."
         )
     return units.convert(values, wanted)
+
+
+def is_series(coord: Coord) -> bool:
+    """Say whether a coordinate counts times or members."""
+    is_time = coord.units.is_time_reference() or coord.units.is_time()
+    names = {str(name).lower() for name in (coord.name(), coord.var_name)}
+    return is_time or bool(names & {"time", "times", "xtime", "realization"})

@@ -12,7 +12,7 @@ from ..support.errors import GridError
 
 _UNDERSTOOD = (
     "standard_name long_name units axis positive calendar flag_values flag_masks flag_meanings "
-    "um_stash_source comment description option_0"
+    "um_stash_source comment comments description note notes option_0 option_1 table"
 )
 _PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
 

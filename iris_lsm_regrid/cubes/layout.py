@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .grids import CubeGrid
+from .cube_grid import CubeGrid
 
 
 class Layout:
     """Where the source's other dimensions, and the target's axes, go in the result."""
 
     def __init__(self, ndim: int, source: CubeGrid, target: CubeGrid) -> None:
-        self.shape = target.grid.shape
+        self.shape = target.shape
         self.axes = [axis for axis, dim in enumerate(target.dims) if dim is not None]
         others = [dim for dim in range(ndim) if dim not in source.dims]
         if len(source.spanned) == len(self.axes):
@@ -26,7 +26,7 @@ class Layout:
 
     def place(self, data: Any, others: tuple[int, ...]) -> tuple[Any, tuple[int, ...]]:
         """Put an array of (others, target grid) in the result's order, and give its dims."""
-        if len(self.axes) < len(self.shape):
+        if len(self.axes) != data.ndim - len(others):
             data = data.reshape(data.shape[: len(others)] + tuple(self.shape[a] for a in self.axes))
         dims = [self.of_dim[dim] for dim in others] + [self.of_axis[axis] for axis in self.axes]
         if dims != sorted(dims):

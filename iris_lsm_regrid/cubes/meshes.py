@@ -13,7 +13,8 @@ from ..geometry.voronoi import voronoi
 from ..support.arrays import Array, realised
 from ..support.errors import GridError
 from .coords import role_of
-from .grids import CubeGrid, label_of, read_grid
+from .cube_grid import CubeGrid, label_of
+from .grids import read_grid
 
 
 def delaunay_mesh(points: Cube) -> MeshXY:

@@ -11,7 +11,8 @@ from iris.cube import Cube
 
 from ..support.arrays import Array
 from .coords import role_of
-from .grids import CubeGrid, read_grid
+from .cube_grid import CubeGrid
+from .grids import read_grid
 
 GRID_ATTRIBUTES = "mosg__grid_"
 """The start of the names of the Met Office's attributes that describe a grid."""
@@ -50,7 +51,7 @@ class Target:
         coords = []
         for coord in (*dim_coords, *cube.aux_coords):
             dims, role = cube.coord_dims(coord), role_of(coord)
-            if role and len(dims) > 2:
+            if role and set(dims) & set(found.dims) and not set(dims) <= set(found.dims):
                 coord = coord[tuple(slice(None) if dim in found.dims else 0 for dim in dims)]
                 dims = tuple(dim for dim in dims if dim in found.dims)
             # A station that was picked out by index has only scalar coordinates.

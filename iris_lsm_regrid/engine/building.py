@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from iris.cube import Cube
 
-from ..cubes.grids import CubeGrid, label_of, read_grid
+from ..cubes.cube_grid import CubeGrid, label_of
+from ..cubes.grids import read_grid
 from ..cubes.target import Target
 from ..formats.description import Description
 from ..geometry.grids import RectilinearGrid
@@ -40,6 +41,8 @@ def build_regridder(scheme: Any, source_cube: Cube, target_cube: Cube) -> Regrid
     """
     source, target = read_grid(source_cube), Target.of(target_cube, is_mask=mask_name)
     _check_source(source_cube, source)
+    for doubt in dict.fromkeys(filter(None, (source.doubt, target.found.doubt))):
+        warn(doubt)
     method: Method = scheme._method()
     source_terrain = scheme._terrain(source_cube, source, "source")
     target_terrain = scheme._terrain(target_cube, target.found, "target")
@@ -66,8 +69,14 @@ def build_regridder(scheme: Any, source_cube: Cube, target_cube: Cube) -> Regrid
     except GridError as error:
         raise GridError(f"Cannot regrid from {label_of(source_cube)}. {error}") from None
     _check_overlap(weights, source_cube, finder, is_strict=scheme.extrapolation_mode == "error")
+    understood = {
+        "Source grid": source.origin,
+        "Source mask": source_terrain.account(source.grid),
+        "Target grid": target.found.origin,
+        "Target mask": target_terrain.account(target.found.grid),
+    }
     return Regridder(
-        description=_description(scheme, method, source_cube),
+        description=_description(scheme, method, source_cube, understood),
         source=source,
         target=target,
         finder=finder,
@@ -76,7 +85,9 @@ def build_regridder(scheme: Any, source_cube: Cube, target_cube: Cube) -> Regrid
     )
 
 
-def _description(scheme: Any, method: Method, cube: Cube) -> Description:
+def _description(
+    scheme: Any, method: Method, cube: Cube, understood: dict[str, str]
+) -> Description:
     return Description(
         scheme=scheme._summary(),
         rules=tuple(sorted({*method.rules, Rule.FALLBACK, Rule.OUTSIDE})),
@@ -88,6 +99,7 @@ def _description(scheme: Any, method: Method, cube: Cube) -> Description:
         ),
         extra_units=scheme._extra_units(cube),
         uses_altitudes=method.uses_altitudes,
+        understood=understood,
     )
 
 

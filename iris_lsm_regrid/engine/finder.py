@@ -12,7 +12,7 @@ from ..methods.scaffold.method import Method
 from ..methods.scaffold.pair import GridPair, UnknownSurface
 from ..support.arrays import digest
 from ..support.cache import MEMORY
-from ..support.errors import MaskError
+from ..support.errors import MaskError, OptionError
 from ..support.threads import thread_count
 from ..surfaces.surface import Surface, Window
 from ..surfaces.terrain import Terrain
@@ -25,6 +25,8 @@ LayerPair = tuple[tuple[int, ...], tuple[int, ...]]
 """Which slice of the source's mask, and of the target's."""
 
 UNLAYERED: LayerPair = (), ()
+
+_LIMIT_NAME, _LIMIT_GB = "IRIS_LSM_REGRID_MAX_WEIGHTS_GB", 16
 
 
 @dataclass
@@ -71,11 +73,9 @@ class WeightsFinder:
         # Layered masks meet their slices later, when the mask may have changed or gone.
         if guess.window is not None and not self.target.layers:
             near = within(guess.window)
-            try:
-                if not near.source.layers:
-                    near._find(UNLAYERED)
+            if not near.source.layers:
+                if near._is_enough():
                     return near
-            except UnknownSurface:
                 guess.window = None
         return within(None)
 
@@ -116,8 +116,24 @@ class WeightsFinder:
     def _grids_key(self) -> str:
         return digest(self._options_key(), self.source_grid.digest, self.target_grid.digest)
 
+    def _key(self, layers: LayerPair) -> str:
+        return digest(*self.fingerprints(layers).values())
+
+    def _is_enough(self) -> bool:
+        """Find the weights from the window that was read, or note for others that it fails."""
+        entry = Entry(self.folder, self._key(UNLAYERED)) if self.folder else None
+        if entry and entry.is_futile():
+            return False
+        try:
+            self._find(UNLAYERED)
+        except UnknownSurface:
+            if entry:
+                entry.mark_futile()
+            return False
+        return True
+
     def _find(self, layers: LayerPair) -> Operator:
-        key = digest(*self.fingerprints(layers).values())
+        key = self._key(layers)
         entry = Entry(self.folder, key) if self.folder else None
         is_new = False
 
@@ -143,7 +159,21 @@ class WeightsFinder:
             extrapolate=self.extrapolate,
             uses_altitudes=self.method.uses_altitudes,
         )
+        _check_size(self.method, pair)
         return self.method.build(pair, thread_count(self.threads))
+
+
+def _check_size(method: Method, pair: GridPair) -> None:
+    try:
+        limit = float(os.environ.get(_LIMIT_NAME) or _LIMIT_GB) * 1e9
+    except ValueError:
+        raise OptionError(f"{_LIMIT_NAME} must be a number of gigabytes.") from None
+    if (needed := method.estimate(pair, limit)) > limit:
+        raise OptionError(
+            f"The weights would take about {needed / 1e9:.3g} GB, which is over the limit of "
+            f"{limit / 1e9:g} GB. Use fewer neighbours, a radius or a smaller target, or raise "
+            f"the limit with the environment variable {_LIMIT_NAME}."
+        )
 
 
 class LoadedWeights:

@@ -2,6 +2,7 @@
 
 import html
 import os
+from dataclasses import replace
 from functools import partial
 from typing import Literal
 
@@ -9,7 +10,8 @@ import numpy as np
 import scipy.sparse
 from iris.cube import Cube
 
-from ..cubes.grids import CubeGrid, label_of, read_grid
+from ..cubes.cube_grid import CubeGrid, label_of
+from ..cubes.grids import read_grid
 from ..cubes.target import Target
 from ..formats.description import Description
 from ..geometry.grids import PointGrid, same_heights
@@ -27,7 +29,8 @@ from .slices import SlicePairing
 class Regridder:
     """Regrids any cube on one grid to another, with weights that are already built.
 
-    Get one from a scheme's ``regridder(source, target)`` method.
+    Get one from a scheme's ``regridder(source, target)`` method. Print it to see how each
+    grid and mask was understood, and how many targets each rule made.
 
     Examples
     --------
@@ -100,13 +103,16 @@ class Regridder:
                     f"The stations of {label_of(cube)} are at other altitudes than those that this "
                     "regridder is for. Make a regridder for this cube."
                 )
-            return CubeGrid(expected, found.dims)
-        if isinstance(grid, PointGrid) and expected.same_as(PointGrid(grid.lon.T, grid.lat.T)):
+            return replace(found, grid=expected)
+        if isinstance(grid, PointGrid) and expected.same_as(
+            replace(grid, lon=grid.lon.T, lat=grid.lat.T)
+        ):
             return CubeGrid(expected, found.dims[::-1])
         raise GridError(
             f"This regridder is for another grid than that of {label_of(cube)}. It expects "
             f"{expected.shape} points over {expected.extent()}, but the cube has {grid.shape} over "
-            f"{grid.extent()}, or the same points in another order. Make a regridder for this "
+            f"{grid.extent()}, or the same points in another order or on another datum. Make a "
+            f"regridder for this "
             "cube, or call cube.regrid(target, scheme)."
         )
 
@@ -204,13 +210,16 @@ class Regridder:
         if self._layers is not None:
             counts = ", ".join(f"{name}={count}" for name, count in self._counts().items())
         shapes = f"{self._source.grid.shape} -> {self._target.found.grid.shape}"
-        return f"<Regridder {self._description.scheme} {shapes}: {counts}>"
+        first = f"<Regridder {self._description.scheme} {shapes}: {counts}>"
+        lines = (f"  {heading}: {text}" for heading, text in self._description.understood.items())
+        return "\n".join([first, *lines])
 
     def _repr_html_(self) -> str:
         rows = [
             (side, f"{grid.shape} points over {grid.extent()}")
             for side, grid in (("Source", self._source.grid), ("Target", self._target.found.grid))
         ]
+        rows += self._description.understood.items()
         if self._layers is not None:
             total = self._weights.n_target
             rows += [(name, f"{n:,} ({n / total:.1%})") for name, n in self._counts().items()]

@@ -8,7 +8,7 @@ from iris.coords import AncillaryVariable, AuxCoord, CellMeasure, Coord
 from iris.cube import Cube
 
 from ..cubes.coords import role_of
-from ..cubes.grids import CubeGrid, label_of
+from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.layout import Layout
 from ..cubes.target import GRID_ATTRIBUTES, Target
 from ..support.errors import warn
@@ -38,11 +38,14 @@ def build_result(
         for name in [name for name in group if name.startswith(GRID_ATTRIBUTES)]:
             del group[name]
     coords = (*cube.dim_coords, *cube.aux_coords)
-    apart = (c for c in coords if set(cube.coord_dims(c)).isdisjoint(found.dims))
-    target.add_to(result, layout.of_axis, {c.name() for c in apart if not role_of(c)})
+    surfaces = {id(c) for factory in cube.aux_factories for c in factory.dependencies.values()}
+    kept = (
+        c for c in coords if id(c) in surfaces or set(cube.coord_dims(c)).isdisjoint(found.dims)
+    )
+    names = {each.name() for each in (*(c for c in kept if not role_of(c)), *cube.aux_factories)}
+    target.add_to(result, layout.of_axis, names)
 
     taken = {placed.coord.name() for placed in target.coords}
-    surfaces = {id(c) for factory in cube.aux_factories for c in factory.dependencies.values()}
     masks = mask_variables(cube, found)
     land = target_land() if masks else None
     replaced = {id(mask) for mask in masks if land}
@@ -58,8 +61,6 @@ def build_result(
             points, dims = regridded(variable.core_points(), dims)
             new = AuxCoord(points)
             new.metadata = copy.deepcopy(AuxCoord.from_coord(variable).metadata)
-            for clash in result.coords(new.name()):
-                result.remove_coord(clash)
         elif on_grid or (is_coord and role_of(variable) and variable.name() in taken):
             is_index = id(variable) in dim_coords or variable.name() in station_coords
             describes_grid = is_coord and (role_of(variable) or is_index)

@@ -7,7 +7,7 @@ import dask.array as da
 import numpy as np
 from iris.cube import Cube
 
-from ..cubes.grids import CubeGrid
+from ..cubes.cube_grid import CubeGrid
 from ..methods.scaffold.pair import LAND, UNKNOWN
 from ..support.arrays import Array, is_lazy
 from ..weights.apply import apply

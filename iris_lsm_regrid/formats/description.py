@@ -18,6 +18,8 @@ class Description:
         The units of the method's own figures, by name, where they are not 1.
     uses_altitudes
         Whether stations at other altitudes are another grid.
+    understood
+        How each grid and mask was read, by heading.
     """
 
     scheme: str
@@ -25,3 +27,4 @@ class Description:
     options: ApplyOptions
     extra_units: dict[str, str]
     uses_altitudes: bool
+    understood: dict[str, str]

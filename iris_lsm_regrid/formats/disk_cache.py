@@ -5,6 +5,7 @@ Entries are private to one version of the code, so their layout is free to chang
 """
 
 import json
+import os
 import time
 from contextlib import suppress
 from functools import cache
@@ -46,6 +47,16 @@ class Entry:
     def __init__(self, folder: Path, key: str) -> None:
         self._name = digest(key, code_version())
         self.path = folder / f"{self._name}.weights"
+
+    def is_futile(self) -> bool:
+        """Say whether a build for this key is known to need more of the mask than it has."""
+        return os.path.lexists(self.path.with_suffix(".futile"))
+
+    def mark_futile(self) -> None:
+        """Spare other processes that build. The mark is an empty file."""
+        with suppress(OSError):
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self.path.with_suffix(".futile").touch(exist_ok=False)
 
     def read(self) -> Operator | None:
         """Give the weights, or None if they are absent or damaged."""

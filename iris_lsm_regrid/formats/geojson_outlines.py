@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from ..geometry.grids import Grid, RectilinearGrid
-from ..geometry.projection import GEOGRAPHIC
+from ..geometry.projection import WGS84, Projection
 from ..geometry.sphere import POLE, lonlat_of, unit_vectors, wrap
 from ..support.arrays import Array, spans
 
@@ -63,8 +63,8 @@ def _cut(polygon: Any) -> Any:
 
 def land(grid: Grid, is_land: Array) -> list[Any]:
     """Give the separate polygons that a 2-D grid's land cells make up."""
-    lon, lat = grid.corners()
-    is_chart = isinstance(grid, RectilinearGrid) and grid.system == GEOGRAPHIC
+    lon, lat = Projection(datum=grid.system.datum).to(WGS84)(*grid.corners())
+    is_chart = isinstance(grid, RectilinearGrid) and grid.system.coincides_with(WGS84)
     placed = np.isfinite(lon)
     is_land = is_land & placed[1:, 1:] & placed[:-1, 1:] & placed[1:, :-1] & placed[:-1, :-1]
     rows, ends = np.nonzero(np.diff(is_land, axis=1, prepend=False, append=False))

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from iris.coord_systems import GeogCS
 from iris.cube import Cube
 
 from ..cubes.stations import points_cube
@@ -49,6 +50,8 @@ def read_points(source: Any, *, data: str | None = None, where: Where = None) ->
     columns = {name: [feature.properties.get(name) for feature in features] for name in names}
 
     cube = points_cube(lat, lon)
+    for coord in cube.coords():
+        coord.coord_system = GeogCS.from_datum("WGS84")
     if data is not None:
         if data not in columns:
             raise OptionError(f"{document.name} has no property {data!r}. It has {names[:20]}.")

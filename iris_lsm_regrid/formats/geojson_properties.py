@@ -49,7 +49,7 @@ def name_of(coord: Any) -> str | None:
     return None if name == ID else coord.attributes.get(_NAME, name)
 
 
-def values_of(data: Any, form: str | None = None) -> Any:
+def json_values(data: Any, form: str | None = None) -> Any:
     """Give an array as nested lists of JSON's types, with None for what is missing."""
     data = realised(data)
     if data.dtype.kind == "f":
@@ -64,8 +64,8 @@ def values_of(data: Any, form: str | None = None) -> Any:
 
 
 def values_of_coord(coord: Any) -> Any:
-    """Give a coordinate's points as `values_of` does, and times as ISO 8601 text."""
+    """Give a coordinate's points as `json_values` does, and times as ISO 8601 text."""
     if coord.units.is_time_reference():
         dates = coord.units.num2date(realised(coord.core_points()))
         return np.vectorize(lambda date: date.isoformat())(dates).tolist()
-    return values_of(coord.core_points(), coord.attributes.get(_TYPE))
+    return json_values(coord.core_points(), coord.attributes.get(_TYPE))

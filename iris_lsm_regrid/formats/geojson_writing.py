@@ -10,9 +10,11 @@ from iris.coords import AuxCoord
 from iris.cube import Cube
 from iris.mesh import MeshXY
 
-from ..cubes.coords import role_of, values_of
-from ..cubes.grids import CubeGrid, label_of, read_grid
+from ..cubes.coords import role_of
+from ..cubes.cube_grid import CubeGrid, label_of
+from ..cubes.grids import read_grid
 from ..geometry.grids import Grid
+from ..geometry.projection import WGS84
 from ..geometry.sphere import wrap
 from ..support.arrays import Array, realised
 from ..support.errors import GridError, warn
@@ -60,7 +62,7 @@ def _write(
 
 
 def _points(found: CubeGrid) -> list[Any]:
-    lon, lat = found.grid.lonlat()
+    lon, lat = found.grid.lonlat(WGS84.datum)
     lon = np.where(lon == 180, lon, wrap(lon))
     return [
         {"type": "Point", "coordinates": [x, y]} if np.isfinite(x) else None
@@ -75,7 +77,10 @@ def _as_json(polygons: list[Any]) -> list[Any]:
 def _faces(mesh: MeshXY) -> list[Any]:
     if mesh.topology_dimension != 2:
         raise GridError(f"The mesh {mesh.name()!r} has no faces. Write a cube on its nodes.")
-    lon, lat = (values_of(coord, angular=True, label="the mesh") for coord in mesh.node_coords)
+    nodes = Cube(np.zeros(mesh.node_coords[0].shape, bool), long_name=mesh.name())
+    for coord in mesh.node_coords:
+        nodes.add_aux_coord(coord.copy(), 0)
+    lon, lat = read_grid(nodes).grid.lonlat(WGS84.datum)
     table = mesh.face_node_connectivity
     faces = table.indices_by_location(realised(table.core_indices())) - table.start_index
     rings = map(np.ma.compressed, faces)
@@ -119,5 +124,5 @@ def _columns(cubes: list[Cube], first: CubeGrid) -> tuple[dict[str | None, list[
         values = np.moveaxis(values.reshape(*values.shape[: len(others)], -1), -1, 0)
         # Stations that were read or made with no data have no name, and nothing to write.
         if cube.name() != "unknown" or np.ma.filled(values, 1).any():
-            fields[add(cube.name(), properties.values_of(values))] = described
+            fields[add(cube.name(), properties.json_values(values))] = described
     return columns, fields

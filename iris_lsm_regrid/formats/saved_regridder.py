@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..cubes.grids import CubeGrid
+from ..cubes.cube_grid import CubeGrid
 from ..cubes.target import Target
+from ..geometry.datums import datum_name
 from ..geometry.grids import Grid, PointGrid, RectilinearGrid
 from ..geometry.projection import Projection
 from ..support import options
@@ -44,6 +45,7 @@ def save(saved: SavedRegridder, path: str | os.PathLike[str]) -> None:
         "always_mask": description.options.always_mask,
         "nan_outside": description.options.nan_outside,
         "variance_units": description.extra_units.get("variance", "unknown"),
+        "understood": description.understood,
         "source_is_transposed": saved.source.is_transposed,
         "source_system": asdict(grid.system),
         "source_is_circular": getattr(grid, "circular", False),
@@ -95,6 +97,7 @@ def _description(described: dict[str, Any], threads: int | None) -> Description:
             threads=threads,
         ),
         extra_units={"variance": str(described["variance_units"])},
+        understood={str(k): str(v) for k, v in described.get("understood", {}).items()},
         # Version 1 does not say, but only its window method counts altitudes.
         uses_altitudes=Rule.WINDOW in rules,
     )
@@ -104,7 +107,8 @@ def _source_grid(arrays: dict[str, Array], described: dict[str, Any]) -> Grid:
     if "source_lon" in arrays:
         lon, lat = arrays["source_lon"].astype(float), arrays["source_lat"].astype(float)
         height = arrays["source_height"].reshape(lon.shape) if "source_height" in arrays else None
-        return PointGrid(lon, lat.reshape(lon.shape), height)
+        datum = datum_name(str(described["source_system"]["datum"]))
+        return PointGrid(lon, lat.reshape(lon.shape), height, system=Projection(datum=datum))
     x, y = (arrays[name].astype(float).ravel() for name in ("source_x", "source_y"))
     system = Projection(**described["source_system"])
     if not np.abs(np.append(x, y)).max() < (1e4 if system.angular else 1e10):

@@ -6,7 +6,8 @@ import numpy as np
 from iris.cube import Cube
 
 from ..cubes.coords import ROTATED, TRUE, role_of, values_of
-from ..cubes.grids import label_of, read_grid
+from ..cubes.cube_grid import label_of
+from ..cubes.grids import read_grid
 from ..geometry.axis import Axis
 from ..geometry.grids import RectilinearGrid
 from ..geometry.sphere import ecef

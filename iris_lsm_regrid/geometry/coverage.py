@@ -49,22 +49,33 @@ class Coverage:
         return self._sparsest[1]
 
     @once
-    def is_global(self) -> bool:
-        """Whether the points leave no void that is wide for them.
+    def _voids(self) -> Array | None:
+        """The latitudes of probes in voids that are wide for the points. None past 15 degrees."""
+        probes = Places(*fibonacci(4000))
+        distance = self._distance(probes, max(self._spacing, _chord(15)))
+        return probes.lat[distance > self._spacing] if np.isfinite(distance).all() else None
 
-        An ocean grid lacks Antarctica, and some lack the middle of a continent. It counts as
-        global. A band that lacks both poles does not, nor does a grid that lacks a sector.
+    @property
+    def _spacing(self) -> float:
+        return min(self._sparsest[0], _chord(75))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the points leave no void that is wide for them."""
+        return self._voids is not None and not self._voids.size
+
+    @once
+    def is_global(self) -> bool:
+        """Whether the points are whole, or lack only what an ocean grid does.
+
+        That is Antarctica, and for some the middle of a continent. A band that lacks both
+        poles is not global, nor is a grid that lacks a sector.
         """
-        spacing, probes = min(self._sparsest[0], _chord(75)), Places(*fibonacci(4000))
-        distance = self._distance(probes, max(spacing, _chord(15)))
-        if not np.isfinite(distance).all():
-            return False
-        voids = probes.lat[distance > spacing]
-        has_north_pole = np.isfinite(self._distance(Places(np.zeros(1), np.full(1, 90.0)), spacing))
-        inland = voids[voids > -70]
-        return not voids.size or bool(
-            has_north_pole[0] and (not inland.size or np.ptp(inland) < 60)
-        )
+        if self._voids is None or self.is_whole:
+            return self.is_whole
+        pole = self._distance(Places(np.zeros(1), np.full(1, 90.0)), self._spacing)
+        inland = self._voids[self._voids > -70]
+        return bool(np.isfinite(pole[0]) and (not inland.size or np.ptp(inland) < 60))
 
     def _distance(self, places: Places, reach: float) -> Array:
         return self._search.tree.tree.query(places.xyz().T, distance_upper_bound=reach)[0]
@@ -74,7 +85,7 @@ class Coverage:
 
         ``near`` may spare a search: it holds the nearest few that are in reach.
         """
-        if self.is_global:
+        if self.is_whole:
             return np.ones(places.lon.size, bool)
         near = near or self._search.tree.nearest(places, 8, self.reach)
         near = Neighbours(*(part[:_SURROUNDING] for part in near))

@@ -10,6 +10,7 @@ from .axis import Axis
 from .coverage import Coverage
 from .grids import Grid, RectilinearGrid
 from .quads import Quads
+from .rim import open_rim
 from .search import Places, Search
 
 _MARGIN = 8  # Lines, which is more than the usual searches for neighbours reach.
@@ -102,10 +103,26 @@ class Domain:
         """The cells of a curvilinear grid."""
         return Quads(self.grid.shape, self.search.points)
 
+    @once
+    def _open_rim(self) -> Array:
+        return open_rim(self.grid.shape, self.search)
+
     def contains(self, places: Places) -> Array:
         """Say which places are inside a grid that is not rectilinear."""
-        if len(self.grid.shape) == 1 or self.coverage.is_global:
+        if len(self.grid.shape) == 1:
             return self.coverage.contains(places)
-        inside = self.quads.locate(places)[0]
-        inside[~inside] = self.coverage.contains(places.at(~inside))
+        # Finding cells is slow, so for a global grid ask first whether that could matter.
+        inside = self.fills(places) if self.coverage.is_global else np.zeros(places.lon.size, bool)
+        if not inside.all():
+            inside[~inside] = self.quads.locate(places.at(~inside))[0]
+        if not self.coverage.is_global:
+            inside[~inside] = self.fills(places.at(~inside))
         return inside
+
+    def fills(self, places: Places) -> Array:
+        """Say which places would be inside a curvilinear grid even if they had no cell."""
+        if not self.coverage.is_global:
+            return self.coverage.contains(places)
+        if not self._open_rim.any():
+            return np.ones(places.lon.size, bool)
+        return ~self._open_rim[self.search.tree.nearest(places, 1).index[0]]

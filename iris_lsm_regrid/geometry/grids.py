@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -54,10 +55,14 @@ class Grid(ABC):
     def __getstate__(self) -> dict[str, Any]:
         return {part.name: getattr(self, part.name) for part in fields(self)}
 
-    def lonlat(self) -> tuple[Array, Array]:
-        """Give the longitude and latitude of every point, flat."""
-        lon, lat = np.broadcast_arrays(*self.positions()(slice(None)))
+    def lonlat(self, datum: str = "") -> tuple[Array, Array]:
+        """Give the longitude and latitude of every point, flat: by default on its own datum."""
+        lon, lat = np.broadcast_arrays(*self.positions(Projection(datum=datum))(slice(None)))
         return lon.ravel(), lat.ravel()
+
+    @abstractmethod
+    def lonlat_at(self, lines: Sequence[Array]) -> tuple[Array, Array]:
+        """Give the longitudes and latitudes at some indices along each dimension."""
 
     def corners(self) -> tuple[Array, Array]:
         """Give the longitudes and latitudes halfway between the points of a 2-D grid."""
@@ -118,6 +123,10 @@ class RectilinearGrid(Grid):
             return lambda rows: (self.x[np.newaxis], self.y[rows, np.newaxis])
         return transform_grid(self.x, self.y, self.system.to(system), system.angular)
 
+    def lonlat_at(self, lines: Sequence[Array]) -> tuple[Array, Array]:
+        """See :meth:`Grid.lonlat_at`."""
+        return self.system.to(GEOGRAPHIC)(*np.meshgrid(self.x[lines[1]], self.y[lines[0]]))
+
     def sample(self) -> Grid:
         """Thin to at most 65 lines each way."""
         x, y = (
@@ -129,6 +138,7 @@ class RectilinearGrid(Grid):
         """See :meth:`Grid.same_as`."""
         return self.digest == other.digest or (
             isinstance(other, RectilinearGrid)
+            and not self.system.shifts_to(other.system)
             and self.shape == other.shape
             and _close(self.x, other.x, self.x_axis.slack, self.system.angular)
             and _close(self.y, other.y, self.y_axis.slack)
@@ -150,7 +160,10 @@ class RectilinearGrid(Grid):
 
 @dataclass(frozen=True, eq=False)
 class PointGrid(Grid):
-    """Points with a position each: curvilinear if 2-D, scattered if 1-D."""
+    """Points with a position each: curvilinear if 2-D, scattered if 1-D.
+
+    Its system is plain longitude and latitude, on some datum.
+    """
 
     lon: Array
     lat: Array
@@ -163,8 +176,12 @@ class PointGrid(Grid):
 
     def positions(self, system: Projection = GEOGRAPHIC) -> RowPositions:
         """See :meth:`Grid.positions`."""
-        transform = GEOGRAPHIC.to(system)
+        transform = self.system.to(system)
         return lambda rows: transform(np.atleast_2d(self.lon[rows]), np.atleast_2d(self.lat[rows]))
+
+    def lonlat_at(self, lines: Sequence[Array]) -> tuple[Array, Array]:
+        """See :meth:`Grid.lonlat_at`."""
+        return self.lon[np.ix_(*lines)], self.lat[np.ix_(*lines)]
 
     def sample(self) -> Grid:
         """Give the grid itself: no subset is sure to have its extent."""
@@ -174,6 +191,7 @@ class PointGrid(Grid):
         """See :meth:`Grid.same_as`."""
         return self.digest == other.digest or (
             isinstance(other, PointGrid)
+            and not self.system.shifts_to(other.system)
             and self.shape == other.shape
             and _close(self.lon, other.lon, float32_rounding(self.lon), is_longitude=True)
             and _close(self.lat, other.lat, float32_rounding(self.lat))

@@ -9,6 +9,7 @@ import pyproj
 import scipy.sparse
 
 from ..support.arrays import Array
+from .datums import datum_crs
 from .sphere import unit_vectors, wrap
 
 Transform = Callable[[Array, Array], tuple[Array, Array]]
@@ -30,7 +31,7 @@ class Projection:
     angular
         Whether x and y are degrees. Otherwise they are metres.
     datum
-        PROJ's name for the datum, if it has one. As in Iris, positions shift only
+        Our one name for the datum, if it has one. As in Iris, positions shift only
         between two named datums. Otherwise they keep their latitude and longitude.
     """
 
@@ -40,14 +41,15 @@ class Projection:
 
     def coincides_with(self, other: "Projection") -> bool:
         """Say whether a place has the same x and y in both systems."""
-        return self == other and not self._shifts_to(other)
+        return self == other and not self.shifts_to(other)
 
     @property
     def period(self) -> float | None:
         """For Mercator, the metres of x in one turn. A grid may run past the map's edge."""
         return _width(self.definition) if "+proj=merc " in self.definition else None
 
-    def _shifts_to(self, other: "Projection") -> bool:
+    def shifts_to(self, other: "Projection") -> bool:
+        """Say whether the two name different datums."""
         return bool(self.datum and other.datum) and self.datum != other.datum
 
     def to(self, other: "Projection") -> Transform:
@@ -59,7 +61,7 @@ class Projection:
             x, y = (np.array(axis) for axis in np.broadcast_arrays(x, y))
             if self.definition:
                 x, y = _to_geographic(self.definition).transform(x, y)
-            if self._shifts_to(other):
+            if self.shifts_to(other):
                 x, y = _datum_shift(self.datum, other.datum).transform(x, y)
             if other.definition:
                 lon, lat, step = x, y, _to_geographic(other.definition)
@@ -75,6 +77,7 @@ class Projection:
 
 
 GEOGRAPHIC = Projection()
+WGS84 = Projection(datum="WGS84")
 
 
 @lru_cache(maxsize=64)
@@ -95,8 +98,7 @@ def _width(definition: str) -> float:
 
 @lru_cache(maxsize=16)
 def _datum_shift(start: str, end: str) -> pyproj.Transformer:
-    first, second = ({"proj": "longlat", "datum": datum} for datum in (start, end))
-    return pyproj.Transformer.from_crs(first, second, always_xy=True)
+    return pyproj.Transformer.from_crs(datum_crs(start), datum_crs(end), always_xy=True)
 
 
 def transform_grid(x: Array, y: Array, transform: Transform, angular: bool) -> RowPositions:

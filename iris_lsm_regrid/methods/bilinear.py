@@ -9,7 +9,7 @@ from ..geometry.grids import RectilinearGrid
 from ..support.arrays import Array
 from ..weights.pieces import Cells, pick
 from ..weights.rules import Rule
-from .four_point import FIRST_LOOK, four_point_stencil
+from .four_point import FIRST_LOOK, bounded, four_point_stencil
 from .scaffold.block import Block
 from .scaffold.coast import Coast, serve
 from .scaffold.method import BlockMethod
@@ -94,6 +94,7 @@ def _curvilinear(block: Block) -> list[Stencil]:
     stencils = [Stencil.of_cells(targets[found], corners, u, v)]
     if not found.all():
         left = targets[~found]
-        left = left[domain.coverage.contains(block.places(left))]
-        stencils.append(four_point_stencil(block, left, block.nearest(left, FIRST_LOOK)))
+        left = left[domain.fills(block.places(left))]
+        stencil = four_point_stencil(block, left, block.nearest(left, FIRST_LOOK))
+        stencils.append(bounded(block, stencil))
     return stencils

@@ -25,7 +25,7 @@ class Delaunay(BlockMethod):
         """Walk to each target's triangle from its nearest source."""
         domain = block.pair.domain
         triangles = block.pair.shared.get("triangles", lambda: Triangulation(domain))
-        is_scattered = len(domain.grid.shape) == 1 and not domain.coverage.is_global
+        is_scattered = len(domain.grid.shape) == 1 and not domain.coverage.is_whole
         targets = block.placed() if is_scattered else block.inside()
         places = block.places(targets)
         reach = domain.coverage.reach if is_scattered else np.inf

@@ -4,11 +4,13 @@ Kim, Shim and Shin (2019), Atmosphere 10(3), 123: fit a + bx + cy + dxy in the p
 tangent at the target, with the axes turned to make the system's determinant greatest.
 """
 
+import itertools
+
 import numpy as np
 
 from ..geometry.search import Neighbours
 from ..geometry.sphere import MEAN_RADIUS, SAME_PLACE, gnomonic
-from ..support.arrays import Array
+from ..support.arrays import Array, spans
 from .scaffold.block import Block
 from .scaffold.coast import inverse_distance
 from .scaffold.stencil import Stencil, barycentric, without_rounding
@@ -111,3 +113,46 @@ def four_point_weights(x: Array, y: Array) -> Array:
     plane = np.concatenate([barycentric(x, y), np.zeros_like(x[:1])])
     with np.errstate(all="ignore"):
         return plane - null * ((plane * turned).sum(axis=0) / (null * turned).sum(axis=0))
+
+
+def bounded(block: Block, stencil: Stencil) -> Stencil:
+    """Replace weights that could overshoot by those of a triangle round the target.
+
+    Its corners are looked for ever farther out. With none, the weights go by distance.
+    """
+    domain = block.pair.domain
+    pending = np.flatnonzero(stencil.weights.min(axis=0, initial=0) < 0)
+    distance = np.nan_to_num(np.hypot(stencil.x, stencil.y)[:, pending] * MEAN_RADIUS, nan=np.inf)
+    stencil.weights[:, pending] = inverse_distance(distance, 2)
+    radius = distance.min(axis=0)
+    for _ in range(_WIDER_RINGS):
+        served = np.zeros(pending.size, bool)
+        for span in spans(pending.size, 2000):
+            batch, places = pending[span], block.places(stencil.targets[pending[span]])
+            sources = np.vstack(
+                [stencil.corners[:, batch], domain.coverage.ring(places, radius[span]).index]
+            )
+            x, y = gnomonic(domain.search.points.unit.take(sources, axis=1), places.lon, places.lat)
+            rows, weights = _tightest_triangle(x, y)
+            served[span] = found = np.isfinite(weights[0])
+            for whole, part in ((stencil.corners, sources), (stencil.x, x), (stencil.y, y)):
+                whole[:, batch[found]] = np.take_along_axis(part, rows[[0, 1, 2, 0]], axis=0)[
+                    :, found
+                ]
+            stencil.weights[:3, batch[found]] = without_rounding(weights[:, found].clip(min=0))
+            stencil.weights[3, batch[found]] = 0
+        pending, radius = pending[~served], 2 * radius[~served]
+    return stencil
+
+
+def _tightest_triangle(x: Array, y: Array) -> tuple[Array, Array]:
+    """Give the rows and weights of the three points round the origin that err least, or NaN."""
+    triples = np.array(list(itertools.combinations(range(len(x)), 3))).T
+    weights = barycentric(x[triples], y[triples])
+    with np.errstate(invalid="ignore"):
+        error = (weights * (x * x + y * y)[triples]).sum(axis=0)
+    error = np.where((weights.min(axis=0) >= -1e-9) & np.isfinite(error), error, np.inf)
+    best, every = error.argmin(axis=0), np.arange(x.shape[1])
+    return triples[:, best], np.where(
+        np.isfinite(error[best, every]), weights[:, best, every], np.nan
+    )

@@ -56,9 +56,14 @@ class WindowMean(BlockMethod):
         """See :attr:`BlockMethod.width`."""
         return self.neighbours
 
+    @property
+    def reach(self) -> float:
+        """See :attr:`BlockMethod.reach`."""
+        return self.radius or math.inf
+
     def fill(self, block: Block) -> None:
         """Weigh the neighbours, and record how many there were."""
-        reach = self.radius or math.inf
+        reach = self.reach
         if self.within:
             targets, near = block.inside_with_nearest(self.neighbours)
         else:

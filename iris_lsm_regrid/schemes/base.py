@@ -18,7 +18,7 @@ from .declaring import flags_of, option
 if TYPE_CHECKING:
     from iris.cube import Cube
 
-    from ..cubes.grids import CubeGrid
+    from ..cubes.cube_grid import CubeGrid
     from ..engine.regridder import Regridder
     from ..methods.scaffold.method import Method
     from ..surfaces.masks import MaskLike

@@ -44,3 +44,13 @@ def spans(total: int, step: int) -> list[slice]:
     """Cut ``range(total)`` into the fewest even slices of at most ``step`` items, or one."""
     step = max(1, -(-total // max(1, -(-total // max(1, step)))))
     return [slice(start, min(start + step, total)) for start in range(0, total, step)]
+
+
+def take_lines(data: Any, lines: tuple[Array, ...]) -> Any:
+    """Take sorted indices along each of the last axes of a real or lazy array."""
+    if not is_lazy(data):
+        return data[..., *np.ix_(*lines)]
+    for axis, indices in enumerate(lines, start=data.ndim - len(lines)):
+        if indices.size < data.shape[axis]:
+            data = data[(slice(None),) * axis + (indices,)]
+    return data

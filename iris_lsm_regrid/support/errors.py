@@ -8,6 +8,14 @@ from types import FrameType
 class RegridError(ValueError):
     """Bad input. The base class of every error of this package."""
 
+    _flags = ""
+
+
+def with_flags(error: RegridError, remedy: str) -> RegridError:
+    """Add how a user of the command line can state what an error asks for."""
+    error._flags = remedy
+    return error
+
 
 class OptionError(RegridError):
     """An argument has a value that is not allowed."""

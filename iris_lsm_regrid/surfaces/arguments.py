@@ -28,16 +28,23 @@ def describe_mask(mask: MaskLike) -> str:
     if isinstance(mask, CubeList):
         return f"[{', '.join(map(describe_mask, mask))}]"
     if isinstance(mask, Cube):
-        parts: list[object] = [mask.name(), str(mask.units), str(dict(mask.attributes))]
+        parts: list[object] = _labels(mask)
         for coord in mask.coords():
-            parts += [coord.name(), str(coord.units), coord.coord_system, mask.coord_dims(coord)]
+            parts += [*_labels(coord), coord.coord_system, mask.coord_dims(coord)]
             parts += _content(coord.core_points())
+        for variable in mask.ancillary_variables():
+            parts += [*_labels(variable), variable.cube_dims(mask), *_content(variable.core_data())]
         return f"<{mask.name()} {mask.shape} {digest(*parts, *_content(mask.core_data()))[:16]}>"
     if mask is None or mask == BUILTIN:
         return repr(mask)
     path = os.path.abspath(mask)
     status = os.stat(path) if os.path.exists(path) else None
     return f"<{path!r} {digest(status and (status.st_size, status.st_mtime_ns))[:16]}>"
+
+
+def _labels(variable: Any) -> list[object]:
+    names = variable.standard_name, variable.long_name, variable.var_name
+    return [names, str(variable.units), str(dict(variable.attributes))]
 
 
 def _content(data: Any) -> list[object]:

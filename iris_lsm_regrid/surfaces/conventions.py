@@ -1,60 +1,123 @@
-"""The many ways of writing a land-sea mask, and how each is read."""
+"""How a mask is recognised: by its standard name, its code, its key or its name."""
 
 import re
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
-from typing import Any, NoReturn
+from contextlib import suppress
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from ..support.arrays import Array
-from ..support.errors import MaskError, warn
+from .keys import UnreadableKey, read_key, words_of
 
 _STASH = {"m01s00i030": "land_binary_mask", "m01s00i505": "land_area_fraction"}
-_SHORT_NAMES = {
-    "land_binary_mask": "lsm landmask landseamask slmsk land",
-    "land_area_fraction": "sftlf landfrac frland fr_land",
-    "sea_binary_mask": "tmask umask vmask fmask tmaskutil mask_rho mask_u mask_v mask_psi wet "
-    "seamask oceanmask",
-    "sea_area_fraction": "sftof ocnfrac frocean",
-}
-_ALIASES = {short: name for name, shorts in _SHORT_NAMES.items() for short in shorts.split()}
-_SEA_WORDS = {"sea", "ocean", "water", "lake", "lakes", "river", "seaice"}
-_LAND_WORDS = {"land", "glacier", "sheet", "shelf", "island", "continent"}
-_MASK_WORDS = {"mask", "fraction", "frac"}
-_FIELD_WORDS = {"probability", "cloud", "snow", "ice", "rain", "temperature"}
-_KEY = re.compile(
-    r"(?<![\w.-])[01]\s*([=:-]|for|is|over)?\s*(land|sea|ocean|water)\b(?![ _-]ice)"
-    r"|\b(land|sea|ocean|water)\s*=\s*[01]\b",
-    re.IGNORECASE,
+_GRIB_1 = re.compile(
+    r"UNKNOWN LOCAL PARAM (172\.128|81\.[123])$|GRIB1:t(128c098n172|00[123]c...n081)$"
 )
-_SLACK = 0.01  # Packing and regridding leave fractions a little outside 0 to 1.
+_SHORT_NAMES = {
+    "land_binary_mask": re.compile("lsm|landmask|landseamask|slmsk|land"),
+    "land_area_fraction": re.compile("sftlf|landfrac|frland|fr_land|lsm_gds._sfc"),
+    "sea_binary_mask": re.compile(
+        "[tuvfw]mask(util)?|mask_(rho|u|v|psi)|wet(_[ceuvq])?|mask(in)?[cws]|seamask|oceanmask"
+    ),
+    "sea_area_fraction": re.compile("sftof|ocnfrac|frocean"),
+}
+_MASK_WORDS = {"mask", "fraction", "frac"}
+_NOTES = ("comment", "comments", "description", "note", "notes", "invalid_units")
 
 
-def _words(text: str) -> set[str]:
-    return set(re.findall(r"[a-z]+", text.lower()))
+class Convention(NamedTuple):
+    """What a variable's labels say of its values.
+
+    Attributes
+    ----------
+    name
+        The CF name of such a mask, or None if nothing says that it is one.
+    evidence
+        Which label says so.
+    is_stated
+        Whether that label is a standard or a key, and not just a name that is often used.
+    codes
+        The surface of each code, if a key has others than those of a fraction.
+    rival
+        Another label, which says the opposite.
+    """
+
+    name: str | None
+    evidence: str
+    is_stated: bool = False
+    codes: dict[int, str] | None = None
+    rival: str | None = None
+
+    @property
+    def is_sea(self) -> bool:
+        """Whether large values are sea."""
+        return self.name is not None and self.name.startswith("sea")
+
+    def inverted(self, evidence: str) -> "Convention":
+        """Give the opposite reading."""
+        kind = (self.name or "_binary_mask").partition("_")[2]
+        return Convention(f"{'land' if self.is_sea else 'sea'}_{kind}", evidence, is_stated=True)
 
 
 def mask_name(variable: Any) -> str | None:
-    """Give the CF name of a mask, going only by what a cube or coordinate is called."""
-    if variable.standard_name:
-        return variable.standard_name if variable.standard_name in _SHORT_NAMES else None
-    if stash := _STASH.get(str(variable.attributes.get("STASH"))):
-        return stash
+    """Give the CF name of a mask, going only by the labels of a cube or coordinate."""
+    try:
+        return convention_of(variable).name
+    except UnreadableKey:
+        return _by_name(variable).name or "land_binary_mask"  # Reading it gives the error.
+
+
+def convention_of(variable: Any) -> Convention:
+    """Weigh a variable's labels: a standard first, then a key, and then its name."""
+    standard = _by_standard(variable)
+    if standard is not None:
+        with suppress(UnreadableKey):
+            key, text = _key_of(variable) if standard.name else ({}, "")
+            if _is_two_ended(key) and _large_is_sea(key) != standard.is_sea:
+                return standard._replace(rival=f"its key, {text!r}")
+        return standard
+    named = _by_name(variable)
+    spelt = f"{variable.var_name} {variable.long_name}".lower()
+    if not (named.name or re.search(r"mask|\blsm|xland|land[ _/-]?(sea|cover)", spelt)):
+        return named
+    key, text = _key_of(variable)
+    if not key:
+        return named
+    evidence = f"its key, {text!r}"
+    if not _is_two_ended(key):
+        return Convention("land_binary_mask", evidence, is_stated=True, codes=key)
+    if _large_is_sea(key) != named.is_sea:
+        return named.inverted(evidence)
+    return Convention(named.name or "land_binary_mask", evidence, is_stated=True)
+
+
+def _by_standard(variable: Any) -> Convention | None:
+    if name := variable.standard_name:
+        return Convention(
+            name if name in _SHORT_NAMES else None, "its standard name", is_stated=True
+        )
+    if name := _STASH.get(str(variable.attributes.get("STASH"))):
+        return Convention(name, "its STASH code", is_stated=True)
+    attributes = variable.attributes
+    by_cdo = variable.var_name == "var172" and str(attributes.get("table")) == "128"
+    if by_cdo or any(
+        _GRIB_1.match(str(x)) for x in (variable.long_name, attributes.get("GRIB_PARAM"))
+    ):
+        return Convention("land_area_fraction", "its GRIB parameter", is_stated=True)
+    return None
+
+
+def _by_name(variable: Any) -> Convention:
     names = [name for name in (variable.var_name, variable.long_name) if name]
-    found = next((_ALIASES[name.lower()] for name in names if name.lower() in _ALIASES), None)
-    found = found or next(filter(None, map(_name_from_words, reversed(names))), None)
-    # A key such as "1 = sea" says what no name can.
-    notes = [variable.long_name, *map(variable.attributes.get, ("comment", "description"))]
-    key = _KEY.search(f"{notes} 0={variable.attributes.get('option_0')}")
-    if key and (found or "mask" in _words(" ".join(names))):
-        surface = "land" if ("1" in key[0]) == ("land" in key[0].lower()) else "sea"
-        return surface + (found[found.index("_") :] if found else "_binary_mask")
-    return found
+    for name in names:
+        for standard, pattern in _SHORT_NAMES.items():
+            if pattern.fullmatch(name.lower()):
+                return Convention(standard, f"its name, {name!r}")
+    for name in reversed(names):
+        if found := _name_from_words(name):
+            return Convention(found, f"its name, {name!r}")
+    return Convention(None, "its values, as it has no label")
 
 
 def _name_from_words(name: str) -> str | None:
-    words = _words(re.split(r"[(:,]", name)[0])
+    words = words_of(re.split(r"[(:,]", name)[0])
     surfaces = words - _MASK_WORDS - {"binary", "area"}
     if not (words & _MASK_WORDS and surfaces and surfaces <= {"land", "sea", "ocean"}):
         return None
@@ -62,141 +125,27 @@ def _name_from_words(name: str) -> str | None:
     return f"{surface}_binary_mask" if "mask" in words else f"{surface}_area_fraction"
 
 
-def missing_points(values: Array) -> Array | None:
-    """Flag the points that are masked or NaN, if there are any."""
-    missing = np.ma.getmask(values)
-    if values.dtype.kind == "f" and np.isnan(np.ma.getdata(values).max(initial=0)):
-        missing = missing | np.isnan(np.ma.getdata(values))
-    return np.asarray(missing) if missing.any() else None
-
-
-@dataclass(frozen=True)
-class Reader:
-    """Turns the values of one mask variable into land flags.
-
-    Attributes
-    ----------
-    peak
-        Gives the largest magnitude in the whole variable. It is called only when the
-        part in hand leaves a doubt.
-    vouched_for
-        Whether the user has said that this is a mask, so that it may be a fraction
-        with no name.
-    """
-
-    variable: Any
-    label: str
-    peak: Callable[[], float]
-    threshold: float = 0.5
-    vouched_for: bool = False
-
-    def __call__(self, values: Array) -> Array:
-        """Give True for land."""
-        if values.dtype.kind not in "biuf":
-            self._refuse(f"holds {values.dtype} values, not numbers")
-        missing, data = missing_points(values), np.ma.getdata(values)
-        if "flag_meanings" in self.variable.attributes:
-            return self._from_flags(data, missing)
-        if missing is not None:
-            data = np.where(missing, data.dtype.type(0), data)
-        low, high = float(data.min()), float(data.max())
-        name = mask_name(self.variable)
-        if name is None:
-            self._check_unnamed(data, low, high)
-        if missing is not None and low == high == 0 and not self.peak():
-            self._refuse(
-                "has only zeros and missing points",
-                "Say which the missing points are, with land_mask(cube, missing='land' or 'sea')",
-            )
-        is_sea = name is not None and name.startswith("sea")
-        if low == -1 and high <= 0 and np.isin(data, (0, -1)).all():
-            return (data == 0) if is_sea else (data != 0)
-        whole = self._whole(high)
-        if low < -_SLACK * whole or high > (1 + _SLACK) * whole:
-            self._refuse(
-                f"has values from {low:g} to {high:g}, which is neither 0 and 1 nor a fraction",
-                "If it is in percent, set its units to '%'. If it holds codes, say which are land "
-                "with land_mask(cube, land_values=[...])",
-            )
-        if data.dtype.kind != "f" and whole == 1 and self.threshold > 0:
-            return (data == 0) if is_sea else (data != 0)
-        return data <= whole - self.threshold * whole if is_sea else data >= self.threshold * whole
-
-    def _whole(self, high: float) -> int:
-        """Give the value of a point that is all one surface."""
-        if self.variable.units != "%":
-            return 1
-        if 0 < high <= 1 + _SLACK and self.peak() <= 1 + _SLACK:
-            warn(f"The units of {self.label} are %, but no value is above 1. Reading fractions.")
-            return 1
-        return 100
-
-    def _check_unnamed(self, data: Array, low: float, high: float) -> None:
-        """Refuse what does not say that it is a mask, unless it can be nothing else."""
-        variable, units = self.variable, self.variable.units
-        words = _words(f"{variable.long_name} {variable.var_name}")
-        has_no_units = units.is_unknown() or units.is_no_unit() or units in ("1", "%")
-        is_field = variable.standard_name or "STASH" in variable.attributes or not has_no_units
-        # Only a comparison gives booleans, and its cube keeps the name of what was compared.
-        if (
-            (is_field and data.dtype.kind != "b")
-            or (words & _FIELD_WORDS)
-            or "mask" in _words(variable.standard_name or "")
-        ):
-            self._refuse(f"is an ordinary field, from {low:g} to {high:g} in units of '{units}'")
-        if words & _SEA_WORDS and "land" not in words and not is_field:
-            self._refuse("has a name that leaves it unclear whether 1 is land or sea")
-        if data.dtype.kind == "f" and not self.vouched_for and (data != np.rint(data)).any():
-            self._refuse(f"is not named as a mask, and has values from {low:g} to {high:g}")
-
-    def _from_flags(self, data: Array, missing: Array | None) -> Array:
-        attributes = self.variable.attributes
-        meanings = str(attributes["flag_meanings"]).split()
-        are_bits = "flag_values" not in attributes
-        codes = attributes.get("flag_masks" if are_bits else "flag_values", [])
-        if isinstance(codes, str):
-            codes = [int(code) for code in re.findall(r"-?\d+", codes)]
-        surfaces = [_surface_of(meaning) for meaning in meanings]
-        if np.size(codes) != len(meanings) or not (are_bits or any(surfaces)):
-            self._refuse(f"has flag_meanings, {meanings}, that do not give each value a surface")
-        pairs = list(zip(np.ravel(codes).tolist(), surfaces, strict=True))
-        land = [code for code, surface in pairs if surface == "land"]
-        valid = True if missing is None else ~missing
-        if are_bits and land:
-            return (np.where(valid, data, 0).astype(np.int64) & np.bitwise_or.reduce(land)) != 0
-        unclear = ~np.isin(data, [code for code, surface in pairs if surface]) & valid
-        if are_bits or unclear.any():
-            found = np.unique(data[unclear])[:5].tolist()
-            self._refuse(f"has values, {found}, that its flag_meanings call neither land nor sea")
-        is_land = has_codes(data, land)
-        if missing is None:
-            return is_land
-        name = mask_name(self.variable)
-        if name is None and is_land[~missing].any() == (~is_land[~missing]).any():
-            self._refuse("has missing points, which could be land or sea")
-        is_sea_mask = name.startswith("sea") if name else not is_land[~missing].any()
-        return np.where(missing, is_sea_mask, is_land)
-
-    def _refuse(self, problem: str, remedy: str | None = None) -> NoReturn:
-        remedy = remedy or (
-            "If it is a mask, rename it 'land_binary_mask', 'land_area_fraction', "
-            "'sea_binary_mask' or 'sea_area_fraction', or use land_mask(cube, land_values=[...]) "
-            "or land_mask(cube, missing='land' or 'sea')"
+def _key_of(variable: Any) -> tuple[dict[int, str], str]:
+    """Give the key in a variable's notes, and the text that has it."""
+    attributes = {str(name).lower(): value for name, value in variable.attributes.items()}
+    texts = [variable.long_name, *map(attributes.get, _NOTES)]
+    texts.append(
+        ", ".join(
+            f"{n} = {attributes[f'option_{n}']}" for n in (0, 1) if f"option_{n}" in attributes
         )
-        raise MaskError(f"Cannot read a land-sea mask from {self.label}: it {problem}. {remedy}.")
+    )
+    keys = [(read_key(text), text[:80]) for text in texts if isinstance(text, str)]
+    keys = [(key, text) for key, text in keys if key]
+    if len({_large_is_sea(key) for key, _ in keys if _is_two_ended(key)}) > 1:
+        raise UnreadableKey
+    return max(keys, key=lambda each: len(each[0]), default=({}, ""))
 
 
-def has_codes(data: Array, codes: Collection[float]) -> Array:
-    """Flag the values that are among ``codes``, compared at the data's own precision."""
-    return np.isin(data, np.asarray(list(codes), data.dtype if data.dtype.kind == "f" else None))
+def _is_two_ended(key: dict[int, str]) -> bool:
+    """Say whether a key gives just the ends of a fraction: zero, and one other value."""
+    return bool(key) and any(key.keys() <= {0, other} for other in (1, 100, -1))
 
 
-def _surface_of(meaning: str) -> str | None:
-    words = _words(meaning)
-    if words & {"not", "non", "no"}:
-        rest = words - {"not", "non", "no"}
-        return "sea" if rest == {"land"} else "land" if rest in ({"sea"}, {"ocean"}) else None
-    if "shelf" in words and "ice" not in words:
-        words.remove("shelf")
-    is_land, is_sea = bool(words & _LAND_WORDS), bool(words & _SEA_WORDS)
-    return None if is_land == is_sea else "land" if is_land else "sea"
+def _large_is_sea(key: dict[int, str]) -> bool:
+    code, surface = next(iter(key.items()))
+    return (surface == "sea") == (code != 0)

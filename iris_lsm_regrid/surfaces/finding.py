@@ -1,23 +1,29 @@
 """Find the mask that the user means: a cube, a file, a coastline, or one on the grid's cube."""
 
 import os
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from iris.cube import Cube
 from iris.util import broadcast_to_shape
 
+from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.dataarrays import as_cube, is_dataarray
-from ..cubes.grids import CubeGrid, has_grid, label_of, read_grid
+from ..cubes.grids import has_grid, read_grid
 from ..formats.geojson_features import SUFFIXES
 from ..formats.loading import load
 from ..geometry.grids import Grid, PointGrid
-from ..support.arrays import Array, is_lazy, realised
-from ..support.errors import GridError, MaskError
-from .conventions import Reader, mask_name
+from ..support.arrays import Array, is_lazy, realised, with_nan
+from ..support.errors import GridError, MaskError, with_flags
+from .conventions import mask_name
+from .earth import checked
 from .layers import Layer
 from .masks import BUILTIN, Coastline, Mask, MaskField, MaskLike
+from .reader import Reader
 
+_PICK_ONE = "pick it out with 'iris-lsm-regrid mask FILE -v NAME --from-values -o mask.nc'"
 _DESCRIPTION = ("standard_name", "long_name", "var_name", "units", "attributes")
 
 
@@ -25,7 +31,7 @@ def find_mask(mask: MaskLike, cube: Cube, found: CubeGrid, side: str) -> Mask:
     """Resolve the ``source_mask`` or ``target_mask`` argument for ``cube``."""
     if mask is None:
         if side == "target" and mask_name(cube):
-            return _field(cube, cube, tuple(range(cube.ndim)), found)
+            return mask_field(cube, cube, tuple(range(cube.ndim)), found)
         carried = carried_mask(cube, found)
         if carried is None:
             itself = "use a mask cube as the target, " if side == "target" else ""
@@ -40,7 +46,7 @@ def find_mask(mask: MaskLike, cube: Cube, found: CubeGrid, side: str) -> Mask:
         return Coastline.of(mask)
     chosen = itself_or_carried(mask_cube(mask, found.grid))
     own = _by_shape(chosen, found) or read_grid(chosen)
-    return _field(chosen, chosen, tuple(range(chosen.ndim)), own)
+    return mask_field(chosen, chosen, tuple(range(chosen.ndim)), own)
 
 
 def mask_variables(cube: Cube, found: CubeGrid) -> list[Any]:
@@ -55,7 +61,7 @@ def carried_mask(cube: Cube, found: CubeGrid) -> MaskField | None:
     if not variables:
         return None
     variable = _preferred(variables, label_of(cube))
-    return _field(variable, cube, variable.cube_dims(cube), found)
+    return mask_field(variable, cube, variable.cube_dims(cube), found)
 
 
 def mask_cube(mask: MaskLike, grid: Grid | None = None) -> Cube:
@@ -74,8 +80,10 @@ def mask_cube(mask: MaskLike, grid: Grid | None = None) -> Cube:
         return cubes[0]
     if not masks:
         names = ", ".join(sorted({repr(cube.name()) for cube in cubes})[:10])
-        raise MaskError(f"No field of {where} is named as a mask: {names}. Pass the right cube.")
-    return _preferred([cube for cube in masks if _is_on(cube, grid)] or masks, where)
+        error = MaskError(f"No field of {where} is named as a mask: {names}. Pass the right cube.")
+        raise with_flags(error, _PICK_ONE)
+    chosen = _preferred([cube for cube in masks if _is_on(cube, grid)] or masks, where)
+    return with_land_ice(chosen, cubes)
 
 
 def itself_or_carried(cube: Cube) -> Cube:
@@ -103,26 +111,33 @@ def _preferred(masks: list[Any], where: str) -> Any:
     best = [mask for mask, rank in zip(masks, ranks, strict=True) if rank == max(ranks)]
     if len(best) > 1:
         names = ", ".join(repr(mask.var_name or mask.name()) for mask in best)
-        raise MaskError(f"There are several masks in {where}: {names}. Pass the right one's cube.")
+        error = MaskError(
+            f"There are several masks in {where}: {names}. Pass the right one's cube."
+        )
+        raise with_flags(error, _PICK_ONE)
     return best[0]
 
 
 def _by_shape(mask: Cube, found: CubeGrid) -> CubeGrid | None:
     """Lend the grid to a mask with no positions, as NEMO's are, if its shape leaves no doubt."""
-    shape = found.grid.shape
+    shape = found.shape
     if isinstance(found.grid, PointGrid) and mask.shape[-len(shape) :] == shape:
-        return None if has_grid(mask) else CubeGrid(found.grid, (*range(mask.ndim),)[-len(shape) :])
+        return None if has_grid(mask) else replace(found, dims=(*range(mask.ndim),)[-len(shape) :])
     return None
 
 
-def _field(variable: Any, cube: Cube, dims: tuple[int, ...], found: CubeGrid) -> MaskField:
+def mask_field(
+    variable: Any, cube: Cube, dims: tuple[int, ...], found: CubeGrid, **reading: Any
+) -> MaskField:
+    """Lay out a cube, or a variable on its ``dims``, as a mask, and check it against the Earth."""
     data = found.grid_last(values_of_variable(variable), dims)
     others = [dim for dim in range(cube.ndim) if dim not in found.dims]
     varying = [dim for dim in others if dim in dims]
     layers = tuple(Layer.of(cube, dim, others.index(dim)) for dim in varying if cube.shape[dim] > 1)
     data = data.reshape((*(layer.length for layer in layers), *found.grid.shape))
     label = label_of(cube) if variable is cube else f"{variable.name()!r} on {label_of(cube)}"
-    return MaskField(data, found.grid, layers, Reader(variable, label, lambda: peak(data)))
+    reader = Reader(variable, label, peak=lambda: peak(data), **reading)
+    return checked(MaskField(data, found.grid, layers, reader))
 
 
 def values_of_variable(variable: Any) -> Any:
@@ -139,3 +154,20 @@ def peak(data: Any) -> float:
     return float(
         realised((data.map_blocks(magnitudes) if is_lazy(data) else magnitudes(data)).max())
     )
+
+
+def with_land_ice(mask: Cube, cubes: Iterable[Cube]) -> Cube:
+    """Add the ice sheets to a land fraction that leaves them out, as MERRA-2's does."""
+    ice = [cube for cube in cubes if _is_land_ice(cube) and cube.shape == mask.shape]
+    if mask_name(mask) != "land_area_fraction" or len(ice) != 1:
+        return mask
+    whole, ice_whole = (100 if cube.units == "%" else 1 for cube in (mask, ice[0]))
+    land, sheets = (np.nan_to_num(with_nan(cube.core_data())) for cube in (mask, ice[0]))
+    total = land + sheets * (whole / ice_whole)
+    # In CMIP's files the ice is part of the land, so that their sum passes the whole.
+    return mask.copy(total) if total.max() <= 1.01 * whole else mask
+
+
+def _is_land_ice(cube: Cube) -> bool:
+    names = {str(name).lower().replace("_", " ") for name in (cube.name(), cube.var_name)}
+    return bool(names & {"land ice area fraction", "frlandice", "fraction of land ice"})

@@ -6,7 +6,8 @@ import numpy as np
 from iris.coords import Coord
 from iris.cube import Cube
 
-from ..cubes.grids import CubeGrid, label_of
+from ..cubes.coords import is_series
+from ..cubes.cube_grid import CubeGrid, label_of
 from ..support.arrays import Array, realised
 from ..support.errors import MaskError
 
@@ -41,8 +42,8 @@ class Layer:
                     return (dims[0] if dims else None), _indices(own, coord, cube)
         alike = [dim for dim in others if cube.shape[dim] == self.length]
         # Days or members can number as many as levels, so those are paired only by name.
-        alike = [dim for dim in alike if not any(map(_is_series, cube.coords(dimensions=dim)))]
-        alike = [] if any(map(_is_series, self.coords)) else alike
+        alike = [dim for dim in alike if not any(map(is_series, cube.coords(dimensions=dim)))]
+        alike = [] if any(map(is_series, self.coords)) else alike
         if self.coords:
             # Models name one axis differently in their mask and output files.
             alike = [dim for dim in alike if self._has_same_points(cube, dim)]
@@ -63,11 +64,6 @@ class Layer:
             for own in self.coords
             for coord in cube.coords(dimensions=dim)
         )
-
-
-def _is_series(coord: Coord) -> bool:
-    is_time = coord.units.is_time_reference() or coord.units.is_time()
-    return is_time or coord.name() in ("time", "realization")
 
 
 def _equal(own: Coord, coord: Coord) -> Array:

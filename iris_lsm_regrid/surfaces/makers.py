@@ -7,15 +7,17 @@ from typing import Any, Literal
 import numpy as np
 from iris.cube import Cube
 
-from ..cubes.grids import label_of
+from ..cubes.cube_grid import label_of
+from ..cubes.grids import read_grid
 from ..cubes.target import GRID_ATTRIBUTES, Target
 from ..formats.geojson_features import Where
 from ..support import options
 from ..support.arrays import realised
+from ..support.errors import GridError
 from .arguments import check_mask
-from .conventions import Reader, has_codes, missing_points
-from .finding import itself_or_carried, mask_cube, peak
+from .finding import itself_or_carried, mask_cube, mask_field, peak
 from .masks import BUILTIN, Coastline
+from .reader import Reader, has_codes, missing_points
 from .sampling import sample
 
 _LAND_MASK: dict[str, Any] = {"standard_name": "land_binary_mask", "units": "1"}
@@ -68,9 +70,7 @@ def land_mask(
     elif missing is not None:
         land = np.full(cube.shape, missing == "sea")
     else:
-        land = Reader(
-            cube, label_of(cube), peak=lambda: peak(values), threshold=threshold, vouched_for=True
-        )(values)
+        land = _reader(cube.copy(values), threshold)(values)
         gaps = None
     if gaps is not None:
         land = np.where(gaps, missing == "land", land)
@@ -81,6 +81,15 @@ def land_mask(
     for variable in mask.ancillary_variables():
         mask.remove_ancillary_variable(variable)
     return mask
+
+
+def _reader(cube: Cube, threshold: float) -> Reader:
+    reading: dict[str, Any] = {"threshold": threshold, "vouched_for": True}
+    try:
+        found = read_grid(cube)
+    except GridError:  # With no positions, there is no Earth to check it against.
+        return Reader(cube, label_of(cube), peak=lambda: peak(cube.data), **reading)
+    return mask_field(cube, cube, tuple(range(cube.ndim)), found, **reading).reader
 
 
 def land_mask_from_coastline(grid: Cube, coastline: Any = BUILTIN, *, where: Where = None) -> Cube:

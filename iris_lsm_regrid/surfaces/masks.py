@@ -9,11 +9,12 @@ from iris.cube import Cube
 
 from ..formats.geojson_features import Where
 from ..geometry.grids import Grid
+from ..geometry.projection import GEOGRAPHIC, WGS84, Projection
 from ..support.arrays import Array
 from ..support.errors import OptionError
 from .coastline import builtin
-from .conventions import Reader
 from .layers import Layer
+from .reader import Reader
 
 MaskLike: TypeAlias = Cube | str | os.PathLike[str] | None
 
@@ -30,6 +31,11 @@ class MaskField:
     layers: tuple[Layer, ...]
     reader: Reader
 
+    @property
+    def account(self) -> str:
+        """How it is read, for a summary."""
+        return self.reader.account
+
 
 @dataclass(frozen=True)
 class Coastline:
@@ -44,6 +50,12 @@ class Coastline:
     is_land: Callable[[Array, Array], Array]
     key: str
     in_blocks: bool = True
+    system: Projection = GEOGRAPHIC
+
+    @property
+    def account(self) -> str:
+        """What it is, for a summary."""
+        return "the built-in coastline" if self.key == BUILTIN else "polygons, which are land"
 
     @classmethod
     def of(cls, source: Any, where: Where = None) -> "Coastline":
@@ -52,7 +64,7 @@ class Coastline:
             from .coastline.polygons import Polygons  # Most programs never need its imports.
 
             polygons = Polygons(source, where)
-            return cls(polygons.is_land, polygons.key(), in_blocks=False)
+            return cls(polygons.is_land, polygons.key(), in_blocks=False, system=WGS84)
         if where is not None:
             raise OptionError("The built-in coastline has no features for where to select.")
         return cls(builtin.is_land, BUILTIN)

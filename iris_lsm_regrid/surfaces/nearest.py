@@ -46,7 +46,7 @@ def nearest_picks(mask: Grid, grid: Grid) -> Picks:
 
 def _nearest_points(mask: Grid, grid: Grid) -> tuple[Array, Array]:
     """Give each point's nearest in a mask of points, and whether the mask covers it."""
-    domain, places = Domain(mask), Places(*grid.lonlat())
+    domain, places = Domain(mask), Places(*grid.lonlat(mask.system.datum))
     flat, covered = np.zeros(grid.size, np.intp), np.zeros(grid.size, bool)
     placed, tree = np.flatnonzero(np.isfinite(places.lon)), domain.search.tree
     reach = np.inf if domain.coverage.is_global else domain.coverage.reach + 1
@@ -62,5 +62,6 @@ def _nearest_points(mask: Grid, grid: Grid) -> tuple[Array, Array]:
         flat[batch], covered[batch] = index, distance <= 0.72 * spacing[:, 0] + 1
         doubtful = batch[~covered[batch]]
         if doubtful.size:
-            covered[doubtful] = domain.contains(places.at(doubtful))
+            # What an ocean's mask lacks is like its rim: land.
+            covered[doubtful] = domain.coverage.is_global or domain.contains(places.at(doubtful))
     return flat, covered

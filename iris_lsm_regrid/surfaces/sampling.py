@@ -1,13 +1,12 @@
 """Sample a mask at a grid's points, reading no more of it than is needed."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ..geometry.grids import Grid, RectilinearGrid
 from ..methods.scaffold.pair import UNKNOWN
-from ..support.arrays import Array, digest, is_lazy, realised, spans
+from ..support.arrays import Array, digest, is_lazy, realised, spans, take_lines
 from ..support.cache import MEMORY
 from ..support.threads import run, thread_count
 from ..weights.lazy import crop
@@ -56,21 +55,12 @@ def _read(mask: MaskField, lines: Window) -> Array:
         data, kept = crop(data, list(lines))
         lines = tuple(map(np.searchsorted, kept, lines))
     elif data.size <= _CHECK_WHOLE:
-        return _take(mask.reader(data).view(np.uint8), lines)
-    return mask.reader(realised(_take(data, lines))).view(np.uint8)
-
-
-def _take(data: Any, lines: tuple[Array, ...]) -> Any:
-    if not is_lazy(data):
-        return data[..., *np.ix_(*lines)]
-    for axis, indices in enumerate(lines, start=data.ndim - len(lines)):
-        if indices.size < data.shape[axis]:
-            data = data[(slice(None),) * axis + (indices,)]
-    return data
+        return take_lines(mask.reader(data).view(np.uint8), lines)
+    return mask.reader(realised(take_lines(data, lines))).view(np.uint8)
 
 
 def _trace(coastline: Coastline, grid: Grid, threads: int | None) -> Array:
-    positions, flags = grid.positions(), np.empty(grid.shape, np.uint8)
+    positions, flags = grid.positions(coastline.system), np.empty(grid.shape, np.uint8)
 
     def fill(rows: slice) -> None:
         lon, lat = positions(rows)

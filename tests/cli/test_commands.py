@@ -225,3 +225,38 @@ def test_pp_is_written_only_for_grids_that_it_can_hold(coast):
     assert "cannot hold" in run("regrid in.nc -t curved.nc --no-masks -o out.pp", 1).stderr
     run(BASIC.replace("out.nc", "out.pp"))
     assert_allclose(iris.load_cube("out.pp").data, coast.regrid().data, 1e-6)
+
+
+def test_a_refused_mask_can_be_stated(coast):
+    earth = lsm.land_mask_from_coastline(make.grid(np.arange(-89.0, 90, 2), np.arange(1.0, 360, 2)))
+    iris.save(make.mask(earth, 100 * (1 - earth.data), "landseamask", "unknown"), "water.nc")
+    said = run("regrid in.nc --source-mask water.nc -t target.nc -o out.nc", 1).stderr
+    assert "--percent" in said
+    assert "--read-as sea_area_fraction" in said
+    run("mask water.nc --percent --read-as sea_area_fraction -o land.nc")
+    assert_array_equal(iris.load_cube("land.nc").data, earth.data)
+
+
+def test_a_refused_grid_can_be_stated(coast):
+    cube = make.with_field(make.grid(*[np.linspace(-1e6, 1e6, 50)] * 2, make.UK_LAEA))
+    lat, lon = make.latlon(cube)
+    for coord in cube.coords():
+        coord.coord_system = None
+    iris.save(cube, "bare.nc")
+    iris.save(
+        [
+            Cube(v, var_name=k)
+            for k, v in {"air_temperature": cube.data, "a": lat, "b": lon}.items()
+        ],
+        "plain.nc",
+    )
+    for name, flag, value in (
+        ("bare", "--source-crs", "'+proj=laea +lat_0=54.9 +lon_0=-2.5 +ellps=GRS80'"),
+        ("plain", "--source-positions", "a b"),
+    ):
+        line = f"regrid {name}.nc -t target.nc --no-masks -o {name}_out.nc"
+        assert flag in run(line, 1).stderr
+        run(f"{line} {flag} {value}")
+        assert_allclose(
+            iris.load_cube(f"{name}_out.nc").data, make.with_field(coast.target).data, 0, 2e-3
+        )

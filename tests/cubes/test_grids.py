@@ -176,9 +176,9 @@ def test_one_dimensional_coordinates_come_first_and_all_are_kept(coast):
         make.grid(np.linspace(-5, 7, 20), np.linspace(-8, 5, 20), make.ROTATED)
     )
     target = make.grid(*[np.linspace(-2e5, 2e5, 9)] * 2, make.UK_LAEA)
-    result = with_both(source, 1).regrid(with_both(target, 2), PLAIN)
+    result = with_both(source, 0.05).regrid(with_both(target, 0.05), PLAIN)
     assert_array_equal(result.data, source.regrid(target, PLAIN).data)
-    assert result.coords() == with_both(target, 2).coords()
+    assert result.coords() == with_both(target, 0.05).coords()
 
     bare = relabelled(with_both(target, 0), coord_system=(None, None))
     assert_allclose(source.regrid(bare, PLAIN).data, result.data, 1e-12)
@@ -279,7 +279,7 @@ def test_no_overlap_warns_with_both_extents(coast, form):
 
 def twice_placed(cube):
     cube = make.curvilinear(cube)
-    other = cube.coord("latitude").copy()
+    other = cube.coord("latitude").copy(cube.coord("latitude").points + 0.25)
     other.var_name = "lat_u"
     cube.add_aux_coord(other, (0, 1))
     return cube
@@ -287,8 +287,9 @@ def twice_placed(cube):
 
 def moving(cube):
     cube = make.stack(make.curvilinear(cube), np.zeros((2, *cube.shape)))
+    lat = np.add.outer([0, 1], cube.coord("latitude").points)
     cube.remove_coord("latitude")
-    cube.add_aux_coord(AuxCoord(cube.data, "latitude", units="degrees"), (0, 1, 2))
+    cube.add_aux_coord(AuxCoord(lat, "latitude", units="degrees"), (0, 1, 2))
     return cube
 
 
@@ -361,7 +362,9 @@ def test_real_ocean_grids_have_no_holes_or_spikes(sample, path):
     target = make.grid(np.linspace(-90, 90, 121), np.arange(-180, 180, 1.5))
     result = make.with_field(cube).regrid(target, PLAIN).data
     error = np.abs(result - make.with_field(target).data)
-    assert error.max() < 5
+    lat = make.latlon(target)[0]
+    assert np.isnan(error[lat < cube.coord("latitude").points.min()]).all()
+    assert error[lat > -76].max() < 5
     sea = np.isfinite(make.filled(cube.regrid(target, PLAIN)))
     assert error[sea].max() < 0.05
     assert sea[-3:].all()

@@ -130,4 +130,7 @@ def test_a_targets_own_levels_stay_behind(sample):
     assert not flat.regrid(target, LSMBilinear(use_masks=False)).coords("surface_altitude")
 
     target.remove_aux_factory(target.aux_factory())
-    assert cube.regrid(target, LSMBilinear(use_masks=False)) == cube[:, 10:20, 30:45]
+    result = cube.regrid(target, LSMBilinear(use_masks=False))
+    assert not result.coord("target_surface_altitude").points.any()
+    result.remove_coord("target_surface_altitude")
+    assert result == cube[:, 10:20, 30:45]

@@ -5,11 +5,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from iris_lsm_regrid import RegridWarning, clear_cache
 from iris_lsm_regrid.engine.finder import WeightsFinder
 from iris_lsm_regrid.formats import disk_cache as store
+from tests import builders as make
 from tests.formats.test_weights_file import released_case
 
 CHILD = """
@@ -121,3 +123,12 @@ def test_racing_processes_and_one_killed_while_writing(tmp_path, builds):
     stored = [released_case().regrid(power=power, cache_dir=tmp_path) for power in range(8)]
     assert not builds
     assert stored == [anew(released_case(), power=power) for power in range(8)]
+
+
+def test_a_warm_cache_starts_no_build_where_the_first_window_is_too_small(tmp_path, builds):
+    source = make.grid(np.arange(-60.0, 61), np.arange(360.0))
+    case = make.Case.of(source, make.grid([0.5], [9.5]), lambda lat, lon: (lon > 99) | (lon == 9.5))
+    expected = case.regrid(cache_dir=tmp_path, fallback="nearest")
+    assert len(builds) == 2
+    assert anew(case, cache_dir=tmp_path, fallback="nearest") == expected
+    assert len(builds) == 2

@@ -44,6 +44,11 @@ class Kriging(BlockMethod):
         """See :attr:`BlockMethod.width`."""
         return self.neighbours
 
+    @property
+    def reach(self) -> float:
+        """See :attr:`BlockMethod.reach`."""
+        return self.radius or math.inf
+
     def key(self, source: Grid, target: Grid) -> str:
         """Know a trend function by its values, as its name or address may be another's."""
         if not callable(self.trend):

@@ -73,7 +73,7 @@ class Block:
         """Do as :meth:`inside` and then :meth:`nearest`, in one search where that serves."""
         pair, coverage = self.pair, self.pair.domain.coverage
         is_flat = pair.heights(pair.source) is pair.heights(pair.target) is None
-        if len(pair.source.shape) > 1 or not is_flat or coverage.is_global:
+        if len(pair.source.shape) > 1 or not is_flat or coverage.is_whole:
             targets = self.inside()
             return targets, self.nearest(targets, count)
         targets = self.placed()

@@ -1,11 +1,14 @@
 """What a method declares to the engine, and the usual way to build one: a block at a time."""
 
+import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import ClassVar
 
-from ...geometry.grids import Grid, RectilinearGrid
+import numpy as np
+
+from ...geometry.grids import Grid, PointGrid, RectilinearGrid
 from ...support.arrays import spans
 from ...support.threads import run
 from ...weights.means import Means
@@ -18,6 +21,7 @@ from .pair import GridPair
 
 _BLOCK = 1 << 16  # Targets.
 _ENTRIES = 1 << 20  # Weights in a block.
+_TARGET_BYTES, _WEIGHT_BYTES, _CELL_BYTES = 3, 12, 24
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,10 @@ class Method(ABC):
     def key(self, source: Grid, target: Grid) -> str:
         """Give what, beside the grids and surfaces, decides the operator."""
         return repr(self)
+
+    def estimate(self, pair: GridPair, enough: float) -> float:
+        """Guess the operator's bytes. Any bound will do if it is under ``enough``."""
+        return 0.0
 
     @abstractmethod
     def build(self, pair: GridPair, threads: int) -> Operator:
@@ -73,6 +81,25 @@ class BlockMethod(Method):
         """Whether most targets of a rectilinear source just take their cell's weights."""
         return False
 
+    @property
+    def reach(self) -> float:
+        """How far off, in metres, a source with weight may be."""
+        return math.inf
+
+    def estimate(self, pair: GridPair, enough: float) -> float:
+        """Allow each target its ``width``. If that is too much, try a sample of them."""
+        if self.uses_cells and isinstance(pair.source, RectilinearGrid):
+            return pair.target.size * (_TARGET_BYTES + (0 if _is_aligned(pair) else _CELL_BYTES))
+        width: float = min(self.width, pair.source.size)
+        if pair.target.size * (_TARGET_BYTES + width * _WEIGHT_BYTES) > enough:
+            lon, lat = pair.target.sample().lonlat()
+            few = np.random.default_rng(0).permutation(lon.size)[:200]
+            sample = replace(pair, target=PointGrid(lon[few], lat[few]), target_land=few * 0)
+            block = Block(sample, slice(0, few.size))
+            distance = block.nearest(block.inside(), int(width), self.reach).distance
+            width = np.count_nonzero(distance <= min(self.reach, 1e9)) / few.size
+        return pair.target.size * (_TARGET_BYTES + width * _WEIGHT_BYTES)
+
     def means(self, pair: GridPair) -> Means | None:
         """Give the means that the weights refer to, if they do."""
         return None
@@ -103,6 +130,9 @@ class BlockMethod(Method):
     def _block_size(self, pair: GridPair) -> int:
         if self.uses_cells and isinstance(pair.source, RectilinearGrid):
             # Few targets need much work, and threads gain only on arrays of some length.
-            is_aligned = isinstance(pair.target, RectilinearGrid)
-            return _BLOCK * (8 if is_aligned and pair.source.system == pair.target.system else 4)
+            return _BLOCK * (8 if _is_aligned(pair) else 4)
         return min(_BLOCK, _ENTRIES // self.width, max(_BLOCK // 8, pair.target.size // 4))
+
+
+def _is_aligned(pair: GridPair) -> bool:
+    return isinstance(pair.target, RectilinearGrid) and pair.source.system == pair.target.system

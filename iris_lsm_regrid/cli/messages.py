@@ -1,0 +1,18 @@
+"""Put the library's errors in the command line's terms."""
+
+import re
+
+_IN_FLAGS = {
+    r"\b(source|target)_(mask|orography|frame)\b": r"--\1-\2",
+    r"\bset use_masks=False": "pass --no-masks",
+    r"\bas a cube, a file path": "as a file",
+}
+
+
+def explained(error: Exception) -> str:
+    """Give an error's message, with flags for arguments, and any remedy that is flags."""
+    message = str(error) or "There is not enough memory."
+    for pattern, spelt in _IN_FLAGS.items():
+        message = re.sub(rf"(?<![/'\w]){pattern}(?![.']\w)", spelt, message)
+    remedy = getattr(error, "_flags", "")
+    return f"{message} On the command line: {remedy}." if remedy else message

@@ -1,0 +1,26 @@
+import numpy as np
+import pytest
+
+from iris_lsm_regrid import LSMWindow, OptionError
+from tests import builders as make
+
+
+@pytest.fixture
+def grids():
+    axis = np.linspace(0, 10, 1000)
+    return make.grid(np.linspace(-1, 11, 100), np.linspace(-1, 11, 100)), make.grid(axis, axis)
+
+
+def test_weights_past_the_limit_are_refused_with_the_estimate(grids):
+    # A million targets, each with 4096 weights of 12 bytes.
+    with pytest.raises(OptionError, match=r"about 49\.2 GB.*limit of 16 GB.*MAX_WEIGHTS_GB"):
+        LSMWindow(use_masks=False, neighbours=4096).regridder(*grids)
+
+
+def test_the_limit_can_be_set_and_a_radius_counts(grids, monkeypatch):
+    source, target = grids[0], grids[1][::20, ::20]
+    monkeypatch.setenv("IRIS_LSM_REGRID_MAX_WEIGHTS_GB", "0.001")
+    with pytest.raises(OptionError, match="over the limit"):
+        LSMWindow(use_masks=False, neighbours=200).regridder(source, target)
+    regridder = LSMWindow(use_masks=False, neighbours=200, radius=3e4).regridder(source, target)
+    assert regridder.neighbours_used.data.max() < 30
