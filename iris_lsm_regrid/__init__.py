@@ -23,6 +23,7 @@ if _TYPE_CHECKING:
     from .cubes.meshes import delaunay_mesh, voronoi_cells
     from .cubes.stations import points_cube
     from .engine.regridder import Regridder, load_regridder
+    from .formats.sites import read_sites
     from .methods.kriging.variogram import Variogram, fit_variogram
     from .support.cache import cache_info, clear_cache
     from .surfaces.makers import land_mask, land_mask_from_coastline
@@ -49,6 +50,7 @@ __all__ = [
     "land_mask_from_coastline",
     "load_regridder",
     "points_cube",
+    "read_sites",
     "voronoi_cells",
 ]
 __all__ += _schemes.__all__
@@ -60,6 +62,7 @@ _HOMES = {
     "cubes.meshes": "delaunay_mesh voronoi_cells",
     "cubes.stations": "points_cube",
     "engine.regridder": "Regridder load_regridder",
+    "formats.sites": "read_sites",
     "methods.kriging.variogram": "Variogram fit_variogram",
     "support.cache": "cache_info clear_cache",
     "surfaces.makers": "land_mask land_mask_from_coastline",

@@ -1,8 +1,11 @@
 """The command line. Iris loads only once a command runs, so that help is instant."""
 
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +13,31 @@ import click
 
 from ..support.errors import RegridError, RegridWarning
 from ..version import __version__
-from .flags import BOUNDS, FILES, SCHEME, SOURCE_GRID, flag
-from .messages import explained
+from .flags import BOUNDS, FILES, SCHEME, SOURCE_GRID, WRITING, flag
+from .messages import explained, fail
 
 _MASK_NAMES = ("land_binary_mask", "land_area_fraction", "sea_binary_mask", "sea_area_fraction")
+
+
+class _Terminated(BaseException):
+    """A batch scheduler has asked us to stop."""
+
+
+@contextmanager
+def _terminable() -> Iterator[None]:
+    """Turn SIGTERM into an exception, so that partial files go, as they do on Ctrl-C."""
+
+    def stop(*_: object) -> None:
+        raise _Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 class _Program(click.Group):
@@ -24,7 +48,7 @@ class _Program(click.Group):
     def main(self, args: Sequence[str] | None = None, *more: Any, **named: Any) -> Any:
         """Run, giving one line for an error, or else one for each warning."""
         try:
-            with warnings.catch_warnings(record=True) as caught:
+            with _terminable(), warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("ignore")
                 warnings.simplefilter("always", RegridWarning)
                 status = super().main(args, *more, **{**named, "standalone_mode": False})
@@ -34,17 +58,14 @@ class _Program(click.Group):
             error.show()
             status = 2
         except click.ClickException as error:
-            status = _fail(error.format_message(), 2)
+            status = fail(error.format_message(), 2)
         except (RegridError, OSError, MemoryError) as error:
-            status = _fail(explained(error), 1)
+            status = fail(explained(error), 1)
         except click.Abort:
-            status = _fail("Interrupted.", 130)
+            status = fail("Interrupted.", 130)
+        except _Terminated:
+            status = fail("Terminated.", 128 + signal.SIGTERM)
         sys.exit(status or 0)
-
-
-def _fail(message: str, status: int) -> int:
-    click.echo(f"Error: {' '.join(message.split())}", err=True)
-    return status
 
 
 def _version(context: click.Context, _: click.Parameter, wanted: bool) -> None:
@@ -56,10 +77,16 @@ def _version(context: click.Context, _: click.Parameter, wanted: bool) -> None:
 
 
 def _run(name: str, arguments: dict[str, Any]) -> None:
+    given = {key: value for key, value in arguments.items() if value not in (None, ())}
+    if "output" in given and "output_dir" in given:
+        raise click.UsageError("Give --output or --output-dir, not both.")
+    if not given.keys() & {"output", "output_dir"}:
+        raise click.UsageError("Missing option '-o' / '--output'.")
+
     from . import commands
 
-    given = {key: value for key, value in arguments.items() if value not in (None, ())}
-    commands.run(name, given, click.get_current_context().meta.get("arguments", []))
+    context = click.get_current_context()
+    context.exit(commands.run(name, given, context.meta.get("arguments", [])))
 
 
 @click.group(cls=_Program, context_settings={"help_option_names": ["-h", "--help"]})
@@ -84,6 +111,8 @@ def main() -> None:
 @main.command()
 @click.argument("inputs", nargs=-1, required=True)
 @FILES
+@flag("--output-dir", Path, "Instead of --output: write a NetCDF file here for each input.")
+@WRITING
 @SOURCE_GRID
 @flag("--weights", str, "Use a saved weights file, instead of a target and scheme.")
 @SCHEME
@@ -94,7 +123,7 @@ def regrid(**arguments: Any) -> None:
     Examples:
       iris-lsm-regrid regrid in.pp --source-mask mask.pp -t uk_mask.nc -o out.nc
       iris-lsm-regrid regrid in.nc -t 0.25 --bounds -12 48 4 62 --no-masks -o out.nc
-      iris-lsm-regrid regrid in.nc --weights weights.nc -o out.nc
+      iris-lsm-regrid regrid *.nc --weights weights.nc --output-dir uk
     """
     _run("regrid", arguments)
 
@@ -119,6 +148,7 @@ def weights(**arguments: Any) -> None:
 @main.command()
 @click.argument("grid")
 @FILES
+@WRITING
 @SOURCE_GRID
 @BOUNDS
 @flag("--coastline", str, "GeoJSON polygons. The default is the built-in coastline.")
@@ -144,6 +174,8 @@ def mask(**arguments: Any) -> None:
 @main.command()
 @click.argument("inputs", nargs=-1, required=True)
 @FILES
+@flag("--output-dir", Path, "Instead of --output: write a NetCDF file here for each input.")
+@WRITING
 @SOURCE_GRID
 @flag("--land-mask", str, "Fill sea only from sea, and land from land: a file or 'builtin'.")
 @flag("--cyclic/--no-cyclic", bool, "Whether x wraps. By default this is detected.")

@@ -1,73 +1,177 @@
 """What each command does. Fields stay lazy until they are written, so that they stream."""
 
-import shlex
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import iris
-from iris.cube import Cube, CubeList
+import numpy as np
+from iris.cube import Cube
 
-from ..cubes.grids import has_grid
+from ..collection.regridding import Regridders, without_attachments
+from ..collection.sorting import members_of, sort_out
 from ..cubes.target import GRID_ATTRIBUTES
 from ..engine.regridder import load_regridder
 from ..formats.atomic import atomic, check_free
+from ..formats.cf_variables import referred_to
+from ..formats.loading import Loaded
+from ..formats.sites import is_site_list
 from ..gapfill import fill_cube
-from ..support.errors import OptionError, warn
+from ..gapfill.grids import Plane
+from ..support.errors import FileError, GridError, OptionError, RegridError
 from ..surfaces.finding import mask_cube
 from ..surfaces.makers import land_mask, land_mask_from_coastline
-from .inputs import cubes_of, flags, grid_of, scheme_of, selection, stated_for
-from .saving import save
+from .inputs import collection_of, flags, grid_of, scheme_of, selection, spacing_in, stated_for
+from .messages import explained, fail
+from .saving import Writing, format_of, save, stamped
 
 Given = dict[str, Any]
+Change = Callable[[list[Cube]], list[Cube]]
 
 
-def run(name: str, given: Given, arguments: list[str]) -> None:
-    """Run a command. Its output appears whole or not at all."""
-    output, overwrite = given.pop("output"), given.pop("overwrite", False)
-    if not overwrite:
-        check_free(output)
-    future = iris.FUTURE.context(save_split_attrs=True, date_microseconds=True)
-    with future, atomic(output, overwrite) as partial:
-        if name == "weights":
-            _weights(given, partial)
-        else:
-            cubes = {"regrid": _regrid, "mask": _mask, "fill": _fill}[name](given)
-            save(cubes, partial, shlex.join(["iris-lsm-regrid", *arguments]))
-
-
-def _each_field(files: list[Cube], change: Callable[[Cube], Cube]) -> list[Cube]:
-    """Change the fields that have a grid, and keep the rest as they are."""
-    bare = [cube for cube in files if not has_grid(cube)]
-    if len(bare) == len(files):
-        return list(map(change, files))
-    if bare:
-        names = ", ".join(repr(cube.name()) for cube in bare)
-        warn(f"Copied {names} unchanged, as they have no horizontal grid.")
-    return [change(cube) if has_grid(cube) else cube for cube in files]
-
-
-def _inputs(given: Given) -> list[Cube]:
-    return cubes_of(given.pop("inputs"), given.pop("variable", ()), stated_for("source", given))
-
-
-def _target(given: Given) -> Cube:
-    if "target" not in given:
-        raise OptionError("Give --target: a file, GeoJSON stations, or a spacing in degrees.")
-    return grid_of(
-        given.pop("target"), given.pop("bounds", None), stated=stated_for("target", given)
+def run(name: str, given: Given, arguments: list[str]) -> int:
+    """Run a command, and give its status. Each output appears whole or not at all."""
+    output, folder = given.pop("output", None), given.pop("output_dir", None)
+    overwrite = given.pop("overwrite", False)
+    writing = Writing(
+        command=None if given.pop("no_history", False) else stamped(arguments),
+        **{key: given.pop(key) for key in ("title", "dtype", "compress") if key in given},
     )
+    if output is not None:
+        format_of(output, only_netcdf=name == "weights")
+        if not overwrite:
+            check_free(output)
+    with iris.FUTURE.context(save_split_attrs=True, date_microseconds=True):
+        if name in ("weights", "mask"):
+            with atomic(output, overwrite) as partial:
+                if name == "weights":
+                    _weights(given, partial)
+                else:
+                    save([_mask(given, writing)], partial, writing, {})
+            return 0
+        inputs, names, stated = (
+            given.pop("inputs"),
+            given.pop("variable", ()),
+            stated_for("source", given),
+        )
+        change = _regridding(given, writing) if name == "regrid" else _filling(given)
+
+        def convert(paths: Sequence[str], path: Path) -> None:
+            with atomic(path, overwrite) as partial:
+                loaded = collection_of(paths, names, stated)
+                cubes = _changed(loaded, change, keeps_grid=name == "fill")
+                save(cubes, partial, writing, loaded.variables)
+
+        if folder is None:
+            convert(inputs, output)
+            return 0
+        return _each_into(folder, inputs, convert, overwrite)
 
 
-def _regrid(given: Given) -> list[Cube]:
-    cubes = _inputs(given)
+def _each_into(
+    folder: Path, inputs: Sequence[str], convert: Callable[[list[str], Path], None], overwrite: bool
+) -> int:
+    """Write one NetCDF file for each input. A bad one is reported, and the rest go on."""
+    paths = [Path(text) for text in inputs]
+    names = [
+        path.name
+        if path.suffix.lower() in (".nc", ".nc4")
+        else f"{path.stem if path.suffix[1:2].isalpha() else path.name}.nc"
+        for path in paths
+    ]
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise OptionError(
+            f"Several inputs would be written to {str(folder / twice[0])!r}. Run them apart."
+        )
+    folder.mkdir(parents=True, exist_ok=True)
+    status = 0
+    for text, name in zip(inputs, names, strict=True):
+        try:
+            if (folder / name).resolve() == Path(text).resolve():
+                raise FileError("Its output would replace it. Choose another --output-dir.")
+            if not overwrite:
+                check_free(folder / name)
+            convert([text], folder / name)
+        except (RegridError, OSError, MemoryError) as error:
+            status = fail(f"{text}: {explained(error)}", 1)
+    return status
+
+
+def _changed(loaded: Loaded, change: Change, keeps_grid: bool) -> list[Cube]:
+    """Change the fields, and keep the rest unless they belong to a grid that has gone."""
+    members = members_of(loaded.cubes, loaded.variables)
+    if keeps_grid:
+        fields = [cube for cube in loaded.cubes if _is_fillable(cube)] or list(loaded.cubes)
+        return change(fields) + [
+            cube for cube in loaded.cubes if not any(cube is each for each in fields)
+        ]
+    found = sort_out(members, loaded.variables)
+    # Iris gives a formula's surface as a cube too, and writes it again with its field.
+    terms = {
+        coord.var_name
+        for cube in loaded.cubes
+        for factory in cube.aux_factories
+        for coord in filter(None, factory.dependencies.values())
+    } & referred_to(loaded.variables, "formula_terms")
+    prepared = [without_attachments(each.cube) for each in found.fields if each.name not in terms]
+    regridded = {each.name for each in found.fields}
+    lost = [name for _, names in prepared for name in names if name not in regridded]
+    found._replace(dropped=found.dropped + lost).warn_of_dropped()
+    return change([cube for cube, _ in prepared]) + [each.cube for each in found.kept]
+
+
+def _target(given: Given, writing: Writing | None = None) -> Cube:
+    if "target" not in given:
+        raise OptionError("Give --target: a file, a list of sites, or a spacing in degrees.")
+    text = given.pop("target")
+    target = grid_of(text, given.pop("bounds", None), stated=stated_for("target", given))
+    return _as_written(target, text, writing)
+
+
+def _as_written(grid: Cube, text: str, writing: Writing | None) -> Cube:
+    """Give the coordinates that we made ourselves the type that --dtype asks for."""
+    if writing and writing.dtype and (spacing_in(text) is not None or is_site_list(text)):
+        for coord in grid.coords():
+            if coord.dtype.kind == "f":
+                bounds = coord.bounds.astype(writing.dtype) if coord.has_bounds() else None
+                coord.bounds, coord.points = None, coord.points.astype(writing.dtype)
+                coord.bounds = bounds
+            elif coord.dtype == np.int64 and np.ma.allequal(
+                coord.points, coord.points.astype(np.int32)
+            ):
+                coord.points = coord.points.astype(
+                    np.int32 if writing.dtype == "float32" else np.int64
+                )
+    return grid
+
+
+def _regridding(given: Given, writing: Writing) -> Change:
     if "weights" not in given:
-        target, scheme = _target(given), scheme_of(given)
-        return _each_field(cubes, lambda cube: cube.regrid(target, scheme))
+        regridders, scheme = Regridders(_target(given, writing)), scheme_of(given)
+        # A mask that one file carries must not serve the next.
+        is_shared = scheme.source_mask is not None or not scheme.use_masks
+        return lambda cubes: (regridders if is_shared else Regridders(regridders.target)).regrid(
+            cubes, scheme
+        )
     path, threads = given.pop("weights"), given.pop("num_threads", None)
     if given:
         raise OptionError(f"--weights settles the target and scheme, so leave out {flags(given)}.")
-    return _each_field(cubes, load_regridder(path, num_threads=threads))
+    regridder = load_regridder(path, num_threads=threads)
+    return lambda cubes: list(map(regridder, cubes))
+
+
+def _filling(given: Given) -> Change:
+    return lambda cubes: [fill_cube(cube, **given) for cube in cubes]
+
+
+def _is_fillable(cube: Cube) -> bool:
+    """Say whether a cube holds numbers on rows and columns."""
+    try:
+        Plane.of(cube)
+    except GridError:
+        return False
+    return cube.dtype.kind in "iuf"
 
 
 def _weights(given: Given, path: Path) -> None:
@@ -87,7 +191,7 @@ def _weights(given: Given, path: Path) -> None:
         regridder.export(path, form)
 
 
-def _mask(given: Given) -> list[Cube]:
+def _mask(given: Given, writing: Writing) -> Cube:
     text, names, stated = given.pop("grid"), given.pop("variable", ()), stated_for("source", given)
     reading = {
         key: given.pop(key) for key in ("threshold", "land_values", "missing") if key in given
@@ -96,10 +200,11 @@ def _mask(given: Given) -> list[Cube]:
     if not (given.pop("from_values", False) or reading or read_as or is_percent):
         grid = grid_of(text, given.get("bounds"), names, stated=stated)
         where = selection(given.get("where", ()))
-        return [land_mask_from_coastline(grid, given.get("coastline", "builtin"), where=where)]
+        grid = _as_written(grid, text, writing)
+        return land_mask_from_coastline(grid, given.get("coastline", "builtin"), where=where)
     if given:
         raise OptionError(f"A mask from a field's values does not take {flags(given)}.")
-    cube = mask_cube(CubeList(cubes_of((text,), names, stated)))
+    cube = mask_cube(collection_of([text], names, stated).cubes)
     if read_as:
         cube.rename(read_as)
         cube.attributes = {
@@ -107,8 +212,4 @@ def _mask(given: Given) -> list[Cube]:
         }
     if is_percent:
         cube.units = "%"
-    return [land_mask(cube, **reading)]
-
-
-def _fill(given: Given) -> list[Cube]:
-    return _each_field(_inputs(given), lambda cube: fill_cube(cube, **given))
+    return land_mask(cube, **reading)

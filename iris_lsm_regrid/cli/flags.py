@@ -26,17 +26,23 @@ def _all(*decorators: Decorator) -> Decorator:
 def flag(names: str, kind: Any, text: str, **more: Any) -> Decorator:
     """Make an option that is None unless given, so that the defaults stay the library's."""
     own: dict[str, Any] = {"is_flag": True} if kind is bool else {"type": kind}
-    own |= {} if more.get("required") else {"default": None}
+    own["default"] = None
     return click.option(*names.split(), help=text, **{**own, **more})
 
 
 FILES = _all(
-    flag("-o --output", Path, "The file to write.", required=True),
+    flag("-o --output", Path, "The file to write. Its suffix names its format."),
     flag("--overwrite", bool, "Replace the output if it exists."),
     flag("-v --variable", str, "Take only fields of this name. May repeat.", multiple=True),
 )
 
 
+WRITING = _all(
+    flag("--compress", click.IntRange(0, 9), "The zlib level. By default, the input's."),
+    flag("--dtype", click.Choice(["float32", "float64"]), "The type of floats in the output."),
+    flag("--title", str, "The output's title attribute."),
+    flag("--no-history", bool, "Leave the history attribute as it is."),
+)
 BOUNDS = flag("--bounds", float, "The edges of a spacing's grid.", nargs=4, metavar="W S E N")
 
 
@@ -70,7 +76,7 @@ def _stated(side: str) -> Decorator:
 
 SOURCE_GRID = _stated("source")
 SCHEME = _all(
-    flag("-t --target", str, "A file on the grid, GeoJSON stations, or a spacing in degrees."),
+    flag("-t --target", str, "A file on the grid, a list of sites, or a spacing in degrees."),
     BOUNDS,
     _stated("target"),
     flag("--scheme", click.Choice(list(schemes.by_name())), "The default is bilinear."),

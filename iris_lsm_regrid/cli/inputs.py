@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
@@ -13,16 +14,16 @@ from iris.coords import DimCoord
 from iris.cube import Cube, CubeList
 
 from .. import geojson, schemes
-from ..cubes.grids import has_grid, read_grid
+from ..collection.regridding import ancillary_fields
+from ..collection.sorting import members_of
+from ..collection.targets import target_among
 from ..cubes.stating import Stated
-from ..formats.geojson_features import is_geojson
-from ..formats.loading import load
+from ..formats.loading import Loaded, load
+from ..formats.sites import is_geojson_file, is_site_list, sites_of
 from ..methods.kriging.variogram import Variogram
 from ..schemes.base import Scheme
 from ..support import options
-from ..support.errors import FileError, GridError, OptionError
-from ..surfaces.conventions import mask_name
-from ..surfaces.finding import mask_cube
+from ..support.errors import OptionError
 
 _MOST_POINTS = 2**30
 
@@ -37,18 +38,18 @@ def stated_for(side: str, given: dict[str, Any]) -> Stated:
     return Stated(given.pop(f"{side}_positions", None), given.pop(f"{side}_crs", None))
 
 
-def cubes_of(
-    paths: tuple[str, ...], names: tuple[str, ...] = (), stated: Stated | None = None
-) -> list[Cube]:
-    """Load the fields of some files: all, or those with certain names."""
-    others = [path for path in paths if not is_geojson(path)]
-    cubes = list(load(others)) if others else []
-    _share_systems(cubes)
-    cubes = stated.applied(cubes) if stated else cubes
-    for path in filter(is_geojson, paths):
+def collection_of(
+    paths: Sequence[str], names: tuple[str, ...] = (), stated: Stated | None = None
+) -> Loaded:
+    """Load the variables of some files: all, or those with certain names."""
+    others = [path for path in paths if not is_site_list(path)]
+    loaded = load(others) if others else Loaded(CubeList(), {})
+    cubes = stated.applied(list(loaded.cubes)) if stated else list(loaded.cubes)
+    cubes += ancillary_fields(cubes)
+    for path in filter(is_site_list, paths):
         if not names:
             raise OptionError(f"Say which property of {path!r} is the data, with --variable.")
-        cubes += [geojson.read_points(path, data=name) for name in names]
+        cubes += [sites_for_command(path, data=name) for name in names]
 
     def known_as(cube: Cube) -> set[str]:
         return {cube.name(), cube.var_name, cube.long_name, str(cube.attributes.get("STASH"))}
@@ -58,19 +59,20 @@ def cubes_of(
             found = ", ".join(sorted({repr(cube.name()) for cube in cubes}))
             raise OptionError(f"There is no field {name!r}. There are: {found}.")
     chosen = [cube for cube in cubes if not names or known_as(cube) & set(names)]
-    if not chosen:
-        raise FileError(f"There are no fields in {', '.join(map(repr, paths))}.")
-    return sorted(chosen, key=lambda cube: (cube.name(), cube.var_name or ""))
+    chosen.sort(key=lambda cube: (cube.name(), cube.var_name or ""))
+    return Loaded(CubeList(chosen), loaded.variables)
 
 
-def _share_systems(cubes: list[Cube]) -> None:
-    """Give a field's coordinate system to an orography on the same axes that lacks it."""
-    axes = [coord for cube in cubes for coord in cube.dim_coords]
-    known = [coord for coord in axes if coord.coord_system]
-    for coord in (coord for coord in axes if not coord.coord_system and coord.var_name):
-        for other in known:
-            if other.var_name == coord.var_name and np.array_equal(other.points, coord.points):
-                coord.coord_system = other.coord_system
+def sites_for_command(path: str, data: str | None = None) -> Cube:
+    """Read sites. GeoJSON's properties keep their names, as in `geojson.read_points`."""
+    return geojson.read_points(path, data=data) if is_geojson_file(path) else sites_of(path, data)
+
+
+def spacing_in(text: str) -> float | None:
+    """Give the spacing that an argument spells, unless it is a file's name."""
+    with suppress(ValueError):
+        return None if Path(text).exists() else float(text)
+    return None
 
 
 def grid_of(
@@ -81,21 +83,14 @@ def grid_of(
     stated: Stated | None = None,
 ) -> Cube:
     """Give a cube on the grid that an argument names: by default, a file's mask if it has one."""
-    spacing = None
-    with suppress(ValueError):
-        spacing = None if Path(text).exists() else float(text)
-    if spacing is not None:
+    if (spacing := spacing_in(text)) is not None:
         return _regular(spacing, *bounds or (-180, -90, 180, 90))
     if bounds:
         raise OptionError(f"--bounds goes with a spacing in degrees, not with the file {text!r}.")
-    if is_geojson(text):
-        return geojson.read_points(text)
-    every = cubes_of((text,), names, stated)
-    cubes = [cube for cube in every if has_grid(cube)] or every
-    first = read_grid(cubes[0]).grid
-    if not all(first.same_as(read_grid(cube).grid) for cube in cubes[1:]):
-        raise GridError(f"The fields of {text!r} are on several grids. Give a file with just one.")
-    return mask_cube(CubeList(cubes)) if prefer_mask and any(map(mask_name, cubes)) else cubes[0]
+    if is_site_list(text):
+        return sites_for_command(text)
+    cubes, variables = collection_of([text], names, stated)
+    return target_among(members_of(cubes, variables), variables, repr(text), prefer_mask)
 
 
 def _regular(spacing: float, west: float, south: float, east: float, north: float) -> Cube:

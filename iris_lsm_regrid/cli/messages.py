@@ -2,6 +2,8 @@
 
 import re
 
+import click
+
 _IN_FLAGS = {
     r"\b(source|target)_(mask|orography|frame)\b": r"--\1-\2",
     r"\bset use_masks=False": "pass --no-masks",
@@ -16,3 +18,9 @@ def explained(error: Exception) -> str:
         message = re.sub(rf"(?<![/'\w]){pattern}(?![.']\w)", spelt, message)
     remedy = getattr(error, "_flags", "")
     return f"{message} On the command line: {remedy}." if remedy else message
+
+
+def fail(message: str, status: int) -> int:
+    """Print an error on one line, and give the status back."""
+    click.echo(f"Error: {' '.join(message.split())}", err=True)
+    return status

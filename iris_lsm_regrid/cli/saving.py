@@ -1,42 +1,73 @@
 """Write the command line's cubes, in the format that the output's suffix names."""
 
+import shlex
 import sys
 from contextlib import nullcontext
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
-import iris
 from dask.diagnostics import ProgressBar
 from iris.cube import Cube
 
 from .. import geojson
-from ..cubes.cube_grid import label_of
-from ..cubes.grids import read_grid
-from ..formats.geojson_features import is_geojson
+from ..cubes.grids import has_grid
+from ..formats.cf_variables import Variables
+from ..formats.csv_writing import write_csv
+from ..formats.fieldsfiles import save_fields
 from ..formats.netcdf import save_netcdf
-from ..geometry.grids import RectilinearGrid
-from ..support.errors import FileError, RegridError
+from ..support.errors import FileError, OptionError, RegridError, warn
 
-_OTHER_FORMATS = {".pp": "pp", ".grib2": "grib2", ".grb2": "grib2", ".grib": "grib2"}
+_FORMATS = {".csv": "csv", ".geojson": "geojson", ".json": "geojson", ".pp": "pp"} | dict.fromkeys(
+    (".grib", ".grib2", ".grb", ".grb2"), "grib2"
+)
+_NOT_WRITTEN = (
+    ".zarr .grib1 .grb1 .tif .tiff .gtiff .hdf .hdf4 .txt .tsv .xls .xlsx .ods .parquet .npy .npz "
+    ".mat .png .jpg .pdf .shp .gpkg .kml .gz .bz2 .zip .bufr .ff .nimrod .asc .xml .cdl"
+)
 
 
-def save(cubes: list[Cube], path: Path, command: str) -> None:
-    """Add the command to each cube's history, and then compute and write them."""
-    # Escapes keep it to one line of valid text, whatever the arguments held.
-    command = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in command)
-    line = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}: {command}"
+class Writing(NamedTuple):
+    """How outputs are written. ``command`` is for their history, which None leaves alone."""
+
+    command: str | None
+    title: str | None = None
+    dtype: str | None = None
+    compress: int | None = None
+
+
+def format_of(path: Path, only_netcdf: bool = False) -> str:
+    """Give the format that a suffix names, refusing one that we do not write."""
+    suffix = path.suffix.lower()
+    if suffix in _NOT_WRITTEN.split() or (only_netcdf and suffix in _FORMATS):
+        known = ".nc" if only_netcdf else ".nc, .csv, .geojson, .pp or .grib2"
+        raise FileError(f"Cannot write a {suffix} file. Give a name that ends in {known}.")
+    return _FORMATS.get(suffix, "netcdf")
+
+
+def save(cubes: list[Cube], path: Path, writing: Writing, variables: Variables) -> None:
+    """Label the cubes, and then compute and write them."""
+    form = format_of(path)
+    if writing.compress and form != "netcdf":
+        raise OptionError(f"--compress is for NetCDF, not for a {path.suffix} file.")
     for cube in cubes:
-        earlier = str(cube.attributes.pop("history", "")).rstrip("\n")
-        cube.attributes.globals["history"] = f"{earlier}\n{line}" if earlier else line
+        _label(cube, writing)
+        if writing.dtype and cube.dtype.kind == "f":
+            cube.data = cube.core_data().astype(writing.dtype)
+    if form != "netcdf" and (bare := [cube for cube in cubes if not has_grid(cube)]):
+        names = ", ".join(repr(cube.name()) for cube in bare)
+        warn(f"Left out {names}: a {path.suffix} file holds only fields.")
+        cubes = [cube for cube in cubes if has_grid(cube)]
     try:
         with ProgressBar(out=sys.stderr) if sys.stderr.isatty() else nullcontext():
-            if is_geojson(path):
+            if form == "netcdf":
+                save_netcdf(cubes, path, variables=variables, compress=writing.compress)
+            elif form == "geojson":
                 geojson.write(cubes, path)
-            elif path.suffix.lower() in _OTHER_FORMATS:
-                _check_fits(cubes, path.suffix.lower())
-                iris.save(cubes, path, _OTHER_FORMATS[path.suffix.lower()])
+            elif form == "csv":
+                write_csv(cubes, path)
             else:
-                save_netcdf(cubes, path)
+                save_fields(cubes, path, saver=form)
     except RegridError:
         raise
     except Exception as error:  # Inputs are first read here, and each format fails in its own way.
@@ -45,11 +76,17 @@ def save(cubes: list[Cube], path: Path, command: str) -> None:
         ) from error
 
 
-def _check_fits(cubes: list[Cube], suffix: str) -> None:
-    """Refuse a grid that Iris would write to PP or GRIB and then fail to read."""
-    for cube in cubes:
-        grid = read_grid(cube).grid
-        if not isinstance(grid, RectilinearGrid) or (suffix == ".pp" and not grid.system.angular):
-            raise FileError(
-                f"A {suffix} file cannot hold the grid of {label_of(cube)}. Use NetCDF."
-            )
+def _label(cube: Cube, writing: Writing) -> None:
+    if writing.title is not None:
+        cube.attributes.pop("title", None)
+        cube.attributes.globals["title"] = writing.title.encode(errors="backslashreplace").decode()
+    if writing.command is not None:
+        # Escapes keep it to one line of valid text, whatever the arguments held.
+        command = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in writing.command)
+        earlier = str(cube.attributes.pop("history", "")).rstrip("\n")
+        cube.attributes.globals["history"] = f"{earlier}\n{command}" if earlier else command
+
+
+def stamped(arguments: list[str]) -> str:
+    """Give the line that the history gains."""
+    return f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}: {shlex.join(['iris-lsm-regrid', *arguments])}"

@@ -7,8 +7,8 @@ from iris.coords import AuxCoord, Coord
 from iris.cube import Cube
 
 from ..support.errors import OptionError
-from .coords import PROJECTED, ROTATED, role_of
-from .systems import WKT
+from .coords import role_of
+from .systems import set_system
 
 
 class Stated(NamedTuple):
@@ -73,10 +73,4 @@ def _set_system(cube: Cube, text: str) -> None:
         crs = pyproj.CRS(text)
     except pyproj.exceptions.CRSError as error:
         raise OptionError(f"PROJ cannot read the coordinate system {text!r}: {error}") from None
-    family = PROJECTED if crs.is_projected else ROTATED
-    roles = [(coord, role_of(coord)) for coord in cube.coords()]
-    for coord, role in roles:
-        if role and role[0] == family:
-            coord.coord_system, coord.attributes[WKT] = None, crs.to_wkt()
-            if coord.units.is_unknown() and crs.is_projected:
-                coord.units = f"{crs.axis_info[0].unit_conversion_factor} m"
+    set_system(cube.coords(), crs)

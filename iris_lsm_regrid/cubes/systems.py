@@ -5,18 +5,21 @@ import math
 import re
 import warnings
 from collections import deque
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyproj
+from cf_units import Unit
 from iris.coord_systems import OSGB, CoordSystem, GeogCS, RotatedGeogCS
 from iris.coords import Coord
+from iris.cube import Cube
 
 from ..geometry.datums import SHORT_DATUMS, datum_crs, datum_name
 from ..geometry.projection import GEOGRAPHIC, Projection
 from ..geometry.sphere import SEMI_MAJOR_AXIS
-from .coords import PROJECTED, ROTATED, TRUE
+from .coords import PROJECTED, ROTATED, TRUE, role_of
 
 WKT = "crs_wkt"
 """The attribute of x and y that defines a system for which Iris has no class."""
@@ -132,3 +135,28 @@ def _projected(definition: str, meridian: float, datum: str) -> Projection:
     projection = Projection(definition, angular=False, datum=datum)
     projection.to(GEOGRAPHIC)(np.zeros(1), np.zeros(1))  # Fails now if PROJ cannot use it.
     return projection
+
+
+def set_system(coords: Iterable[Coord], crs: Any) -> None:
+    """Give a pyproj system to those coordinates that it could be the system of."""
+    if not (crs.is_projected or crs.is_derived):
+        return
+    for coord in coords:
+        if (role := role_of(coord)) and role[0] == (PROJECTED if crs.is_projected else ROTATED):
+            coord.coord_system, coord.attributes[WKT] = None, crs.to_wkt()
+            if coord.units.is_unknown() and crs.is_projected:
+                metres = crs.axis_info[0].unit_conversion_factor
+                coord.units = "m" if metres == 1 else f"{metres} m"
+
+
+def cf_mapping_of(cube: Cube) -> dict[str, Any]:
+    """Give the attributes of the CF grid mapping for a system that Iris has no class for."""
+    for coord in cube.coords():
+        if WKT in coord.attributes and coord.coord_system is None:
+            crs = pyproj.CRS(coord.attributes[WKT])
+            attributes = crs.to_cf()
+            for name in attributes.keys() & {"false_easting", "false_northing"}:
+                metres = attributes[name] * crs.axis_info[0].unit_conversion_factor
+                attributes[name] = Unit("m").convert(float(metres), coord.units)
+            return attributes
+    return {}

@@ -40,7 +40,7 @@ def build_regridder(scheme: Any, source_cube: Cube, target_cube: Cube) -> Regrid
     ``scheme`` has the shared options, and the hooks that `Scheme` declares.
     """
     source, target = read_grid(source_cube), Target.of(target_cube, is_mask=mask_name)
-    _check_source(source_cube, source)
+    check_source(source_cube, source)
     for doubt in dict.fromkeys(filter(None, (source.doubt, target.found.doubt))):
         warn(doubt)
     method: Method = scheme._method()
@@ -134,7 +134,8 @@ def _carries_another(cube: Cube, target: Target, used: Surface) -> bool:
     return not np.array_equal(own.keys, used.keys)
 
 
-def _check_source(cube: Cube, found: CubeGrid) -> None:
+def check_source(cube: Cube, found: CubeGrid) -> None:
+    """Refuse a source that is one row or one column."""
     grid = found.grid
     axes = (grid.x_axis, grid.y_axis) if isinstance(grid, RectilinearGrid) else ()
     if any(axis.lines.size - axis.wraps < 2 for axis in axes):

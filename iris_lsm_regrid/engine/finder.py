@@ -145,7 +145,7 @@ class WeightsFinder:
             return self._build(layers)
 
         weights = self._found[layers] = MEMORY.get(key, read_or_build, counted=True)
-        if entry and (is_new or not os.path.exists(entry.path)):
+        if entry and (is_new or not entry.exists()):
             entry.write(weights)
         return weights
 

@@ -3,8 +3,7 @@
 import html
 import os
 from dataclasses import replace
-from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse
@@ -16,7 +15,7 @@ from ..cubes.target import Target
 from ..formats.description import Description
 from ..geometry.grids import PointGrid, same_heights
 from ..support import options
-from ..support.errors import GridError, MaskError
+from ..support.errors import GridError, MaskError, warn
 from ..surfaces.finding import carried_mask
 from ..surfaces.terrain import Terrain
 from ..weights.operator import Operator
@@ -78,7 +77,10 @@ class Regridder:
             assert isinstance(finder, WeightsFinder)
             finder = finder.rereading(Terrain(mask))
         pairing = SlicePairing.of(finder, cube, found)
-        regrid = partial(pairing.regrid, options=self._description.options)
+
+        def regrid(variable: Any, data: Any, others: tuple[int, ...]) -> Any:
+            return pairing.regrid(data, others, self._description.options)
+
         return build_result(cube, found, self._target, regrid, pairing.target_land)
 
     @property
@@ -169,7 +171,7 @@ class Regridder:
         path : path
             The file appears whole or not at all, and replaces any that is there.
         """
-        from ..formats.saved_regridder import SavedRegridder, save  # They would slow every start.
+        from ..formats.saved_regridder import SavedRegridder, save_weights  # Slow to import.
 
         layers, surface = self._only_layers, self._finder.target
         saved = SavedRegridder(
@@ -180,7 +182,7 @@ class Regridder:
             target_land=None if surface.values is None else surface.flags(layers[1]),
             fingerprints=self._finder.fingerprints(layers),
         )
-        save(saved, path)
+        save_weights(saved, path)
 
     def export(
         self, path: str | os.PathLike[str], format: Literal["scrip", "esmf"] = "scrip"
@@ -199,6 +201,13 @@ class Regridder:
 
         options.choice("format", format, FORMATS)
         matrix = self._weights.whole_matrix()
+        if format == "esmf" and (self._source.is_transposed or self._source.tiles):
+            warn(
+                "These weights number the source's points in C order of y and x, or of its tiles. "
+                "NCO takes the last two dimensions as they are stored, so reorder the source "
+                "first, "
+                "with ncpdq, or it will give wrong values."
+            )
         export(path, format, matrix, source=self._source.grid, target=self._target.found.grid)
 
     def _counts(self) -> dict[str, int]:
@@ -249,10 +258,10 @@ def load_regridder(path: str | os.PathLike[str], *, num_threads: int | None = No
     FileError
         If the file is damaged, is not a weights file, or is from a newer release.
     """
-    from ..formats.saved_regridder import load  # Its imports would slow every start.
+    from ..formats.saved_regridder import load_weights  # Its imports would slow every start.
 
     threads = None if num_threads is None else options.count("num_threads", num_threads)
-    saved = load(path, threads)
+    saved = load_weights(path, threads)
     return Regridder(
         description=saved.description,
         source=saved.source,

@@ -1,6 +1,7 @@
 """Build the result cube. Every pairing of grids goes back through :func:`build_result`."""
 
 import copy
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -13,13 +14,42 @@ from ..cubes.layout import Layout
 from ..cubes.target import GRID_ATTRIBUTES, Target
 from ..support.errors import warn
 from ..surfaces.conventions import mask_name
-from ..surfaces.finding import mask_variables
+from ..surfaces.finding import mask_variables, values_of_variable
 
-Regrid = Callable[[Any, tuple[int, ...]], Any]
-"""Regrids an array of (some other dimensions of the cube, in order; the source grid)."""
+Regrid = Callable[[Any, Any, tuple[int, ...]], Any]
+"""Regrids a variable's values, laid out as (some other dimensions of the cube; the grid)."""
 
 TargetLand = Callable[[], tuple[Any, tuple[int, ...]] | None]
 """Gives the target's mask, if known, and the cube's other dimensions along which it varies."""
+
+
+# These describe the source's grid, its own values, or how they were stored.
+_STALE = re.compile(
+    f"({GRID_ATTRIBUTES}|geospatial_(lat|lon|bounds)|CDI_grid_).*|actual_(range|min|max)"
+    "|least_significant_digit|_Unsigned|_ChunkSizes|number_of_grid_in_reference"
+)
+
+
+def is_stale(attribute: object, target: CubeGrid) -> bool:
+    """Say whether an attribute of the source would be untrue of a result."""
+    if attribute == "featureType":
+        return len(target.spanned) > 1
+    return _STALE.fullmatch(str(attribute)) is not None
+
+
+def lost_variables(cube: Cube, found: CubeGrid) -> list[Any]:
+    """Give what spans a cube's grid, and is no part of that grid, its masks or its levels."""
+    needed = {id(each) for each in (*cube.dim_coords, *mask_variables(cube, found))}
+    needed |= _reference_surfaces(cube)
+    of_stations = ("altitude", "station_name") if len(found.dims) == 1 else ()
+    return [
+        variable
+        for variable in (*cube.aux_coords, *cube.cell_measures(), *cube.ancillary_variables())
+        if id(variable) not in needed and _spans(cube, variable, found)
+        if not (
+            isinstance(variable, Coord) and (role_of(variable) or variable.name() in of_stations)
+        )
+    ]
 
 
 def build_result(
@@ -28,62 +58,74 @@ def build_result(
     """Regrid a cube's data and reference surfaces, and carry over all else that still holds."""
     layout = Layout(cube.ndim, found, target.found)
 
-    def regridded(data: Any, dims: tuple[int, ...]) -> tuple[Any, tuple[int, ...]]:
+    def regridded(variable: Any, dims: tuple[int, ...]) -> tuple[Any, tuple[int, ...]]:
         others = tuple(dim for dim in sorted(dims) if dim not in found.dims)
-        return layout.place(regrid(found.grid_last(data, dims), others), others)
+        data = found.grid_last(values_of_variable(variable), dims)
+        return layout.place(regrid(variable, data, others), others)
 
-    result = Cube(regridded(cube.core_data(), tuple(range(cube.ndim)))[0])
+    result = Cube(regridded(cube, tuple(range(cube.ndim)))[0])
     result.metadata = cube.metadata  # Iris copies the attributes.
     for group in (result.attributes.globals, result.attributes.locals):
-        for name in [name for name in group if name.startswith(GRID_ATTRIBUTES)]:
+        for name in [name for name in group if is_stale(name, target.found)]:
             del group[name]
-    coords = (*cube.dim_coords, *cube.aux_coords)
-    surfaces = {id(c) for factory in cube.aux_factories for c in factory.dependencies.values()}
-    kept = (
-        c for c in coords if id(c) in surfaces or set(cube.coord_dims(c)).isdisjoint(found.dims)
-    )
-    names = {each.name() for each in (*(c for c in kept if not role_of(c)), *cube.aux_factories)}
-    target.add_to(result, layout.of_axis, names)
 
-    taken = {placed.coord.name() for placed in target.coords}
-    masks = mask_variables(cube, found)
-    land = target_land() if masks else None
-    replaced = {id(mask) for mask in masks if land}
-    dim_coords = {id(coord) for coord in cube.dim_coords}
-    station_coords = ("altitude", "station_name") if len(found.dims) == 1 else ()
-    copies: dict[int, Coord] = {}
-    dropped = []
-    for variable in (*coords, *cube.cell_measures(), *cube.ancillary_variables()):
+    surfaces, dropped = _reference_surfaces(cube), lost_variables(cube, found)
+    on_target = {placed.coord.name() for placed in target.coords}
+    carried = []
+    for variable in (
+        *cube.dim_coords,
+        *cube.aux_coords,
+        *cube.cell_measures(),
+        *cube.ancillary_variables(),
+    ):
+        if _spans(cube, variable, found):
+            carried += [variable] if id(variable) in surfaces else []
+        elif isinstance(variable, Coord) and role_of(variable) and variable.name() in on_target:
+            dropped.append(variable)
+        else:
+            carried.append(variable)
+    names = {
+        each.name()
+        for each in (*carried, *cube.aux_factories)
+        if not isinstance(each, AncillaryVariable)
+    }
+    target.add_to(result, layout.of_axis, taken=names)
+
+    copies, dim_coords = {}, {id(coord) for coord in cube.dim_coords}
+    for variable in carried:
         dims = variable.cube_dims(cube)
-        on_grid = not set(dims).isdisjoint(found.dims)
-        is_coord = isinstance(variable, Coord)
-        if id(variable) in surfaces and on_grid:
-            points, dims = regridded(variable.core_points(), dims)
+        if _spans(cube, variable, found):
+            points, dims = regridded(variable, dims)
             new = AuxCoord(points)
             new.metadata = copy.deepcopy(AuxCoord.from_coord(variable).metadata)
-        elif on_grid or (is_coord and role_of(variable) and variable.name() in taken):
-            is_index = id(variable) in dim_coords or variable.name() in station_coords
-            describes_grid = is_coord and (role_of(variable) or is_index)
-            if not (on_grid and describes_grid) and id(variable) not in replaced:
-                dropped.append(variable.name())
-            continue
+            _add(result, new, dims)
         else:
             new, dims = variable.copy(), tuple(layout.of_dim[dim] for dim in dims)
-        _add(result, new, dims, is_dim=id(variable) in dim_coords and not on_grid)
+            _add(result, new, dims, is_dim=id(variable) in dim_coords)
         copies[id(variable)] = new
     for factory in cube.aux_factories:
         result.add_aux_factory(factory.updated(copies))
 
+    masks = mask_variables(cube, found)
+    land = target_land() if masks else None
     if land and not any(mask_name(placed.coord) for placed in target.coords):
         kind = AuxCoord if isinstance(masks[0], Coord) else AncillaryVariable
         values, dims = layout.place(*land)
         _add(result, kind(values, standard_name="land_binary_mask", units="1"), dims)
-    if dropped:
+    if dropped := dropped + ([] if land else masks):
         warn(
-            f"Dropped {', '.join(map(repr, dropped))} from {label_of(cube)}: they belong to its "
-            "own grid. To keep one, regrid it as a cube of its own."
+            f"Dropped {', '.join(repr(each.name()) for each in dropped)} from {label_of(cube)}: "
+            "they belong to its own grid. To keep one, regrid it as a cube of its own."
         )
     return result
+
+
+def _reference_surfaces(cube: Cube) -> set[int]:
+    return {id(coord) for factory in cube.aux_factories for coord in factory.dependencies.values()}
+
+
+def _spans(cube: Cube, variable: Any, found: CubeGrid) -> bool:
+    return not set(variable.cube_dims(cube)).isdisjoint(found.dims)
 
 
 def _add(cube: Cube, variable: Any, dims: tuple[int, ...], is_dim: bool = False) -> None:

@@ -19,10 +19,12 @@ def check_free(path: Path) -> None:
 
 
 @contextmanager
-def atomic(path: str | os.PathLike[str], overwrite: bool = True) -> Iterator[Path]:
+def atomic(
+    path: str | os.PathLike[str], overwrite: bool = True, follow_links: bool = True
+) -> Iterator[Path]:
     """Give a path beside ``path`` to write to, and move the result into place at the end."""
-    path = Path(os.path.realpath(path))
-    if not path.parent.is_dir() or (path.exists() and not path.is_file()):
+    path = Path(os.path.realpath(path) if follow_links else path)
+    if not path.parent.is_dir() or (path.exists() and not (path.is_file() or path.is_symlink())):
         raise FileError(f"Cannot write {str(path)!r}. Give a file's name, in a folder that exists.")
     partial = path.with_name(f"{PARTIAL}{uuid.uuid4().hex}{path.suffix}")
     try:

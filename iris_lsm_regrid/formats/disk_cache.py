@@ -48,6 +48,10 @@ class Entry:
         self._name = digest(key, code_version())
         self.path = folder / f"{self._name}.weights"
 
+    def exists(self) -> bool:
+        """Say whether a plain file is there. A link may be anyone's, and is never followed."""
+        return os.path.isfile(self.path) and not os.path.islink(self.path)
+
     def is_futile(self) -> bool:
         """Say whether a build for this key is known to need more of the mask than it has."""
         return os.path.lexists(self.path.with_suffix(".futile"))
@@ -60,6 +64,8 @@ class Entry:
 
     def read(self) -> Operator | None:
         """Give the weights, or None if they are absent or damaged."""
+        if not self.exists():
+            return None
         try:
             content = np.fromfile(self.path, np.uint8)
             checksum = xxhash.xxh3_128(self._name.encode())
@@ -91,7 +97,7 @@ class Entry:
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self._sweep()
-            with atomic(self.path) as partial, partial.open("xb") as stream:
+            with atomic(self.path, follow_links=False) as partial, partial.open("xb") as stream:
                 stream.writelines([checksum.digest(), *parts])
         except (OSError, FileError) as error:
             warn(

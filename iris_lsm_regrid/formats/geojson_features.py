@@ -5,6 +5,7 @@ import json
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -30,47 +31,24 @@ class Feature(NamedTuple):
     id: Any
     properties: dict[str, Any]
     parts: list[tuple[str, Any]]
+    number: int = 1
 
 
 class Document:
     """The features of a file, a mapping, or anything with ``__geo_interface__``."""
 
     def __init__(self, source: Any, where: Where = None) -> None:
+        self._place = ""  # The feature that is being read.
         is_path = isinstance(source, str | os.PathLike)
         self.name = repr(os.fspath(source)) if is_path else "the GeoJSON"
-        content = self._parse(Path(source)) if is_path else source
+        content = parse_json(source, MAX_BYTES) if is_path else source
         content = getattr(content, "__geo_interface__", content)
         self._check_system(content)
         self.features = _selected(list(self._features(content)), where, self.name)
 
     def error(self, problem: str) -> FileError:
         """Make the error for something wrong with this document."""
-        return FileError(f"Cannot use {self.name}: {problem}.")
-
-    def _parse(self, path: Path) -> Any:
-        if not path.is_file():
-            raise FileError(f"There is no file {self.name}. Check the path.")
-        if path.stat().st_size > MAX_BYTES:
-            raise self.error(f"it is over the limit of {MAX_BYTES:,} bytes. Clip or simplify it")
-        try:
-            raw = path.read_bytes()
-            text = raw.decode(json.detect_encoding(raw))
-            if _nesting(text) > MAX_NESTING:
-                raise self.error(f"its nesting is over the limit of {MAX_NESTING} levels")
-            # Editors leave a second byte-order mark, and DOS an end-of-file character.
-            return _loads(text.strip("\ufeff\x1a\x00 \t\r\n"))
-        except OSError as error:
-            raise self.error(f"{error.strerror}") from None
-        except UnicodeDecodeError as error:
-            raise self.error(
-                f"byte {error.start} is not {error.encoding}. Save it as UTF-8"
-            ) from None
-        except FileError:
-            raise
-        except ValueError as error:
-            raise self.error(
-                f"it is not valid JSON ({error}). Mend it, or export it again"
-            ) from None
+        return FileError(f"Cannot use {self._place}{self.name}: {problem}.")
 
     def _check_system(self, content: Any) -> None:
         system = content.get("crs") if isinstance(content, Mapping) else None
@@ -88,14 +66,17 @@ class Document:
         if kind not in ("FeatureCollection", "Feature"):
             yield Feature(None, {}, list(self._parts(content, 0)))
             return
-        for feature in [content] if kind == "Feature" else self._list(content, "features"):
+        listed = [content] if kind == "Feature" else self._list(content, "features")
+        for number, feature in enumerate(listed, start=1):
+            self._place = f"feature {number} of "
             if self._type(feature) != "Feature" or "geometry" not in feature:
                 raise self.error("its features must each be a Feature with a geometry")
             properties = feature.get("properties") or {}
             if not isinstance(properties, Mapping):
                 raise self.error("a feature's properties are not an object")
             parts = list(self._parts(feature["geometry"], 0))
-            yield Feature(feature.get("id"), dict(properties), parts)
+            yield Feature(feature.get("id"), dict(properties), parts, number)
+        self._place = ""
 
     def _parts(self, geometry: Any, depth: int) -> Iterator[tuple[str, Any]]:
         if geometry is None:
@@ -124,6 +105,13 @@ class Document:
             raise self.error(f"a {member['type']} has no list of {key}")
         return member[key]
 
+    @contextmanager
+    def at(self, feature: Feature) -> Iterator[None]:
+        """Name a feature in the errors that are raised meanwhile."""
+        self._place = f"feature {feature.number} of "
+        yield
+        self._place = ""
+
     def positions(self, listed: Any) -> Array:
         """Give a list of positions as rows of longitude and latitude, without any altitude."""
         try:
@@ -132,7 +120,7 @@ class Document:
             found = np.array(None)
         if found.ndim != 2 or found.dtype.kind not in "iuf" or not np.isfinite(found).all():
             raise self.error("a position is not a list of two or three finite numbers")
-        return in_degrees(found.astype(float), self.name)
+        return in_degrees(found.astype(float), self._place + self.name)
 
 
 def in_degrees(positions: Array, name: str) -> Array:
@@ -144,6 +132,34 @@ def in_degrees(positions: Array, name: str) -> Array:
             "If the coordinates are projected, convert them to EPSG:4326. Longitude comes first."
         )
     return positions.clip((-540, -90), (540, 90))
+
+
+def parse_json(source: str | os.PathLike[str], most_bytes: int) -> Any:
+    """Read a JSON file in any encoding that it marks, within limits on its size and depth."""
+    path, name = Path(source), repr(os.fspath(source))
+
+    def unusable(problem: str) -> FileError:
+        return FileError(f"Cannot use {name}: {problem}.")
+
+    if not path.is_file():
+        raise FileError(f"There is no file {name}. Check the path.")
+    if path.stat().st_size > most_bytes:
+        raise unusable(f"it is over the limit of {most_bytes:,} bytes. Clip or simplify it")
+    try:
+        raw = path.read_bytes()
+        text = raw.decode(json.detect_encoding(raw))
+        if _nesting(text) > MAX_NESTING:
+            raise unusable(f"its nesting is over the limit of {MAX_NESTING} levels")
+        # Editors leave a second byte-order mark, and DOS an end-of-file character.
+        return _loads(text.strip("\ufeff\x1a\x00 \t\r\n"))
+    except OSError as error:
+        raise unusable(f"{error.strerror}") from None
+    except UnicodeDecodeError as error:
+        raise unusable(f"byte {error.start} is not {error.encoding}. Save it as UTF-8") from None
+    except FileError:
+        raise
+    except ValueError as error:
+        raise unusable(f"it is not valid JSON ({error}). Mend it, or export it again") from None
 
 
 def _loads(text: str) -> Any:
@@ -189,6 +205,6 @@ def _selected(features: list[Feature], where: Where, name: str) -> list[Feature]
     return chosen
 
 
-def is_geojson(path: str | Path) -> bool:
+def is_geojson(path: str | os.PathLike[str]) -> bool:
     """Tell GeoJSON by its suffix."""
     return Path(path).suffix.lower() in SUFFIXES

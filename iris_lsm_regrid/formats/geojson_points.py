@@ -6,7 +6,7 @@ from iris.coord_systems import GeogCS
 from iris.cube import Cube
 
 from ..cubes.stations import points_cube
-from ..support.errors import DataError, OptionError, warn
+from ..support.errors import DataError, FileError, OptionError, warn
 from . import geojson_properties as properties
 from .geojson_features import Document, Where
 
@@ -43,7 +43,14 @@ def read_points(source: Any, *, data: str | None = None, where: Where = None) ->
         raise document.error("it has no points")
     if len(features) < len(parts):
         warn(f"Left out {len(parts) - len(features)} lines and polygons of {document.name}.")
-    lon, lat = document.positions([place for _, kind, place in parts if kind == "Point"]).T
+    places = [place for _, kind, place in parts if kind == "Point"]
+    try:
+        lon, lat = document.positions(places).T
+    except FileError:
+        for feature, place in zip(features, places, strict=True):
+            with document.at(feature):
+                document.positions([place])
+        raise
     names = list({name: None for feature in features for name in feature.properties})
     if len(names) * len(features) > 100 * sum(len(f.properties) + 1 for f in features) + 10**6:
         raise document.error("its features share too few properties to make a table")

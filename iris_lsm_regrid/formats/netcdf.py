@@ -1,50 +1,176 @@
-"""Write cubes as NetCDF that other tools read rightly."""
+"""Write cubes as NetCDF that other tools read rightly. Iris writes, and we finish."""
 
+import re
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
+import dask
 import dask.array as da
 import iris
 import netCDF4
 import numpy as np
 from iris.cube import Cube
 
-from ..support.arrays import Array, digest
+from ..cubes.coords import role_of
+from ..cubes.systems import WKT, cf_mapping_of
+from ..support.arrays import Array, digest, is_lazy
+from .cf_variables import Variable, Variables
 
-_MARK = "awaits_text"
+_MARK = "awaits_finishing"
+_LIMITS = ("valid_min", "valid_max", "valid_range")
 
 
-def _spare_value(cube: Cube) -> int | None:
-    """Find a fill value for small integers, if they use NetCDF's default as a code."""
-    if cube.dtype.kind not in "iu" or cube.dtype.itemsize > 2:
+def save_netcdf(
+    cubes: list[Cube], path: Path, *, variables: Variables, compress: int | None = None
+) -> None:
+    """Write cubes, which this changes.
+
+    Parameters
+    ----------
+    variables
+        Those that they were read from, whose fill values, compression and links are kept.
+    compress
+        The zlib level, or None for that of the input.
+    """
+    sources = [variables.get(cube.var_name) for cube in cubes]
+    if compress is None:
+        compress = max((each.storage["complevel"] for each in sources if each), default=0)
+    cubes = [_as_characters(cube) for cube in cubes]
+    texts = _set_aside_text(cubes)
+    fill_values = [_fill_value(cube, source) for cube, source in zip(cubes, sources, strict=True)]
+    for number, cube in enumerate(cubes):
+        cube.attributes.locals[_MARK] = str(number)
+        for name in _LIMITS:
+            # Whole-number limits on floats are in packed units, and would hide every value.
+            if cube.dtype.kind == "f" and np.asarray(cube.attributes.get(name)).dtype.kind in "iu":
+                del cube.attributes[name]
+    iris.save(
+        cubes, path, "nc", fill_value=fill_values, zlib=bool(compress), complevel=compress or 4
+    )
+    with netCDF4.Dataset(path, "a") as dataset:
+        dataset.set_auto_chartostring(False)
+        for variable in list(dataset.variables.values()):
+            mark = _take(variable, _MARK)
+            if mark in texts:
+                variable[...] = texts[mark].view("S1").reshape(variable.shape)
+            elif mark is not None:
+                _finish_field(dataset, variable, cubes[int(mark)], sources[int(mark)])
+            elif variable.ndim > 1 and getattr(variable.dtype, "kind", "") == "f":
+                _declare_missing(variable)
+            if (units := _take(variable, "invalid_units")) is not None:
+                variable.units = units
+
+
+def with_gaps_masked(cube: Cube) -> None:
+    """Mask a cube's NaNs, lazily if it is lazy, as files mark gaps with a number."""
+    if cube.dtype.kind == "f":
+        data = cube.core_data()
+        cube.data = (
+            data.map_blocks(_mask_nan, dtype=data.dtype) if is_lazy(data) else _mask_nan(data)
+        )
+
+
+def _mask_nan(data: Array) -> Array:
+    values = np.ma.getdata(data)
+    if not np.isnan(values.max(initial=0)):
+        return data
+    return np.ma.MaskedArray(values, np.isnan(values) | np.ma.getmaskarray(data))
+
+
+def _take(variable: Any, attribute: str) -> Any:
+    if attribute not in variable.ncattrs():
         return None
-    used = da.unique(da.ma.filled(cube.lazy_data(), 0)).compute()
-    if netCDF4.default_fillvals[cube.dtype.str[1:]] not in used:
+    value = variable.getncattr(attribute)
+    variable.delncattr(attribute)
+    return value
+
+
+def _fill_value(cube: Cube, source: Variable | None) -> Any:
+    """Choose a _FillValue. Integers get one only if needed, as xarray then reads floats."""
+    if cube.dtype.kind not in "iuf":
+        return None
+    default = netCDF4.default_fillvals[cube.dtype.str[1:]]
+    attrs = source.attrs if source else {}
+    own = np.ravel(attrs.get("_FillValue", attrs.get("missing_value", np.nan)))[0]
+    is_same_type = source and source.storage["dtype"] == cube.dtype and "scale_factor" not in attrs
+    if cube.dtype.kind == "f":
+        with_gaps_masked(cube)
+        # A small one, such as zero, might be a value of the result.
+        is_far_out = isinstance(own, np.floating) and abs(own) >= 1e9
+        return own if is_same_type and is_far_out else default
+    data = cube.lazy_data()
+    used, has_gaps = dask.compute(da.unique(da.ma.filled(data, 0)), da.ma.getmaskarray(data).any())
+    if not has_gaps and default not in used:
         return None
     limits = np.iinfo(cube.dtype)
-    spare = np.setdiff1d(np.arange(limits.min, limits.max + 1), used)
-    return int(spare[-1]) if spare.size else None
+    preferred = [own] if is_same_type and isinstance(own, np.integer) else []
+    spare = chain(preferred, [default], range(limits.max, limits.min - 1, -1))
+    return next((value for value in spare if value not in used), None)
 
 
-def save_netcdf(cubes: list[Cube], path: Path) -> None:
-    """Save through Iris, which may refuse text such as 'Köln', and then put that in as UTF-8."""
-    texts: dict[str, Array] = {}
+def _as_characters(cube: Cube) -> Cube:
+    """Give a cube of strings one more dimension, of UTF-8 bytes, which is how Iris can save it."""
+    if cube.dtype.kind == "b":
+        return cube.copy(cube.core_data().astype(np.int8))
+    if cube.dtype.kind not in "UO":
+        return cube
+    encoded = np.char.encode(np.asarray(cube.data).astype(str), "utf-8", "backslashreplace")
+    characters = Cube(np.atleast_1d(encoded).view("S1").reshape(*cube.shape, -1))
+    characters.metadata = cube.metadata
+    characters.attributes.locals["_Encoding"] = "utf-8"
+    for coord in cube.dim_coords:
+        characters.add_dim_coord(coord, cube.coord_dims(coord))
+    return characters
+
+
+def _set_aside_text(cubes: list[Cube]) -> dict[str, Array]:
+    """Put stand-ins for labels such as 'Köln', which Iris may refuse, and give their bytes."""
+    texts = {}
     for coord in (coord for cube in cubes for coord in cube.aux_coords):
         if coord.dtype.kind == "U" and not "".join(coord.points.flat).isascii():
             encoded = np.char.encode(coord.points, "utf-8", "backslashreplace")
             coord.attributes[_MARK] = key = digest(encoded)
             texts[key] = encoded
             coord.points = np.full(coord.shape, "?" * encoded.itemsize)
-    for cube in cubes:
-        for name in ("valid_min", "valid_max", "valid_range"):
-            # Whole-number limits on floats are in packed units, and would hide every value.
-            if cube.dtype.kind == "f" and np.asarray(cube.attributes.get(name)).dtype.kind in "iu":
-                del cube.attributes[name]
-    iris.save(cubes, path, "nc", fill_value=[_spare_value(cube) for cube in cubes])
-    if texts:
-        with netCDF4.Dataset(path, "a") as dataset:
-            dataset.set_auto_chartostring(False)
-            for variable in dataset.get_variables_by_attributes(
-                **{_MARK: lambda key: key in texts}
-            ):
-                variable[...] = texts[variable.getncattr(_MARK)].view("S1").reshape(variable.shape)
-                variable.delncattr(_MARK)
+    return texts
+
+
+def _finish_field(dataset: Any, variable: Any, cube: Cube, source: Variable | None) -> None:
+    if mapping := cf_mapping_of(cube):
+        name = (
+            "crs"
+            if "crs" not in dataset.variables or WKT in dataset["crs"].ncattrs()
+            else "target_crs"
+        )
+        if name not in dataset.variables:
+            dataset.createVariable(name, "i4").setncatts(mapping)
+        variable.grid_mapping = name
+    if source is None:
+        return
+    linked = getattr(variable, "ancillary_variables", "").split() + source.names(
+        "ancillary_variables"
+    )
+    if linked := [name for name in dict.fromkeys(linked) if name in dataset.variables]:
+        variable.ancillary_variables = " ".join(linked)
+    # Iris forgets the name of a dimension that has no coordinate.
+    placed = {dim for coord in cube.coords() if role_of(coord) for dim in cube.coord_dims(coord)}
+    lengths = dict(zip(source.dims, source.shape, strict=True))
+    for dim, (now, before) in enumerate(zip(variable.dimensions, source.dims, strict=False)):
+        if placed and dim >= min(placed):
+            break
+        is_free = before not in dataset.dimensions and before not in dataset.variables
+        if (
+            re.fullmatch(r"dim\d+(_\d+)?", now)
+            and is_free
+            and lengths[before] == variable.shape[dim]
+        ):
+            dataset.renameDimension(now, before)
+
+
+def _declare_missing(variable: Any) -> None:
+    """Name the fill value of a coordinate that has gaps, which Iris leaves unsaid."""
+    if "_FillValue" not in variable.ncattrs() and np.ma.is_masked(variable[...]):
+        variable.missing_value = variable.dtype.type(
+            netCDF4.default_fillvals[variable.dtype.str[1:]]
+        )

@@ -35,7 +35,7 @@ class SavedRegridder:
     fingerprints: dict[str, str]
 
 
-def save(saved: SavedRegridder, path: str | os.PathLike[str]) -> None:
+def save_weights(saved: SavedRegridder, path: str | os.PathLike[str]) -> None:
     """Write a weights file."""
     description, grid, encoder = saved.description, saved.source.grid, Encoder()
     described = {
@@ -61,7 +61,7 @@ def save(saved: SavedRegridder, path: str | os.PathLike[str]) -> None:
     weights_file.write(path, arrays, described, attributes | saved.fingerprints)
 
 
-def load(path: str | os.PathLike[str], threads: int | None) -> SavedRegridder:
+def load_weights(path: str | os.PathLike[str], threads: int | None) -> SavedRegridder:
     """Read a weights file, refusing any whose parts do not fit together."""
     arrays, described, attributes = weights_file.read(path)
     try:

@@ -12,7 +12,7 @@ from ..support.arrays import Array
 from .atomic import atomic
 
 FORMATS = ("scrip", "esmf")
-Variables = dict[str, tuple[tuple[str, ...], Array, str | None]]
+_Contents = dict[str, tuple[tuple[str, ...], Array, str | None]]
 
 
 def export(
@@ -44,8 +44,8 @@ def export(
             variable[...] = values
 
 
-def _scrip(links: Any, sides: Any) -> tuple[dict[str, str], Variables]:
-    variables: Variables = {
+def _scrip(links: Any, sides: Any) -> tuple[dict[str, str], _Contents]:
+    variables: _Contents = {
         "src_address": (("num_links",), links.col + 1, None),
         "dst_address": (("num_links",), links.row + 1, None),
         "remap_matrix": (("num_links", "num_wgts"), links.data[:, np.newaxis], None),
@@ -69,8 +69,8 @@ def _scrip(links: Any, sides: Any) -> tuple[dict[str, str], Variables]:
     return attributes, variables
 
 
-def _esmf(links: Any, sides: Any) -> tuple[dict[str, str], Variables]:
-    variables: Variables = {
+def _esmf(links: Any, sides: Any) -> tuple[dict[str, str], _Contents]:
+    variables: _Contents = {
         "S": (("n_s",), links.data, None),
         "col": (("n_s",), links.col + 1, None),
         "row": (("n_s",), links.row + 1, None),
@@ -99,8 +99,11 @@ def _esmf(links: Any, sides: Any) -> tuple[dict[str, str], Variables]:
 
 def _corners(grid: Grid, lon: Array, lat: Array) -> tuple[Array, Array]:
     """Give four corners a cell, anticlockwise. A scattered point's are the point itself."""
-    if len(grid.shape) == 1 or min(grid.shape) < 2:
+    if len(grid.shape) == 1:
         return np.repeat(lon[:, np.newaxis], 4, 1), np.repeat(lat[:, np.newaxis], 4, 1)
+    if min(grid.shape) < 2:  # NCO needs the cells of a 2-D grid to have some width.
+        east, north = np.array([[-1, 1, 1, -1], [-1, -1, 1, 1]]) * 1e-3
+        return lon[:, np.newaxis] + east, (lat[:, np.newaxis] + north).clip(-90, 90)
     x, y = (
         np.stack([a[:-1, :-1], a[:-1, 1:], a[1:, 1:], a[1:, :-1]], -1).reshape(-1, 4)
         for a in np.nan_to_num(grid.corners())

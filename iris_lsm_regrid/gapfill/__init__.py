@@ -50,6 +50,7 @@ def fill(
         For relaxation: the most sweeps.
     initzonal, initzonal_linear : bool
         For relaxation: start from each row's mean, or from straight lines along each row.
+        With both, it is the lines.
     cyclic : bool
         Whether x wraps. Other edges mirror.
     verbose : bool

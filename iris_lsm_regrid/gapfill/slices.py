@@ -9,7 +9,7 @@ import numpy as np
 
 from ..support import options
 from ..support.arrays import Array, digest, is_lazy
-from ..support.errors import DataError, OptionError, warn
+from ..support.errors import DataError, warn
 from .grids import Plane
 from .laplace import Laplace
 
@@ -51,8 +51,6 @@ class Filler:
         options.number("initial_value", self.initial_value, finite=True)
         for name in ("initzonal", "initzonal_linear", "cyclic", "verbose"):
             options.flag(name, getattr(self, name) or False)
-        if self.initzonal and self.initzonal_linear:
-            raise OptionError("initzonal and initzonal_linear are two ways to start. Choose one.")
 
     def __call__(self, data: Any, layout: Plane, land: Any = None) -> tuple[Any, Any]:
         """Give the filled array, and a flat flag for each slice that is wholly filled.

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..cubes.dataarrays import as_cube, decoded
 from ..cubes.grids import has_grid
+from ..formats.dataarrays import as_cube, decoded
 from ..support import options
 from ..support.errors import GridError, OptionError
 from .grids import Plane, is_bare, land_from_array, land_of

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from ..support import options
 from ..support.errors import OptionError
@@ -103,6 +104,26 @@ class Scheme(ABC):
         from ..engine.building import build_regridder
 
         return build_regridder(self, src_grid, target_grid)
+
+    def interpolator(self, cube: Cube, coords: Sequence[Any]) -> Callable[..., Cube]:
+        """Give the function that ``cube.interpolate(sample_points, scheme)`` calls.
+
+        Parameters
+        ----------
+        cube : Cube
+            The field to sample. Sample points carry no mask, so give ``target_mask``.
+        coords : sequence of names or coordinates
+            Latitude and longitude, on any kind of grid, or the grid's own axes. Along any
+            others, such as time, Iris interpolates.
+
+        Returns
+        -------
+        callable
+            Of ``(sample_points, collapse_scalar=True)``, with the shapes that Iris gives.
+        """
+        from ..engine.interpolating import Interpolator
+
+        return Interpolator(self, cube, coords)
 
     @abstractmethod
     def _method(self) -> Method:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from iris.cube import Cube, CubeList
 
-from ..cubes.dataarrays import as_cube, is_dataarray
+from ..formats.dataarrays import as_cube, is_dataarray
 from ..support.arrays import digest, is_lazy
 from ..support.errors import OptionError
 from .masks import BUILTIN, MaskLike

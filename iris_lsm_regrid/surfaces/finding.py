@@ -10,10 +10,10 @@ from iris.cube import Cube
 from iris.util import broadcast_to_shape
 
 from ..cubes.cube_grid import CubeGrid, label_of
-from ..cubes.dataarrays import as_cube, is_dataarray
 from ..cubes.grids import has_grid, read_grid
+from ..formats.dataarrays import as_cube, is_dataarray
 from ..formats.geojson_features import SUFFIXES
-from ..formats.loading import load
+from ..formats.loading import load_unchanging
 from ..geometry.grids import Grid, PointGrid
 from ..support.arrays import Array, is_lazy, realised, with_nan
 from ..support.errors import GridError, MaskError, with_flags
@@ -72,7 +72,7 @@ def mask_cube(mask: MaskLike, grid: Grid | None = None) -> Cube:
         return as_cube(mask)
     assert mask is not None
     if isinstance(mask, str | os.PathLike):
-        cubes, where = load([mask]), repr(os.fspath(mask))
+        cubes, where = load_unchanging(mask), repr(os.fspath(mask))
     else:
         cubes, where = mask, "the cube list"
     masks = [cube for cube in cubes if mask_name(cube)]

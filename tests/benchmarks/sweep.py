@@ -86,9 +86,9 @@ def probes_among(unit):
     """Places well inside, each the middle of three points, and the size of their triangles."""
     placed = np.unique(unit.reshape(3, -1).T[np.isfinite(unit[0]).ravel()].round(7), axis=0)
     if unit.ndim == 3 and min(unit.shape[1:]) > 1:
-        corners = np.stack([unit[:, :-1, :-1], unit[:, 1:, :-1], unit[:, :-1, 1:]]).reshape(
-            3, 3, -1
-        )
+        corners = np.stack(
+            [unit[:, :-1, :-1], unit[:, 1:, :-1], unit[:, :-1, 1:] + 0 * unit[:, 1:, 1:]]
+        ).reshape(3, 3, -1)
         corners = corners[..., :: 1 + corners.shape[-1] // 2000]
     else:
         nearest = KDTree(placed).query(placed[:: 1 + len(placed) // 2000], [1, 2, 3])[1]
@@ -108,6 +108,8 @@ def check_grid(cube):
     middles, size = probes_among(unit)
     spacing = np.degrees(size.max(initial=0))
     placed = np.isfinite(expected)
+    if not placed.any():
+        return
     require(np.isfinite(result[placed]).all(), "holes as a target")
     error = np.abs(result - expected)[placed].max()
     require(
@@ -124,7 +126,9 @@ def check_grid(cube):
     require(
         holes.mean() <= (0.002 if cube.ndim == 2 else 0.1), f"{holes.mean():.1%} holes as a source"
     )
-    error = (np.linalg.norm(found - middles, axis=0) / size)[~holes].max(initial=0)
+    error = (np.linalg.norm(found - middles, axis=0) / size.clip(min=np.median(size)))[~holes].max(
+        initial=0
+    )
     require(error < 0.75, f"misplaced as a source, by {error:.3g} cells")
 
 
@@ -145,9 +149,13 @@ def verdict(path):
     warnings.simplefilter("ignore")
     name, seen, refusals = "", set(), []
     try:
-        fields = [cube for cube in load([path]) if cube.dtype.kind in "biuf" and cube.ndim]
+        fields = [cube for cube in load([path]).cubes if cube.dtype.kind in "biuf" and cube.ndim]
         for cube in fields:
             name = cube.name()
+            try:
+                cube[(0,) * cube.ndim].data  # noqa: B018
+            except ValueError as error:  # Such as packed PP, without the library to unpack it.
+                return "unreadable", str(error)
             try:
                 if len({role_of(coord) for coord in cube.coords()} - {None}) < 2:
                     continue

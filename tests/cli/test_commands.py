@@ -79,7 +79,7 @@ def test_many_files_and_fields(coast, sample):
     iris.save(Cube([1.0, 2], long_name="index"), "index.nc")
     inputs = f"in.nc index.nc {sample('air_temp.pp')}"
     line = f"regrid {inputs} -t 2 --bounds -8 50 2 58 --no-masks -o out.nc"
-    assert "Copied 'index' unchanged" in run(line).stderr
+    assert run(line).stderr == ""
     assert sorted(cube.shape for cube in iris.load("out.nc")) == [(2,), (4, 5), (4, 5)]
     run(f"{line} --overwrite -v m01s16i203")
     cube = iris.load_cube("out.nc")
@@ -144,7 +144,7 @@ def test_an_output_is_never_replaced_unasked(monkeypatch):
 
 
 def test_a_failure_while_writing_leaves_the_old_file(monkeypatch):
-    def fail(cubes, path, saver):
+    def fail(cubes, path, saver, **options):
         path.write_text("half")
         raise RuntimeError("NetCDF: HDF error")
 

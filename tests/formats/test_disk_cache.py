@@ -132,3 +132,14 @@ def test_a_warm_cache_starts_no_build_where_the_first_window_is_too_small(tmp_pa
     assert len(builds) == 2
     assert anew(case, cache_dir=tmp_path, fallback="nearest") == expected
     assert len(builds) == 2
+
+
+def test_an_entry_that_is_a_link_is_replaced_and_never_followed(coast, tmp_path, builds):
+    expected = coast.regrid(cache_dir=tmp_path / "cache")
+    (entry,) = (tmp_path / "cache").iterdir()
+    entry.rename(tmp_path / "theirs")
+    entry.symlink_to(tmp_path / "theirs")
+    before = (tmp_path / "theirs").stat()
+    assert anew(coast, cache_dir=tmp_path / "cache") == expected
+    assert (len(builds), entry.is_symlink()) == (2, False)
+    assert (tmp_path / "theirs").stat().st_ino == before.st_ino

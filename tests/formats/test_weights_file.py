@@ -17,6 +17,7 @@ from iris_lsm_regrid import (
     LSMBilinear,
     LSMKriging,
     OptionError,
+    RegridWarning,
     Variogram,
     load_regridder,
 )
@@ -255,3 +256,19 @@ def test_cdo_and_nco_give_our_values(tool, scheme, pair, tmp_path):
     with netCDF4.Dataset(result) as file:
         found = np.ma.filled(file["air_temperature"][:], np.nan)
     assert_allclose(found, regridder(cube).data, 1e-12)
+
+
+def test_export_warns_of_an_order_that_nco_would_misread(coast, tmp_path):
+    with pytest.warns(RegridWarning, match="ncpdq"):
+        coast.map_source(make.transposed).regridder().export(tmp_path / "w.nc", "esmf")
+
+
+@pytest.mark.skipif(not shutil.which("ncks"), reason="needs NCO")
+@pytest.mark.parametrize("part", [np.s_[3:4], np.s_[:, 3:4], np.s_[3:4, 3:4]])
+def test_nco_takes_a_target_of_one_line(coast, tmp_path, part):
+    case = coast._replace(target=coast.target[part])
+    iris.save(case.cube, tmp_path / "in.nc")
+    case.regridder().export(tmp_path / "w.nc", "esmf")
+    subprocess.run(["ncks", "--map=w.nc", "in.nc", "out.nc"], cwd=tmp_path, check=True)
+    with netCDF4.Dataset(tmp_path / "out.nc") as file:
+        assert_allclose(file["air_temperature"][:], case.regrid().data)

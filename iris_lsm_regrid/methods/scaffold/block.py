@@ -56,7 +56,9 @@ class Block:
         """Give some targets' positions."""
         lon, lat = (pick(angles, self.shape, targets) for angles in self._lonlat)
         heights = self.pair.heights(self.pair.target)
-        return Places(lon, lat, None if heights is None else heights[self._rows][targets])
+        return Places(
+            lon, lat, None if heights is None else np.nan_to_num(heights[self._rows][targets])
+        )
 
     def placed(self) -> Array:
         """Give the targets that have a position."""

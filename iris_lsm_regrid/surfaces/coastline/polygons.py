@@ -30,8 +30,14 @@ class Polygons:
             in_degrees(shapely.get_coordinates(self._polygons), name)
         else:
             document = Document(source, where)
-            parts = (part for feature in document.features for part in feature.parts)
-            polygons = [_polygon(document, rings) for kind, rings in parts if kind == "Polygon"]
+            polygons = []
+            for feature in document.features:
+                with document.at(feature):
+                    polygons += [
+                        _polygon(document, rings)
+                        for kind, rings in feature.parts
+                        if kind == "Polygon"
+                    ]
             self._polygons, name = np.array(polygons), document.name
         if not self._polygons.size:
             raise OptionError(

@@ -1,0 +1,58 @@
+"""Take a Dataset apart into members."""
+
+from typing import Any
+
+import numpy as np
+from iris.coords import AncillaryVariable
+
+from ..formats.cf_positions import pairs_among
+from ..formats.cf_variables import Variables, parts_of_grids, referred_to
+from ..formats.dataarrays import cube_of
+from ..surfaces.conventions import mask_name
+from .sorting import Member
+
+
+def members_of_dataset(dataset: Any, variables: Variables) -> list[Member]:
+    """Give a decoded Dataset's variables, and the coordinates that are terms of a formula."""
+    pairs, terms = (
+        pairs_among(variables),
+        referred_to(variables, "formula_terms", "ancillary_variables"),
+    )
+    parts = parts_of_grids(variables)
+    members = []
+    for name, variable in variables.items():
+        if name in dataset.coords and (name not in terms or len(variable.dims) < 2):
+            continue
+        cube, array = None, None
+        if variable.dims and len(set(variable.dims)) == len(variable.dims) and name not in parts:
+            array = _as_numbers(
+                dataset[name].drop_vars(terms & set(dataset[name].coords) - set(dataset.dims))
+            )
+        if array is not None:
+            cube = cube_of(array, variable, variables, pairs)
+        members.append(Member(name, variable.dims, cube))
+    for member in members:
+        for name in variables[member.name].names("ancillary_variables") if member.cube else ():
+            _attach_mask(member, next((each for each in members if each.name == name), None))
+    return members
+
+
+def _as_numbers(array: Any) -> Any:
+    """Give an array that a cube can hold, with durations in seconds, or None."""
+    kind = array.dtype.kind if isinstance(array.dtype, np.dtype) else "O"
+    if kind == "m":
+        return (array / np.timedelta64(1, "s")).assign_attrs(array.attrs, units="s")
+    return array if kind in "biuf" else None
+
+
+def _attach_mask(field: Member, mask: Member | None) -> None:
+    if (
+        field.cube
+        and mask
+        and mask.cube
+        and mask_name(mask.cube)
+        and set(mask.dims) <= set(field.dims)
+    ):
+        variable = AncillaryVariable(mask.cube.core_data())
+        variable.metadata = mask.cube.metadata
+        field.cube.add_ancillary_variable(variable, [field.dims.index(dim) for dim in mask.dims])

@@ -1,0 +1,154 @@
+"""Regrid a Dataset's fields as cubes, and put a Dataset back."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from iris.coords import Coord
+from iris.cube import Cube
+
+from ..cubes.grids import read_grid
+from ..cubes.layout import Layout
+from ..engine.result import is_stale
+from ..formats.cf_variables import Variables, parts_of_grids, referred_to, variables_of_dataset
+from ..formats.dataarrays import as_cube, decoded_dataset
+from ..support.arrays import is_lazy
+from ..surfaces.conventions import mask_name
+from ..surfaces.finding import values_of_variable
+from .datasets import members_of_dataset
+from .labelled_target import LabelledTarget
+from .regridding import without_attachments
+from .sorting import Member, Sorted, field_grid, sort_out
+
+_REFERENCES = ("grid_mapping", "coordinates", "cell_measures", "bounds")
+_LAND = "land_binary_mask"
+
+
+def regrid_dataset(
+    dataset: xr.Dataset,
+    onto: LabelledTarget,
+    regrid: Callable[[list[Cube]], list[Cube]],
+    only: Hashable | None = None,
+) -> xr.Dataset:
+    """Regrid the fields with ``regrid``. With ``only``, that is the one data variable."""
+    dataset = decoded_dataset(dataset)
+    variables = variables_of_dataset(dataset)
+    found = _sort_out(dataset, variables, only)
+    prepared = [without_attachments(each.cube) for each in found.fields]
+    lost = [name for _, names in prepared for name in names]
+    found._replace(dropped=found.dropped + (lost if only is None else [])).warn_of_dropped()
+    results = dict(
+        zip(
+            (each.name for each in found.fields),
+            regrid([cube for cube, _ in prepared]),
+            strict=True,
+        )
+    )
+
+    rest = dataset.drop_dims(found.grid_dims)
+    gone = {*found.dropped, *parts_of_grids(variables)} - referred_to(variables, "bounds")
+    rest = rest.drop_vars(
+        [name for name in rest.variables if name in gone or variables[name].is_mapping]
+    )
+    other_dims = {dim for each in found.fields for dim in each.dims} - found.grid_dims
+    onto = onto.avoiding({*rest.variables, *rest.dims, *other_dims, *results})
+    data: dict[Hashable, xr.Variable] = {}
+    coords = dict(onto.coords)
+    for member in found.fields:
+        result, names = results[member.name], _dim_names(member, onto)
+        variable = _variable(dataset.variables[member.name], member.cube, result, names, onto)
+        (coords if member.name in dataset.coords else data)[member.name] = variable
+        _add_land(result, names, variable, data, coords)
+    for variable in data.values():
+        named = dict.fromkeys(str(variable.attrs.pop("ancillary_variables", "")).split())
+        if present := [name for name in named if name in data or name in coords or name in rest]:
+            variable.attrs["ancillary_variables"] = " ".join(present)
+    regridded = rest.assign_coords(coords).assign(data)
+    regridded.attrs = _still_true(dataset.attrs, onto)
+    return regridded
+
+
+def _sort_out(dataset: xr.Dataset, variables: Variables, only: Hashable | None) -> Sorted:
+    members = members_of_dataset(dataset, variables)
+    if only is not None:
+        # A lone DataArray is regridded whatever it holds, or refused with the reason.
+        own = Member(only, variables[only].dims, as_cube(dataset[only]))
+        own = next((each for each in members if each.name == only and each.cube), own)
+        grid_dims = {own.dims[dim] for dim in read_grid(own.cube).spanned}
+        terms = [each for each in members if each.name != only and field_grid(each.cube)]
+        return Sorted([own, *terms], [], [], grid_dims)
+    carried = {
+        variable.var_name
+        for each in members
+        for variable in (each.cube.ancillary_variables() if each.cube else ())
+        if mask_name(variable) == _LAND
+    }
+    found = sort_out([each for each in members if each.name not in carried], variables)
+    measures = referred_to(variables, "cell_measures") & set(dataset.coords)
+    return found._replace(dropped=found.dropped + sorted(measures))
+
+
+def _dim_names(member: Member, onto: LabelledTarget) -> list[Hashable]:
+    layout = Layout(len(member.dims), read_grid(member.cube), onto.found)
+    names = {new: member.dims[old] for old, new in layout.of_dim.items()}
+    names |= {new: onto.dims[axis] for axis, new in layout.of_axis.items()}
+    return [names[dim] for dim in range(len(names))]
+
+
+def _still_true(attrs: dict[Any, Any], onto: LabelledTarget) -> dict[Any, Any]:
+    stale = _REFERENCES + (("mesh", "location") if "mesh" in attrs else ())
+    return {k: v for k, v in attrs.items() if k not in stale and not is_stale(k, onto.found)}
+
+
+def _variable(
+    source: xr.Variable, cube: Any, result: Cube, dims: list[Hashable], onto: LabelledTarget
+) -> xr.Variable:
+    data, attrs = _unmasked(result.core_data()), _still_true(source.attrs, onto) | onto.attrs
+    if source.dtype.kind == "m":
+        data = data * 1e9 * np.timedelta64(1, "ns")
+    for name in ("standard_name", "long_name"):
+        if getattr(result, name) != getattr(cube, name):
+            attrs.pop(name, None)
+            attrs |= {name: getattr(result, name)} if getattr(result, name) else {}
+    attrs |= {
+        k: v for k, v in result.attributes.items() if k not in cube.attributes and k not in attrs
+    }
+    # Named here rather than in attrs, it is not also saved as a coordinate, which misleads Iris.
+    encoding: dict[str, Any] = {"grid_mapping": onto.mapping} if onto.mapping else {}
+    encoding |= {
+        k: source.encoding[k]
+        for k in ("zlib", "complevel", "shuffle")
+        if source.encoding.get("zlib")
+    }
+    return xr.Variable(dims, data, attrs, encoding)
+
+
+def _add_land(
+    result: Cube,
+    dims: list[Hashable],
+    field: xr.Variable,
+    data: dict[Any, Any],
+    coords: dict[Any, Any],
+) -> None:
+    """Give the target's mask the place that the source's had."""
+    for mask in (*result.coords(_LAND), *result.ancillary_variables(_LAND)):
+        spanned = [dims[dim] for dim in mask.cube_dims(result)]
+        if spanned and _LAND not in coords and _LAND not in data:
+            values = _unmasked(values_of_variable(mask))
+            attrs = {"standard_name": _LAND, "units": "1"}
+            (coords if isinstance(mask, Coord) else data)[_LAND] = xr.Variable(
+                spanned, values, attrs
+            )
+        if not isinstance(mask, Coord):
+            field.attrs["ancillary_variables"] = (
+                f"{field.attrs.get('ancillary_variables', '')} {_LAND}"
+            )
+
+
+def _unmasked(data: Any) -> Any:
+    if not np.ma.isMaskedArray(da.utils.meta_from_array(data) if is_lazy(data) else data):
+        return data
+    data = data.astype(np.promote_types(data.dtype, np.float32))
+    return (da.ma if is_lazy(data) else np.ma).filled(data, np.nan)

@@ -1,0 +1,126 @@
+"""A NetCDF file or a Dataset as plain CF variables, so that one set of rules reads both."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any, TypeAlias
+
+import netCDF4
+import numpy as np
+
+_REFERENCES = (
+    "coordinates",
+    "bounds",
+    "climatology",
+    "grid_mapping",
+    "cell_measures",
+    "ancillary_variables",
+    "formula_terms",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One variable's description, and a way to its decoded values.
+
+    Attributes
+    ----------
+    storage
+        For a file, its ``dtype``, and its ``complevel`` if it is compressed.
+    """
+
+    name: Any
+    dims: tuple[Any, ...]
+    shape: tuple[int, ...]
+    attrs: dict[str, Any]
+    is_numeric: bool
+    read: Callable[[], Any]
+    storage: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def values(self) -> Any:
+        """Its values, real or lazy, which are read once."""
+        return self.read()
+
+    @property
+    def is_mapping(self) -> bool:
+        """Whether it describes a coordinate system."""
+        return not self.attrs.keys().isdisjoint(("grid_mapping_name", "crs_wkt", "spatial_ref"))
+
+    def names(self, attribute: str) -> list[str]:
+        """Give the variables that an attribute such as ``formula_terms`` refers to."""
+        words = str(self.attrs.get(attribute, "")).replace(",", " ").split()
+        if attribute == "grid_mapping":  # Either "crs", or "crs: x y other: lat lon".
+            return [word[:-1] for word in words if word.endswith(":")] or words
+        return [word for word in words if not word.endswith(":")]
+
+
+Variables: TypeAlias = dict[Any, Variable]
+
+
+def referred_to(variables: Variables, *attributes: str) -> set[Any]:
+    """Give the names that any variable gives in some attributes."""
+    return {name for each in variables.values() for key in attributes for name in each.names(key)}
+
+
+def parts_of_grids(variables: Variables) -> set[Any]:
+    """Give the names of bounds, and of the variables that describe a UGRID mesh."""
+    meshes = {k: v for k, v in variables.items() if v.attrs.get("cf_role") == "mesh_topology"}
+    keys = {
+        k for v in meshes.values() for k in v.attrs if k.endswith(("_connectivity", "_coordinates"))
+    }
+    tables = {
+        k for k, v in variables.items() if str(v.attrs.get("cf_role")).endswith("_connectivity")
+    }
+    return {*referred_to(variables, "bounds"), *meshes, *referred_to(meshes, *keys), *tables}
+
+
+def is_netcdf(path: str | os.PathLike[str]) -> bool:
+    """Tell NetCDF, classic or HDF5, by its first bytes."""
+    with open(path, "rb") as stream:
+        return stream.read(4).startswith((b"CDF", b"\x89HDF"))
+
+
+def variables_of_file(path: str | os.PathLike[str]) -> Variables:
+    """Describe the variables of a NetCDF file, without reading their values."""
+
+    def read(name: str) -> Any:
+        with netCDF4.Dataset(path) as again:
+            return again.variables[name][...]
+
+    def describe(name: str, variable: Any) -> Variable:
+        filters = variable.filters() or {}
+        is_compressed = any(
+            filters.get(kind) for kind in ("zlib", "szip", "zstd", "bzip2", "blosc")
+        )
+        level = min(9, max(1, filters.get("complevel", 1))) if is_compressed else 0
+        return Variable(
+            name=name,
+            dims=variable.dimensions,
+            shape=variable.shape,
+            attrs={key: variable.getncattr(key) for key in variable.ncattrs()},
+            is_numeric=getattr(variable.dtype, "kind", "O") in "biuf",
+            read=partial(read, name),
+            storage={"dtype": variable.dtype, "complevel": level},
+        )
+
+    with netCDF4.Dataset(path) as dataset:
+        return {name: describe(name, variable) for name, variable in dataset.variables.items()}
+
+
+def variables_of_dataset(dataset: Any) -> Variables:
+    """Describe a Dataset's variables, with the references that xarray moved to their encoding."""
+
+    def describe(name: Any, variable: Any) -> Variable:
+        moved = {key: variable.encoding[key] for key in _REFERENCES if variable.encoding.get(key)}
+        return Variable(
+            name=name,
+            dims=variable.dims,
+            shape=variable.shape,
+            attrs=moved | variable.attrs,
+            is_numeric=isinstance(variable.dtype, np.dtype) and variable.dtype.kind in "biuf",
+            read=lambda: variable.data,
+        )
+
+    return {name: describe(name, variable) for name, variable in dataset.variables.items()}
