@@ -54,7 +54,8 @@ def decoded_dataset(dataset: Any) -> Any:
 def _decoded_variable(variable: Any) -> Any:
     import xarray as xr
 
-    if not isinstance(variable.dtype, np.dtype) or variable.dtype.kind not in "iuf":
+    is_numeric = isinstance(variable.dtype, np.dtype) and variable.dtype.kind in "iuf"
+    if not is_numeric or len(set(variable.dims)) < variable.ndim:
         return variable
     marks = (variable.attrs[name] for name in _PACKING if name in variable.attrs)
     if not all(isinstance(mark, float | np.floating) and np.isnan(mark) for mark in marks):
