@@ -20,13 +20,14 @@ from .version import __version__ as __version__
 if _TYPE_CHECKING:
     from .analysis.compare import compare_schemes
     from .analysis.geostatistics import empirical_variogram, krige
+    from .cubes.bounds import cell_areas
     from .cubes.meshes import delaunay_mesh, voronoi_cells
     from .cubes.stations import points_cube
     from .engine.regridder import Regridder, load_regridder
     from .formats.sites import read_sites
     from .methods.kriging.variogram import Variogram, fit_variogram
     from .support.cache import cache_info, clear_cache
-    from .surfaces.makers import land_mask, land_mask_from_coastline
+    from .surfaces.makers import land_fraction, land_mask, land_mask_from_coastline
 
 __all__ = [
     "DataError",
@@ -40,12 +41,14 @@ __all__ = [
     "Scheme",
     "Variogram",
     "cache_info",
+    "cell_areas",
     "clear_cache",
     "compare_schemes",
     "delaunay_mesh",
     "empirical_variogram",
     "fit_variogram",
     "krige",
+    "land_fraction",
     "land_mask",
     "land_mask_from_coastline",
     "load_regridder",
@@ -59,13 +62,14 @@ __all__ += _schemes.__all__
 _HOMES = {
     "analysis.compare": "compare_schemes",
     "analysis.geostatistics": "empirical_variogram krige",
+    "cubes.bounds": "cell_areas",
     "cubes.meshes": "delaunay_mesh voronoi_cells",
     "cubes.stations": "points_cube",
     "engine.regridder": "Regridder load_regridder",
     "formats.sites": "read_sites",
     "methods.kriging.variogram": "Variogram fit_variogram",
     "support.cache": "cache_info clear_cache",
-    "surfaces.makers": "land_mask land_mask_from_coastline",
+    "surfaces.makers": "land_fraction land_mask land_mask_from_coastline",
 }
 
 

@@ -20,7 +20,20 @@ __all__ = ["difference", "rules", "variogram"]
 
 # By flag value. The colours are Okabe and Ito's, which colour-blind readers can tell apart.
 _PLAIN = "#dddddd"
-_COLOURS = (_PLAIN, "#56b4e9", "#0072b2", "#e69f00", "#d55e00", "white", _PLAIN, _PLAIN, "#009e73")
+_COLOURS = (
+    _PLAIN,
+    "#56b4e9",
+    "#0072b2",
+    "#e69f00",
+    "#d55e00",
+    "white",
+    _PLAIN,
+    _PLAIN,
+    "#009e73",
+    _PLAIN,
+    _PLAIN,
+    "#555555",
+)
 
 
 def rules(regridder: Regridder, *, ax: Axes | None = None) -> Axes:

@@ -9,6 +9,7 @@ from iris.cube import Cube
 from .collection.labelled_result import regrid_dataset
 from .collection.labelled_target import LabelledTarget
 from .collection.regridding import Regridders
+from .schemes.base import Scheme
 from .support.errors import OptionError
 
 __all__ = ["regrid"]
@@ -40,7 +41,12 @@ def regrid(obj: Labelled, target: xr.DataArray | xr.Dataset | Cube, scheme: Any)
     onto = LabelledTarget.of(target)
     regrid_fields = partial(Regridders(onto.cube).regrid, scheme=scheme)
     if isinstance(obj, xr.Dataset):
-        return regrid_dataset(obj, onto, regrid_fields)
+        return regrid_dataset(
+            obj,
+            onto,
+            regrid_fields,
+            with_bounds=isinstance(scheme, Scheme) and scheme._method().conserves,
+        )
     name = obj.name if obj.name is not None and obj.name not in obj.coords else "unnamed"
     return regrid_dataset(obj.to_dataset(name=name), onto, regrid_fields, only=name)[name].rename(
         obj.name

@@ -3,7 +3,7 @@ from pathlib import Path
 import iris
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from iris_lsm_regrid import clear_cache
 from tests import builders as make
@@ -14,6 +14,8 @@ settings.register_profile(
     database=None,
     deadline=None,
     max_examples=40,
+    # Shrinking a failure that regrids can take many minutes.
+    phases=[Phase.explicit, Phase.generate],
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

@@ -1,14 +1,15 @@
-"""Score schemes on the user's own field: thin it, regrid it back, and measure the error."""
+"""Score schemes on the user's own field: coarsen it, regrid it back, and measure the error."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from iris.coords import AuxCoord
+from iris.coords import AuxCoord, DimCoord
 from iris.cube import Cube
 
-from ..cubes.coords import role_of
+from ..cubes.bounds import with_bounds
+from ..cubes.coords import ROTATED, TRUE, role_of
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.grids import read_grid
 from ..cubes.target import Target
@@ -21,7 +22,8 @@ from ..support.errors import DataError, MaskError, OptionError
 from ..surfaces.arguments import check_mask
 from ..surfaces.finding import find_mask
 from ..surfaces.masks import MaskLike
-from ..surfaces.sampling import sample
+from ..surfaces.orography import check_orography, find_orography
+from ..surfaces.terrain import Terrain
 
 
 class Score(NamedTuple):
@@ -43,9 +45,15 @@ class Scores(dict[str, Score]):
 
 
 def compare_schemes(
-    cube: Cube, mask: MaskLike, schemes: Mapping[str, Any] | Sequence[Any], *, factor: int = 2
+    cube: Cube,
+    mask: MaskLike,
+    schemes: Mapping[str, Any] | Sequence[Any],
+    *,
+    factor: int = 2,
+    orography: MaskLike = None,
+    coarsen: Literal["thin", "mean"] = "thin",
 ) -> Scores:
-    """Keep every n-th point of a field, regrid back, and give each scheme's errors.
+    """Coarsen a field, regrid it back, and give each scheme's errors.
 
     A dropped point is coastal if plain bilinear interpolation would give it weight from
     the other surface, and open if not. Only points that every scheme fills are scored.
@@ -60,6 +68,11 @@ def compare_schemes(
         Any Iris regridding schemes.
     factor : int
         The n. Of stations or a mesh, one point in n² is kept, at random with a fixed seed.
+    orography : Cube or path, optional
+        Its heights, which replace those of `LSMDownscale`. By default, any that it carries.
+    coarsen : {"thin", "mean"}
+        Whether to keep every n-th point, or take the mean of each n by n, as a coarser model
+        would hold. The land fraction and the heights are coarsened in the same way.
 
     Returns
     -------
@@ -68,31 +81,39 @@ def compare_schemes(
         root-mean-square errors, and the counts ``n_coastal`` and ``n_open``.
     """
     check_mask(mask, "mask")
+    check_orography(orography, "orography")
     factor = options.count("factor", factor, 2)
     named = dict(schemes) if isinstance(schemes, Mapping) else _named(schemes)
     if not named or not all(hasattr(scheme, "regridder") for scheme in named.values()):
         raise OptionError("schemes must be a list or dict of schemes, such as [LSMBilinear()].")
     found = read_grid(cube)
-    flags = sample(find_mask(mask, cube, found, "source"), found.grid).flags()
-    if flags.size != found.grid.size or (flags == UNKNOWN).any():
-        raise MaskError(f"The mask must be one slice, and cover all of {label_of(cube)}.")
-    truth = with_nan(found.grid_last(cube.core_data(), tuple(range(cube.ndim))))
-    truth = truth.reshape(-1, *found.grid.shape)
-    fields, land = _bare(cube, found, truth, flags.reshape(found.grid.shape))
-
-    kept: tuple[Any, ...] = (slice(None, None, factor),) * 2
-    if len(found.dims) == 1:
-        kept = (np.sort(np.random.default_rng(0).permutation(flags.size)[:: factor**2]),)
-    thin, thin_land = fields[(slice(None), *kept)], land[kept]
-    errors, scored = {}, np.isfinite(truth)
-    scored[(slice(None), *kept)] = False
+    options.choice("coarsen", coarsen, ("thin", "mean"))
+    fields, land, heights = _with_ground(cube, found, mask, orography)
+    truth, flags = fields.data, land.data.ravel() >= 0.5
+    scored = np.isfinite(truth)
+    if coarsen == "mean":
+        coarse, coarse_land, coarse_heights = (
+            each and _means(each, factor) for each in (fields, land, heights)
+        )
+    else:
+        kept: tuple[Any, ...] = (..., *[slice(None, None, factor)] * 2)
+        if len(found.dims) == 1:
+            kept = (..., np.sort(np.random.default_rng(0).permutation(flags.size)[:: factor**2]))
+        coarse, coarse_land, coarse_heights = (
+            each and each[kept] for each in (fields, land, heights)
+        )
+        scored[kept] = False
+    errors = {}
     for name, scheme in named.items():
         if isinstance(scheme, Scheme):
-            scheme = replace(scheme, source_mask=thin_land, target_mask=land)
-        errors[name] = with_nan(thin.regrid(land, scheme).data) - truth
+            scheme = replace(scheme, source_mask=coarse_land, target_mask=land)
+        if hasattr(scheme, "source_orography"):
+            scheme = replace(scheme, source_orography=coarse_heights, target_orography=heights)
+        errors[name] = with_nan(coarse.regrid(land, scheme).data) - truth
         scored &= np.isfinite(errors[name])
-    plain = abs(LSMBilinear(use_masks=False).regridder(thin_land, land).matrix)
-    other = np.where(flags, plain @ (1 - thin_land.data.ravel()), plain @ thin_land.data.ravel())
+    plain = abs(LSMBilinear(use_masks=False).regridder(coarse_land, land).matrix)
+    is_land = coarse_land.data.ravel() >= 0.5
+    other = np.where(flags, plain @ ~is_land, plain @ is_land)
     scored &= (plain.sum(axis=1) > 0).reshape(land.shape)
     if not scored.any():
         raise DataError(f"No dropped point of {label_of(cube)} is filled. Use a smaller factor.")
@@ -110,19 +131,75 @@ def _named(schemes: Any) -> dict[str, Any]:
     return {repr(scheme): scheme for scheme in listed}
 
 
-def _bare(cube: Cube, found: CubeGrid, values: Array, flags: Array) -> tuple[Cube, Cube]:
-    """Give the fields and the mask with the grid last, and with nothing that cannot be sliced."""
-    if None in found.dims:
-        raise DataError(f"The grid of {label_of(cube)} is one line. Pass a whole field.")
+def _with_ground(
+    cube: Cube, found: CubeGrid, mask: MaskLike, orography: MaskLike
+) -> tuple[Cube, Cube, Any]:
+    """Give the fields, the land and any heights, with the grid last and nothing else on it."""
+    if None in found.dims or found.tiles:
+        raise DataError(
+            f"The grid of {label_of(cube)} is one line, or tiles. Pass one whole field."
+        )
+    terrain = Terrain(
+        find_mask(mask, cube, found, "source"), find_orography(orography, cube, found, "source")
+    )
+    surface = terrain.sample(with_bounds(cube, found).grid, as_fraction=True)
+    if surface.layers or (surface.flags() == UNKNOWN).any():
+        raise MaskError(f"The mask must be one slice, and cover all of {label_of(cube)}.")
+    fraction, height = surface.ground()
+    # A cell's own point may be land where most of it is sea. Its flag must not change.
+    fraction = np.where(surface.flags(), fraction.clip(min=0.5), fraction.clip(max=0.4999))
     target = Target.of(cube)
-    placed = [p for p in target.coords if role_of(p.coord)]
-    if cube.mesh:
-        placed = [p._replace(coord=AuxCoord.from_coord(p.coord)) for p in placed]
-    target = replace(target, coords=tuple(placed))
-    fields, land = Cube(values), Cube(flags.astype(np.int8), "land_binary_mask", units="1")
-    target.add_to(fields, {axis: axis + 1 for axis in range(flags.ndim)})
-    target.add_to(land, {axis: axis for axis in range(flags.ndim)})
-    return fields, land
+    placed = [p._replace(coord=_without_bounds(p.coord)) for p in target.coords if role_of(p.coord)]
+    target, shape = replace(target, coords=tuple(placed)), found.grid.shape
+
+    def on_grid(values: Array, **metadata: Any) -> Cube:
+        bare = Cube(values, **metadata)
+        target.add_to(bare, {axis: axis + values.ndim - len(shape) for axis in range(len(shape))})
+        return bare
+
+    values = with_nan(found.grid_last(cube.core_data(), tuple(range(cube.ndim))))
+    return (
+        on_grid(values.reshape(-1, *shape), long_name=cube.name(), units=cube.units),
+        on_grid(fraction.reshape(shape), standard_name="land_area_fraction", units="1"),
+        None
+        if height is None
+        else on_grid(height.reshape(shape), standard_name="surface_altitude", units="m"),
+    )
+
+
+def _without_bounds(coord: Any) -> Any:
+    """Give a plain coordinate. A thinned grid's cells are not those of the points it keeps."""
+    coord = coord.copy() if isinstance(coord, DimCoord) else AuxCoord.from_coord(coord)
+    coord.bounds = None
+    return coord
+
+
+def _means(cube: Cube, factor: int) -> Cube:
+    """Average each whole block of rows and columns, and its positions."""
+    found = read_grid(cube)
+    if len(found.dims) != 2 or min(found.shape) < 2 * factor:
+        raise OptionError(
+            "coarsen='mean' needs rows and columns, and two blocks of each. Use 'thin'."
+        )
+
+    def mean(values: Array, axes: Iterable[int]) -> Array:
+        for axis in axes:
+            values = np.moveaxis(values, axis, -1)
+            blocks = values[..., : values.shape[-1] // factor * factor].reshape(
+                *values.shape[:-1], -1, factor
+            )
+            values = np.moveaxis(blocks.mean(axis=-1), -1, axis)
+        return values
+
+    starts = (slice(0, length // factor * factor, factor) for length in found.shape)
+    coarse = cube[(..., *starts)].copy(mean(cube.data, (-2, -1)))
+    for old, new in zip(cube.coords(), coarse.coords(), strict=True):
+        points = old.points.astype(float)
+        if role_of(old) in ((TRUE, "x"), (ROTATED, "x")) and not str(old.units).startswith("rad"):
+            for axis in range(points.ndim):
+                points = np.unwrap(points, period=360, axis=axis)
+        new.points = mean(points, range(points.ndim))
+    return coarse
 
 
 def _rms(errors: Array) -> float:

@@ -153,6 +153,7 @@ def weights(**arguments: Any) -> None:
 @BOUNDS
 @flag("--coastline", str, "GeoJSON polygons. The default is the built-in coastline.")
 @flag("--where", str, "Use only features with KEY=VALUE. May repeat.", multiple=True)
+@flag("--fraction", bool, "Give the share of each cell that is land, not 0 and 1.")
 @flag("--from-values", bool, "Read the mask from the field's values, not from a coastline.")
 @flag("--threshold", float, "From values: the least fraction that is land.")
 @flag("--land-values", float, "From values: a code that means land. May repeat.", multiple=True)

@@ -9,7 +9,7 @@ import iris
 import numpy as np
 from iris.cube import Cube
 
-from ..collection.regridding import Regridders, without_attachments
+from ..collection.regridding import Change, Regridders, stripped
 from ..collection.sorting import members_of, sort_out
 from ..cubes.target import GRID_ATTRIBUTES
 from ..engine.regridder import load_regridder
@@ -21,13 +21,12 @@ from ..gapfill import fill_cube
 from ..gapfill.grids import Plane
 from ..support.errors import FileError, GridError, OptionError, RegridError
 from ..surfaces.finding import mask_cube
-from ..surfaces.makers import land_mask, land_mask_from_coastline
+from ..surfaces.makers import land_fraction, land_mask, land_mask_from_coastline
 from .inputs import collection_of, flags, grid_of, scheme_of, selection, spacing_in, stated_for
 from .messages import explained, fail
 from .saving import Writing, format_of, save, stamped
 
 Given = dict[str, Any]
-Change = Callable[[list[Cube]], list[Cube]]
 
 
 def run(name: str, given: Given, arguments: list[str]) -> int:
@@ -103,7 +102,7 @@ def _changed(loaded: Loaded, change: Change, keeps_grid: bool) -> list[Cube]:
     members = members_of(loaded.cubes, loaded.variables)
     if keeps_grid:
         fields = [cube for cube in loaded.cubes if _is_fillable(cube)] or list(loaded.cubes)
-        return change(fields) + [
+        return change(fields, []) + [
             cube for cube in loaded.cubes if not any(cube is each for each in fields)
         ]
     found = sort_out(members, loaded.variables)
@@ -114,11 +113,11 @@ def _changed(loaded: Loaded, change: Change, keeps_grid: bool) -> list[Cube]:
         for factory in cube.aux_factories
         for coord in filter(None, factory.dependencies.values())
     } & referred_to(loaded.variables, "formula_terms")
-    prepared = [without_attachments(each.cube) for each in found.fields if each.name not in terms]
-    regridded = {each.name for each in found.fields}
-    lost = [name for _, names in prepared for name in names if name not in regridded]
+    lost: list[str] = []
+    results = change([each.cube for each in found.fields if each.name not in terms], lost)
+    lost = [name for name in lost if all(name != each.name for each in found.fields)]
     found._replace(dropped=found.dropped + lost).warn_of_dropped()
-    return change([cube for cube, _ in prepared]) + [each.cube for each in found.kept]
+    return results + [each.cube for each in found.kept]
 
 
 def _target(given: Given, writing: Writing | None = None) -> Cube:
@@ -151,18 +150,18 @@ def _regridding(given: Given, writing: Writing) -> Change:
         regridders, scheme = Regridders(_target(given, writing)), scheme_of(given)
         # A mask that one file carries must not serve the next.
         is_shared = scheme.source_mask is not None or not scheme.use_masks
-        return lambda cubes: (regridders if is_shared else Regridders(regridders.target)).regrid(
-            cubes, scheme
-        )
+        return lambda cubes, lost: (
+            regridders if is_shared else Regridders(regridders.target)
+        ).regrid(cubes, lost, scheme)
     path, threads = given.pop("weights"), given.pop("num_threads", None)
     if given:
         raise OptionError(f"--weights settles the target and scheme, so leave out {flags(given)}.")
     regridder = load_regridder(path, num_threads=threads)
-    return lambda cubes: list(map(regridder, cubes))
+    return lambda cubes, lost: [regridder(stripped(cube, regridder, lost)) for cube in cubes]
 
 
 def _filling(given: Given) -> Change:
-    return lambda cubes: [fill_cube(cube, **given) for cube in cubes]
+    return lambda cubes, _: [fill_cube(cube, **given) for cube in cubes]
 
 
 def _is_fillable(cube: Cube) -> bool:
@@ -201,7 +200,8 @@ def _mask(given: Given, writing: Writing) -> Cube:
         grid = grid_of(text, given.get("bounds"), names, stated=stated)
         where = selection(given.get("where", ()))
         grid = _as_written(grid, text, writing)
-        return land_mask_from_coastline(grid, given.get("coastline", "builtin"), where=where)
+        make = land_fraction if given.get("fraction") else land_mask_from_coastline
+        return make(grid, given.get("coastline", "builtin"), where=where)
     if given:
         raise OptionError(f"A mask from a field's values does not take {flags(given)}.")
     cube = mask_cube(collection_of([text], names, stated).cubes)

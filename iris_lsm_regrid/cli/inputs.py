@@ -128,10 +128,19 @@ def scheme_of(given: dict[str, Any]) -> Scheme:
         raise OptionError(f"{flags(shape)} needs --variogram, to name the model.")
     if "variogram" in given:
         given["variogram"] = Variogram(given["variogram"], **shape)
+    if "limits" in given:
+        given["limits"] = _limits(given["limits"])
     given["use_masks"] = not given.pop("no_masks", False)
     if foreign := set(given) - {option.name for option in fields(kind)}:
         raise OptionError(f"The {name} scheme does not take {flags(foreign)}.")
     return kind(**given)
+
+
+def _limits(text: str) -> Any:
+    try:
+        return tuple(map(float, text.split(",")))
+    except ValueError:
+        return None if text == "none" else text
 
 
 def selection(pairs: tuple[str, ...]) -> dict[str, list[Any]] | None:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from iris.coords import AncillaryVariable
+from iris.coords import AncillaryVariable, CellMeasure
 
 from ..formats.cf_positions import pairs_among
 from ..formats.cf_variables import Variables, parts_of_grids, referred_to
@@ -16,7 +16,7 @@ def members_of_dataset(dataset: Any, variables: Variables) -> list[Member]:
     """Give a decoded Dataset's variables, and the coordinates that are terms of a formula."""
     pairs, terms = (
         pairs_among(variables),
-        referred_to(variables, "formula_terms", "ancillary_variables"),
+        referred_to(variables, "formula_terms", "ancillary_variables", "cell_measures"),
     )
     parts = parts_of_grids(variables)
     members = []
@@ -32,8 +32,11 @@ def members_of_dataset(dataset: Any, variables: Variables) -> list[Member]:
             cube = cube_of(array, variable, variables, pairs)
         members.append(Member(name, variable.dims, cube))
     for member in members:
-        for name in variables[member.name].names("ancillary_variables") if member.cube else ():
-            _attach_mask(member, next((each for each in members if each.name == name), None))
+        for attribute in ("ancillary_variables", "cell_measures"):
+            for other in (
+                each for each in members if each.name in variables[member.name].names(attribute)
+            ):
+                _attach(member, other, is_measure=attribute == "cell_measures")
     return members
 
 
@@ -45,14 +48,16 @@ def _as_numbers(array: Any) -> Any:
     return array if kind in "biuf" else None
 
 
-def _attach_mask(field: Member, mask: Member | None) -> None:
-    if (
-        field.cube
-        and mask
-        and mask.cube
-        and mask_name(mask.cube)
-        and set(mask.dims) <= set(field.dims)
-    ):
-        variable = AncillaryVariable(mask.cube.core_data())
-        variable.metadata = mask.cube.metadata
-        field.cube.add_ancillary_variable(variable, [field.dims.index(dim) for dim in mask.dims])
+def _attach(field: Member, other: Member, is_measure: bool) -> None:
+    """Give a field the mask or the areas that it names. Its other ancillaries stay fields."""
+    if field.cube is None or other.cube is None or not set(other.dims) <= set(field.dims):
+        return
+    dims = [field.dims.index(dim) for dim in other.dims]
+    if is_measure and other.cube.units.is_convertible("m2"):
+        field.cube.add_cell_measure(
+            CellMeasure(other.cube.core_data(), var_name=other.cube.var_name), dims
+        )
+    elif mask_name(other.cube):
+        variable = AncillaryVariable(other.cube.core_data())
+        variable.metadata = other.cube.metadata
+        field.cube.add_ancillary_variable(variable, dims)

@@ -1,6 +1,6 @@
 """Regrid a Dataset's fields as cubes, and put a Dataset back."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from typing import Any
 
 import dask.array as da
@@ -9,6 +9,7 @@ import xarray as xr
 from iris.coords import Coord
 from iris.cube import Cube
 
+from ..cubes.coords import role_of
 from ..cubes.grids import read_grid
 from ..cubes.layout import Layout
 from ..engine.result import is_stale
@@ -19,7 +20,7 @@ from ..surfaces.conventions import mask_name
 from ..surfaces.finding import values_of_variable
 from .datasets import members_of_dataset
 from .labelled_target import LabelledTarget
-from .regridding import without_attachments
+from .regridding import Change
 from .sorting import Member, Sorted, field_grid, sort_out
 
 _REFERENCES = ("grid_mapping", "coordinates", "cell_measures", "bounds")
@@ -29,23 +30,20 @@ _LAND = "land_binary_mask"
 def regrid_dataset(
     dataset: xr.Dataset,
     onto: LabelledTarget,
-    regrid: Callable[[list[Cube]], list[Cube]],
+    regrid: Change,
     only: Hashable | None = None,
+    with_bounds: bool = False,
 ) -> xr.Dataset:
     """Regrid the fields with ``regrid``. With ``only``, that is the one data variable."""
     dataset = decoded_dataset(dataset)
     variables = variables_of_dataset(dataset)
     found = _sort_out(dataset, variables, only)
-    prepared = [without_attachments(each.cube) for each in found.fields]
-    lost = [name for _, names in prepared for name in names]
-    found._replace(dropped=found.dropped + (lost if only is None else [])).warn_of_dropped()
-    results = dict(
-        zip(
-            (each.name for each in found.fields),
-            regrid([cube for cube, _ in prepared]),
-            strict=True,
-        )
-    )
+    lost: list[str] = []
+    regridded_cubes = regrid([each.cube for each in found.fields], lost)
+    results = dict(zip((each.name for each in found.fields), regridded_cubes, strict=True))
+    remade = {each.var_name for result in regridded_cubes for each in result.cell_measures()}
+    dropped = [name for name in found.dropped + lost if name not in remade and name not in results]
+    found._replace(dropped=dropped if only is None else []).warn_of_dropped()
 
     rest = dataset.drop_dims(found.grid_dims)
     gone = {*found.dropped, *parts_of_grids(variables)} - referred_to(variables, "bounds")
@@ -61,6 +59,14 @@ def regrid_dataset(
         variable = _variable(dataset.variables[member.name], member.cube, result, names, onto)
         (coords if member.name in dataset.coords else data)[member.name] = variable
         _add_land(result, names, variable, data, coords)
+        _add_cells(
+            result,
+            names,
+            variable,
+            coords if only else data,
+            coords,
+            with_bounds=with_bounds and only is None,
+        )
     for variable in data.values():
         named = dict.fromkeys(str(variable.attrs.pop("ancillary_variables", "")).split())
         if present := [name for name in named if name in data or name in coords or name in rest]:
@@ -145,6 +151,32 @@ def _add_land(
             field.attrs["ancillary_variables"] = (
                 f"{field.attrs.get('ancillary_variables', '')} {_LAND}"
             )
+
+
+def _add_cells(
+    result: Cube,
+    dims: list[Hashable],
+    field: xr.Variable,
+    data: dict[Any, Any],
+    coords: dict[Any, Any],
+    with_bounds: bool,
+) -> None:
+    """Give an area-weighted result its areas, and, if it is a Dataset, its bounds."""
+    for measure in result.cell_measures():
+        spanned = [dims[dim] for dim in measure.cube_dims(result)]
+        data[measure.var_name] = xr.Variable(
+            spanned, measure.data, {"standard_name": "cell_area", "units": "m2"}
+        )
+        field.attrs["cell_measures"] = f"area: {measure.var_name}"
+    for coord in result.coords() if with_bounds else ():
+        name = coord.var_name or coord.name()
+        is_own = name in coords and coords[name].shape == coord.shape and role_of(coord)
+        if is_own and coord.has_bounds() and f"{name}_bnds" not in coords:
+            corners = "bnds" if coord.nbounds == 2 else f"vertices_{coord.nbounds}"
+            coords[f"{name}_bnds"] = xr.Variable(
+                (*coords[name].dims, corners), _unmasked(coord.bounds)
+            )
+            coords[name].encoding["bounds"] = f"{name}_bnds"
 
 
 def _unmasked(data: Any) -> Any:

@@ -1,14 +1,15 @@
 """Regrid a collection's fields, with one regridder for each grid and scheme."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 from iris.coords import AncillaryVariable, CellMeasure
 from iris.cube import Cube
 
+from ..cubes.bounds import with_bounds
 from ..cubes.coords import is_series
 from ..cubes.grids import read_grid
-from ..engine.result import lost_variables
+from ..engine.regridder import Regridder
 from ..schemes.base import Scheme
 from ..surfaces.conventions import mask_name
 from ..surfaces.finding import mask_variables
@@ -26,34 +27,42 @@ class Regridders:
         """Give the regridder for a cube's grid."""
         if not isinstance(scheme, Scheme):
             return lambda each: each.regrid(self.target, scheme)
-        key = id(scheme), read_grid(cube).grid.digest
+        found = read_grid(cube)
+        grid = with_bounds(cube, found).grid if scheme._method().conserves else found.grid
+        key = id(scheme), grid.digest
         if key not in self._made:
             self._made[key] = scheme, scheme.regridder(cube, self.target)
         return self._made[key][1]
 
-    def regrid(self, cubes: list[Cube], scheme: Any) -> list[Cube]:
+    def regrid(self, cubes: list[Cube], lost: list[str], scheme: Any) -> list[Cube]:
         """Regrid some fields. One that carries no mask shares that of another on its grid."""
         for cube in cubes:
             if mask_variables(cube, read_grid(cube)):
                 self.regridder(cube, scheme)
-        return [self.regridder(cube, scheme)(cube) for cube in cubes]
+        regridders = [self.regridder(cube, scheme) for cube in cubes]
+        return [
+            each(stripped(cube, each, lost)) for cube, each in zip(cubes, regridders, strict=True)
+        ]
 
 
-def without_attachments(cube: Cube) -> tuple[Cube, list[str]]:
-    """Give a field less what a result would drop, so that one warning can name it all."""
-    found = read_grid(cube)
-    if not lost_variables(cube, found):
-        return cube, []
+def stripped(cube: Cube, regridder: Any, names: list[str]) -> Cube:
+    """Give a field less what a regridder would drop with a warning, and add those to ``names``."""
+    if not isinstance(regridder, Regridder) or not regridder._lost(cube):
+        return cube
     bare = cube.copy(cube.core_data())
-    lost = lost_variables(bare, found)
-    for variable in lost:
+    for variable in regridder._lost(bare):
+        names.append(variable.var_name or variable.name())
         if isinstance(variable, CellMeasure):
             bare.remove_cell_measure(variable)
         elif isinstance(variable, AncillaryVariable):
             bare.remove_ancillary_variable(variable)
         else:
             bare.remove_coord(variable)
-    return bare, [variable.var_name or variable.name() for variable in lost]
+    return bare
+
+
+Change: TypeAlias = Callable[[list[Cube], list[str]], list[Cube]]
+"""Regrids some fields, and adds to a list the names of what they lose."""
 
 
 def ancillary_fields(cubes: Iterable[Cube]) -> list[Cube]:

@@ -23,6 +23,8 @@ class CubeGrid:
         What kind of grid it is, and which coordinates gave it.
     doubt
         What to warn of, if the cube's coordinates disagree.
+    read_from, offset
+        The metadata of the coordinates that gave x and y, and what was added to them.
     """
 
     grid: Grid
@@ -30,6 +32,8 @@ class CubeGrid:
     tiles: tuple[int, ...] | None = None
     origin: str = field(default="", compare=False)
     doubt: str = field(default="", compare=False)
+    read_from: tuple[Any, ...] = field(default=(), compare=False)
+    offset: tuple[float, float] = field(default=(0.0, 0.0), compare=False)
 
     @property
     def shape(self) -> tuple[int, ...]:

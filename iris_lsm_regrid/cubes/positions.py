@@ -1,5 +1,7 @@
 """Read one candidate's coordinates as a grid."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyproj
 from iris.coords import Coord
@@ -43,7 +45,10 @@ def read(cube: Cube, candidate: Candidate, offset: tuple[float, float]) -> CubeG
     """Give the grid of some coordinates, once ``offset`` is added to x and y."""
     assert candidate.chart is not None
     reader = _rectilinear if candidate.is_rectilinear else _points
-    return reader(cube, candidate, candidate.chart.projection, offset)
+    found = reader(cube, candidate, candidate.chart.projection, offset)
+    return replace(
+        found, read_from=tuple(coord.metadata for coord in candidate.coords), offset=offset
+    )
 
 
 def _rectilinear(

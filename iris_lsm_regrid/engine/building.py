@@ -1,37 +1,32 @@
 """The steps from a scheme's arguments and two cubes to a regridder."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from iris.cube import Cube
 
+from ..cubes.bounds import with_bounds, with_cell_bounds
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.grids import read_grid
 from ..cubes.target import Target
 from ..formats.description import Description
 from ..geometry.grids import RectilinearGrid
 from ..methods.scaffold.method import Method
-from ..support.errors import GridError, MaskError, warn
+from ..support.arrays import is_lazy
+from ..support.errors import GridError, MaskError, OptionError, warn
 from ..surfaces.conventions import mask_name
 from ..surfaces.finding import find_mask
-from ..surfaces.masks import MaskLike
 from ..surfaces.sampling import sample
 from ..surfaces.surface import Surface
 from ..surfaces.terrain import Terrain
-from ..weights.operator import ApplyOptions, Operator
+from ..weights.operator import ApplyOptions, Limits, Operator
 from ..weights.rules import Rule
 from .finder import WeightsFinder
 from .regridder import Regridder
 from .slices import SlicePairing
-
-
-def terrain_of(
-    cube: Cube, found: CubeGrid, side: str, *, mask: MaskLike, use_masks: bool
-) -> Terrain:
-    """Find what a scheme's arguments say of one side's ground."""
-    return Terrain(find_mask(mask, cube, found, side) if use_masks else None)
 
 
 def build_regridder(scheme: Any, source_cube: Cube, target_cube: Cube) -> Regridder:
@@ -39,14 +34,14 @@ def build_regridder(scheme: Any, source_cube: Cube, target_cube: Cube) -> Regrid
 
     ``scheme`` has the shared options, and the hooks that `Scheme` declares.
     """
-    source, target = read_grid(source_cube), Target.of(target_cube, is_mask=mask_name)
-    check_source(source_cube, source)
-    for doubt in dict.fromkeys(filter(None, (source.doubt, target.found.doubt))):
-        warn(doubt)
     method: Method = scheme._method()
+    source, target = _grids(source_cube, target_cube, method)
     source_terrain = scheme._terrain(source_cube, source, "source")
     target_terrain = scheme._terrain(target_cube, target.found, "target")
-    target_surface = target_terrain.sample(target.found.grid, threads=scheme.num_threads)
+    _check_heights(source_terrain, target_terrain)
+    target_surface = target_terrain.sample(
+        target.found.grid, threads=scheme.num_threads, as_fraction=method.reads_fractions
+    )
     is_overruled = scheme.use_masks and scheme.target_mask is not None
     if is_overruled and _carries_another(target_cube, target, target_surface):
         target = target.without(mask_name)
@@ -71,23 +66,66 @@ def build_regridder(scheme: Any, source_cube: Cube, target_cube: Cube) -> Regrid
     _check_overlap(weights, source_cube, finder, is_strict=scheme.extrapolation_mode == "error")
     understood = {
         "Source grid": source.origin,
-        "Source mask": source_terrain.account(source.grid),
+        **source_terrain.account("Source", source.grid),
         "Target grid": target.found.origin,
-        "Target mask": target_terrain.account(target.found.grid),
+        **target_terrain.account("Target", target.found.grid),
     }
     return Regridder(
         description=_description(scheme, method, source_cube, understood),
         source=source,
-        target=target,
+        target=with_cell_bounds(target) if method.conserves else target,
         finder=finder,
         layers=None if pairing.dims else layers,
         follows_cubes=bool(scheme.use_masks) and scheme.source_mask is None,
+        own_heights=_own_heights(scheme, source_terrain),
+        first_field=_first_field(source_cube, source) if method.depends_on_data else None,
     )
+
+
+def _grids(source_cube: Cube, target_cube: Cube, method: Method) -> tuple[CubeGrid, Target]:
+    source, target = read_grid(source_cube), Target.of(target_cube, is_mask=mask_name)
+    for doubt in dict.fromkeys(filter(None, (source.doubt, target.found.doubt))):
+        warn(doubt)
+    if not method.conserves:
+        check_source(source_cube, source)
+    if method.reads_fractions:
+        source = with_bounds(source_cube, source)
+        target = replace(target, found=with_bounds(target_cube, target.found))
+    return source, target
+
+
+def _check_heights(source: Terrain, target: Terrain) -> None:
+    if (source.orography is None) != (target.orography is None):
+        side, known = (
+            ("source", target.orography) if target.orography else ("target", source.orography)
+        )
+        assert known is not None
+        raise OptionError(
+            f"One side has heights, from {known.label}, but the {side} has none. Give "
+            f"{side}_orography too. To use land alone, leave the heights out on both sides."
+        )
+
+
+def _own_heights(scheme: Any, source: Terrain) -> str | None:
+    """Fingerprint the heights that the source cube itself brought, as other cubes' must match."""
+    is_own = source.orography and getattr(scheme, "source_orography", None) is None
+    return source.orography.fingerprint() if source.orography and is_own else None
+
+
+def _first_field(cube: Cube, found: CubeGrid) -> Any:
+    data = found.grid_last(
+        cube.core_data()[
+            tuple(slice(None) if dim in found.dims else 0 for dim in range(cube.ndim))
+        ],
+        tuple(sorted(found.spanned)),
+    )
+    return data if is_lazy(data) else data.copy()
 
 
 def _description(
     scheme: Any, method: Method, cube: Cube, understood: dict[str, str]
 ) -> Description:
+    limits = scheme._limits()
     return Description(
         scheme=scheme._summary(),
         rules=tuple(sorted({*method.rules, Rule.FALLBACK, Rule.OUTSIDE})),
@@ -96,10 +134,15 @@ def _description(
             always_mask="mask" in (scheme.extrapolation_mode, scheme.fallback),
             nan_outside=scheme.extrapolation_mode == "nan",
             threads=scheme.num_threads,
+            limits=None
+            if limits in (None, "auto")
+            else Limits(limits[0], limits[1], are_firm=True),
         ),
         extra_units=scheme._extra_units(cube),
         uses_altitudes=method.uses_altitudes,
         understood=understood,
+        conserves=method.conserves,
+        implies_limits=limits == "auto",
     )
 
 
@@ -131,7 +174,7 @@ def _carries_another(cube: Cube, target: Target, used: Surface) -> bool:
         own = sample(find_mask(None, cube, target.found, "target"), target.found.grid)
     except MaskError:
         return False  # It is no mask that we can read, so nothing will take it for one.
-    return not np.array_equal(own.keys, used.keys)
+    return not np.array_equal(own.values, used.values)  # type: ignore[arg-type]
 
 
 def check_source(cube: Cube, found: CubeGrid) -> None:

@@ -61,8 +61,7 @@ class WeightsFinder:
         """Read the source's surface: near the target only, unless that proves too little."""
 
         def within(window: Window) -> "WeightsFinder":
-            surface = terrain.sample(self.source_grid, window, self.threads)
-            return replace(self, source=surface, _found={})
+            return replace(self, source=self._sampled(terrain, window), _found={})
 
         if not terrain.is_unread:
             return within(None)
@@ -81,9 +80,15 @@ class WeightsFinder:
 
     def rereading(self, terrain: Terrain) -> "WeightsFinder":
         """Do as `reading`, but give this finder if the surface is the one that it has."""
-        same = terrain.sample(self.source_grid, self.source.window, self.threads)
-        if not (same.layers or self.source.layers) and same.keys == self.source.keys:
+        same = self._sampled(terrain, self.source.window)
+        is_same = not (same.layers or self.source.layers) and same.keys == self.source.keys
+        if is_same and same.height_key in ("", self.source.height_key):
             return self
+        if (same.height is None) != (self.source.height is None):
+            raise MaskError(
+                "This cube carries another mask than the one that the regridder's heights go "
+                "with. Make a regridder for it."
+            )
         return self.reading(terrain)
 
     def weights(self, layers: LayerPair = UNLAYERED) -> Operator:
@@ -104,10 +109,15 @@ class WeightsFinder:
         return {
             "source_grid_fingerprint": self.source_grid.digest,
             "target_grid_fingerprint": self.target_grid.digest,
-            "source_mask_fingerprint": str(self.source.keys[layers[0]]),
-            "target_mask_fingerprint": str(self.target.keys[layers[1]]),
+            "source_mask_fingerprint": self.source.fingerprint(layers[0]),
+            "target_mask_fingerprint": self.target.fingerprint(layers[1]),
             "options_fingerprint": self._options_key(),
         }
+
+    def _sampled(self, terrain: Terrain, window: Window) -> Surface:
+        return terrain.sample(
+            self.source_grid, window, self.threads, as_fraction=self.method.reads_fractions
+        )
 
     def _options_key(self) -> str:
         own = self.method.key(self.source_grid, self.target_grid)
@@ -155,6 +165,8 @@ class WeightsFinder:
             target=self.target_grid,
             source_land=self.source.flags(layers[0]),
             target_land=self.target.flags(layers[1]),
+            source_ground=self.source.ground(layers[0]) if self.method.reads_fractions else None,
+            target_ground=self.target.ground(layers[1]) if self.method.reads_fractions else None,
             fallback=self.fallback,
             extrapolate=self.extrapolate,
             uses_altitudes=self.method.uses_altitudes,

@@ -9,19 +9,24 @@ import numpy as np
 import scipy.sparse
 from iris.cube import Cube
 
+from ..cubes.bounds import areas_of, with_bounds
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.grids import read_grid
+from ..cubes.kinds import implied_limits
 from ..cubes.target import Target
 from ..formats.description import Description
-from ..geometry.grids import PointGrid, same_heights
+from ..geometry.grids import PointGrid, same_bounds, same_heights
 from ..support import options
-from ..support.errors import GridError, MaskError, warn
+from ..support.arrays import Array, with_nan
+from ..support.errors import GridError, MaskError, OptionError, warn
 from ..surfaces.finding import carried_mask
+from ..surfaces.orography import carried_orography
 from ..surfaces.terrain import Terrain
-from ..weights.operator import Operator
+from ..weights.operator import ApplyOptions, Operator
 from ..weights.rules import Rule
+from ..weights.sparse import Weights
 from .finder import UNLAYERED, LayerPair, LoadedWeights, WeightsFinder
-from .result import build_result
+from .result import build_result, lost_variables, slope_cubes
 from .slices import SlicePairing
 
 
@@ -49,6 +54,8 @@ class Regridder:
         finder: WeightsFinder | LoadedWeights,
         layers: LayerPair | None = UNLAYERED,
         follows_cubes: bool = False,
+        own_heights: str | None = None,
+        first_field: Any = None,
     ) -> None:
         self._description = description
         self._source = source
@@ -58,6 +65,10 @@ class Regridder:
         self._layers = layers
         # Whether the source's mask came from that cube, so that other cubes may bring theirs.
         self._follows_cubes = follows_cubes
+        # A fingerprint of the heights, if they came from that cube too.
+        self._own_heights = own_heights
+        # That cube's first field, if its gaps bear on the rules.
+        self._first_field = first_field
 
     def __call__(self, cube: Cube) -> Cube:
         """Regrid a cube.
@@ -72,16 +83,49 @@ class Regridder:
         Cube
             A new cube on the target grid. It is lazy if ``cube`` is.
         """
-        found, finder = self._check_grid(cube), self._finder
-        if self._follows_cubes and (mask := carried_mask(cube, found)):
-            assert isinstance(finder, WeightsFinder)
-            finder = finder.rereading(Terrain(mask))
-        pairing = SlicePairing.of(finder, cube, found)
+        found = self._check_grid(cube)
+        pairing = SlicePairing.of(self._finder_for(cube, found), cube, found)
 
         def regrid(variable: Any, data: Any, others: tuple[int, ...]) -> Any:
-            return pairing.regrid(data, others, self._description.options)
+            return pairing.regrid(
+                data, others, self._options_for(variable, is_field=variable is cube)
+            )
 
-        return build_result(cube, found, self._target, regrid, pairing.target_land)
+        areas = self._target_areas if self._description.conserves else None
+        return build_result(
+            cube,
+            found,
+            self._target,
+            regrid=regrid,
+            target_land=pairing.target_land,
+            target_areas=areas,
+        )
+
+    def _finder_for(self, cube: Cube, found: CubeGrid) -> WeightsFinder | LoadedWeights:
+        """Follow the mask that a cube carries, if the source's came from a cube."""
+        heights = carried_orography(cube, found) if self._own_heights else None
+        if heights and heights.fingerprint() != self._own_heights:
+            raise GridError(
+                f"The orography of {label_of(cube)} is not the one that this regridder is for. "
+                f"Make a regridder for this cube."
+            )
+        if self._follows_cubes and (mask := carried_mask(cube, found)):
+            assert isinstance(self._finder, WeightsFinder)
+            return self._finder.rereading(Terrain(mask, heights))
+        return self._finder
+
+    def _options_for(self, variable: Any, is_field: bool) -> ApplyOptions:
+        options = self._description.options
+        if self._description.implies_limits or not is_field:
+            options = replace(options, limits=implied_limits(variable))
+        return options
+
+    def _target_areas(self) -> Array:
+        return areas_of(self._target.found.grid)
+
+    def _lost(self, cube: Cube) -> list[Any]:
+        """Give the variables of a cube that its result will lack."""
+        return lost_variables(cube, read_grid(cube), keeps_areas=self._description.conserves)
 
     @property
     def _only_layers(self) -> LayerPair:
@@ -100,6 +144,13 @@ class Regridder:
         found, expected = read_grid(cube), self._source.grid
         grid = found.grid
         if expected.same_as(grid):
+            if self._description.conserves and not same_bounds(
+                expected, with_bounds(cube, found).grid
+            ):
+                raise GridError(
+                    f"The cells of {label_of(cube)} have other bounds than those that this "
+                    f"regridder is for. Make a regridder for this cube."
+                )
             if self._description.uses_altitudes and not same_heights(expected, grid):
                 raise GridError(
                     f"The stations of {label_of(cube)} are at other altitudes than those that this "
@@ -137,13 +188,18 @@ class Regridder:
 
     @property
     def rules(self) -> Cube:
-        """A CF flag cube on the target grid, of the rule that made each point."""
+        """A CF flag cube on the target grid, of the rule that made each point.
+
+        For `LSMDownscale`, which gives way near missing data, they are those of the first
+        field of the cube that this regridder was made for.
+        """
         rules = self._description.rules
         flags = {
             "flag_values": np.array(rules, np.int8),
             "flag_meanings": " ".join(rule.name.lower() for rule in rules),
         }
-        values = self._weights.rules()
+        weights, field = self._weights, self._first_field
+        values = weights.rules() if field is None else weights.rules_for(field)
         return self._target.cube(values, long_name="regridding_rule", attributes=flags)
 
     @property
@@ -162,6 +218,31 @@ class Regridder:
             raise AttributeError(f"A regridder from {self._description.scheme} has no {name}.")
         units = self._description.extra_units.get(name, "1")
         return self._target.cube(values, long_name=name, units=units)
+
+    def slopes(self, cube: Cube) -> tuple[Cube, Cube]:
+        """For `LSMDownscale`, give what it fits to a cube.
+
+        Parameters
+        ----------
+        cube : Cube
+            On this regridder's source grid.
+
+        Returns
+        -------
+        contrast, lapse_rate : Cube
+            On the source grid: how much more the field is over land than over sea, and its
+            change for each metre of height. They are masked where no target uses them.
+        """
+        found = self._check_grid(cube)
+        data = with_nan(found.grid_last(cube.core_data(), tuple(range(cube.ndim))))
+        fitted = (
+            self._finder_for(cube, found)
+            .weights(self._only_layers)
+            .slopes(data.reshape(-1, found.grid.size))
+        )
+        if fitted is None:
+            raise OptionError(f"A regridder from {self._description.scheme} fits no slopes.")
+        return slope_cubes(cube, found, fitted)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Save to a NetCDF file that `load_regridder` reads, in this and any later release.
@@ -208,7 +289,19 @@ class Regridder:
                 "first, "
                 "with ncpdq, or it will give wrong values."
             )
-        export(path, format, matrix, source=self._source.grid, target=self._target.found.grid)
+        covered = (
+            self._weights.covered()
+            if isinstance(self._weights, Weights) and self._description.conserves
+            else None
+        )
+        export(
+            path,
+            format,
+            matrix,
+            source=self._source.grid,
+            target=self._target.found.grid,
+            covered=covered,
+        )
 
     def _counts(self) -> dict[str, int]:
         counts = np.bincount(self._weights.rules(), minlength=len(Rule))

@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from cf_units import Unit
 from iris.coords import AncillaryVariable, AuxCoord, CellMeasure, Coord
 from iris.cube import Cube
 
@@ -12,6 +14,7 @@ from ..cubes.coords import role_of
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.layout import Layout
 from ..cubes.target import GRID_ATTRIBUTES, Target
+from ..support.arrays import Array
 from ..support.errors import warn
 from ..surfaces.conventions import mask_name
 from ..surfaces.finding import mask_variables, values_of_variable
@@ -37,10 +40,10 @@ def is_stale(attribute: object, target: CubeGrid) -> bool:
     return _STALE.fullmatch(str(attribute)) is not None
 
 
-def lost_variables(cube: Cube, found: CubeGrid) -> list[Any]:
+def lost_variables(cube: Cube, found: CubeGrid, keeps_areas: bool = False) -> list[Any]:
     """Give what spans a cube's grid, and is no part of that grid, its masks or its levels."""
     needed = {id(each) for each in (*cube.dim_coords, *mask_variables(cube, found))}
-    needed |= _reference_surfaces(cube)
+    needed |= _reference_surfaces(cube) | {id(each) for each in _areas(cube, found) if keeps_areas}
     of_stations = ("altitude", "station_name") if len(found.dims) == 1 else ()
     return [
         variable
@@ -53,7 +56,13 @@ def lost_variables(cube: Cube, found: CubeGrid) -> list[Any]:
 
 
 def build_result(
-    cube: Cube, found: CubeGrid, target: Target, regrid: Regrid, target_land: TargetLand
+    cube: Cube,
+    found: CubeGrid,
+    target: Target,
+    *,
+    regrid: Regrid,
+    target_land: TargetLand,
+    target_areas: Callable[[], Array] | None,
 ) -> Cube:
     """Regrid a cube's data and reference surfaces, and carry over all else that still holds."""
     layout = Layout(cube.ndim, found, target.found)
@@ -69,7 +78,10 @@ def build_result(
         for name in [name for name in group if is_stale(name, target.found)]:
             del group[name]
 
-    surfaces, dropped = _reference_surfaces(cube), lost_variables(cube, found)
+    surfaces, dropped = (
+        _reference_surfaces(cube),
+        lost_variables(cube, found, keeps_areas=target_areas is not None),
+    )
     on_target = {placed.coord.name() for placed in target.coords}
     carried = []
     for variable in (
@@ -106,6 +118,11 @@ def build_result(
     for factory in cube.aux_factories:
         result.add_aux_factory(factory.updated(copies))
 
+    for old in _areas(cube, found)[:1] if target_areas else ():
+        assert target_areas is not None
+        values, dims = layout.place(target_areas().reshape(target.found.grid.shape).copy(), ())
+        _add(result, CellMeasure(values, "cell_area", var_name=old.var_name, units="m2"), dims)
+
     masks = mask_variables(cube, found)
     land = target_land() if masks else None
     if land and not any(mask_name(placed.coord) for placed in target.coords):
@@ -124,6 +141,14 @@ def _reference_surfaces(cube: Cube) -> set[int]:
     return {id(coord) for factory in cube.aux_factories for coord in factory.dependencies.values()}
 
 
+def _areas(cube: Cube, found: CubeGrid) -> list[CellMeasure]:
+    return [
+        each
+        for each in cube.cell_measures()
+        if each.measure == "area" and _spans(cube, each, found)
+    ]
+
+
 def _spans(cube: Cube, variable: Any, found: CubeGrid) -> bool:
     return not set(variable.cube_dims(cube)).isdisjoint(found.dims)
 
@@ -137,3 +162,18 @@ def _add(cube: Cube, variable: Any, dims: tuple[int, ...], is_dim: bool = False)
         cube.add_dim_coord(variable, dims)
     else:
         cube.add_aux_coord(variable, dims)
+
+
+def slope_cubes(cube: Cube, found: CubeGrid, slopes: Array) -> tuple[Cube, Cube]:
+    """Make cubes like the source of its two slopes, which are (2, fields, points)."""
+    order = [dim for dim in range(cube.ndim) if dim not in found.dims] + list(found.spanned)
+    units = cube.units
+    is_plain = not (units.is_unknown() or units.is_no_unit() or units.is_time_reference())
+    per_metre = units / Unit("m") if is_plain else Unit("unknown")  # This drops Celsius's offset.
+    described = ("land_sea_contrast", per_metre * Unit("m")), ("lapse_rate", per_metre)
+    cubes = []
+    for values, (name, own_units) in zip(slopes, described, strict=True):
+        values = values.reshape([cube.shape[dim] for dim in order]).transpose(np.argsort(order))
+        cubes.append(cube.copy(np.ma.masked_invalid(values)))
+        cubes[-1].metadata = Cube(0, long_name=f"{name}_of_{cube.name()}", units=own_units).metadata
+    return cubes[0], cubes[1]

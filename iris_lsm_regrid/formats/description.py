@@ -20,6 +20,10 @@ class Description:
         Whether stations at other altitudes are another grid.
     understood
         How each grid and mask was read, by heading.
+    conserves
+        Whether the weights go by area, so that a result has its own cells' areas.
+    implies_limits
+        Whether each field is held within the limits that its name implies.
     """
 
     scheme: str
@@ -28,3 +32,5 @@ class Description:
     extra_units: dict[str, str]
     uses_altitudes: bool
     understood: dict[str, str]
+    conserves: bool = False
+    implies_limits: bool = False

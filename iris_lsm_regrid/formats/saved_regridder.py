@@ -2,11 +2,12 @@
 
 import math
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ..cubes.bounds import with_bounds
 from ..cubes.cube_grid import CubeGrid
 from ..cubes.target import Target
 from ..geometry.datums import datum_name
@@ -15,7 +16,7 @@ from ..geometry.projection import Projection
 from ..support import options
 from ..support.arrays import Array
 from ..version import __version__
-from ..weights.operator import ApplyOptions, Operator
+from ..weights.operator import ApplyOptions, Limits, Operator
 from ..weights.rules import Rule
 from . import weights_file
 from .description import Description
@@ -38,6 +39,7 @@ class SavedRegridder:
 def save_weights(saved: SavedRegridder, path: str | os.PathLike[str]) -> None:
     """Write a weights file."""
     description, grid, encoder = saved.description, saved.source.grid, Encoder()
+    limits = description.options.limits
     described = {
         "scheme": description.scheme,
         "rules": [int(rule) for rule in description.rules],
@@ -46,6 +48,10 @@ def save_weights(saved: SavedRegridder, path: str | os.PathLike[str]) -> None:
         "nan_outside": description.options.nan_outside,
         "variance_units": description.extra_units.get("variance", "unknown"),
         "understood": description.understood,
+        "conserves": description.conserves,
+        "limits": "auto"
+        if description.implies_limits
+        else limits and [repr(each) for each in limits[:2]],
         "source_is_transposed": saved.source.is_transposed,
         "source_system": asdict(grid.system),
         "source_is_circular": getattr(grid, "circular", False),
@@ -54,11 +60,15 @@ def save_weights(saved: SavedRegridder, path: str | os.PathLike[str]) -> None:
     names = ("x", "y") if isinstance(grid, RectilinearGrid) else ("lon", "lat", "height")
     arrays = pack(saved.operator) | encoder.arrays
     axes = {f"source_{name}": getattr(grid, name) for name in names}
+    if description.conserves:
+        axes |= {"source_x_bounds": grid.bounds[0], "source_y_bounds": grid.bounds[1]}
     arrays |= {name: values for name, values in axes.items() if values is not None}
     if saved.target_land is not None:
         arrays["target_land"] = saved.target_land.ravel().view(np.int8)
     attributes = {"source": f"iris-lsm-regrid {__version__}", "scheme": description.scheme}
-    weights_file.write(path, arrays, described, attributes | saved.fingerprints)
+    # Release 1.0 can read whatever uses none of the later rules.
+    version = 1 if max(description.rules) <= Rule.KRIGING else weights_file.FORMAT_VERSION
+    weights_file.write(path, arrays, described, attributes | saved.fingerprints, version)
 
 
 def load_weights(path: str | os.PathLike[str], threads: int | None) -> SavedRegridder:
@@ -72,9 +82,14 @@ def load_weights(path: str | os.PathLike[str], threads: int | None) -> SavedRegr
         shape = target.found.grid.shape
         if (grid.shape, shape) != (operator.source_shape, operator.target_shape):
             raise ValueError("the grids' shapes are not those of the weights")
+        description = _description(described, threads)
+        if description.conserves:
+            grid = replace(grid, bounds=_source_bounds(arrays, grid))
+            blank = target.cube(np.zeros(operator.n_target, bool))
+            target = replace(target, found=with_bounds(blank, target.found))
         dims = tuple(range(len(grid.shape)))[:: -1 if described["source_is_transposed"] else 1]
         return SavedRegridder(
-            description=_description(described, threads),
+            description=description,
             source=CubeGrid(grid, dims),
             target=target,
             operator=operator,
@@ -87,6 +102,7 @@ def load_weights(path: str | os.PathLike[str], threads: int | None) -> SavedRegr
 
 def _description(described: dict[str, Any], threads: int | None) -> Description:
     rules = tuple(map(Rule, described["rules"]))
+    limits: Any = described.get("limits")
     return Description(
         scheme=str(described["scheme"]),
         rules=rules,
@@ -95,10 +111,13 @@ def _description(described: dict[str, Any], threads: int | None) -> Description:
             always_mask=options.flag("always_mask", described["always_mask"]),
             nan_outside=options.flag("nan_outside", described["nan_outside"]),
             threads=threads,
+            limits=None if limits in (None, "auto") else _limits(*map(float, limits)),
         ),
         extra_units={"variance": str(described["variance_units"])},
         understood={str(k): str(v) for k, v in described.get("understood", {}).items()},
-        # Version 1 does not say, but only its window method counts altitudes.
+        conserves=options.flag("conserves", described.get("conserves", False)),
+        implies_limits=limits == "auto",
+        # The file does not say, but only the window method counts altitudes.
         uses_altitudes=Rule.WINDOW in rules,
     )
 
@@ -116,3 +135,23 @@ def _source_grid(arrays: dict[str, Array], described: dict[str, Any]) -> Grid:
     grid = RectilinearGrid(x, y, bool(described["source_is_circular"]), system=system)
     grid.extent()  # Fails now if PROJ cannot read the system.
     return grid
+
+
+def _source_bounds(arrays: dict[str, Array], grid: Grid) -> tuple[Array | None, Array | None]:
+    shapes = [(-1, 2)] * 2 if isinstance(grid, RectilinearGrid) else [(*grid.shape, -1)] * 2
+    x, y = (
+        arrays[name].astype(float).reshape(shape) if name in arrays else None
+        for name, shape in zip(("source_x_bounds", "source_y_bounds"), shapes, strict=True)
+    )
+    if isinstance(grid, RectilinearGrid):
+        for bounds, points in ((x, grid.x), (y, grid.y)):
+            if bounds is not None and not (
+                len(bounds) == points.size
+                and np.abs(bounds).max() < (1e4 if grid.system.angular else 1e10)
+            ):
+                raise ValueError("the source's bounds cannot be right")
+    return x, y
+
+
+def _limits(low: float, high: float) -> Limits:
+    return Limits(low, options.number("the upper limit", high, low), are_firm=True)

@@ -1,18 +1,33 @@
 """Weights for other tools: SCRIP files for CDO, and ESMF files for NCO and xESMF."""
 
 import os
-from typing import Any
+from typing import Any, NamedTuple
 
 import netCDF4
 import numpy as np
 import scipy.sparse
 
+from ..geometry.cells import edges_of
+from ..geometry.edges import Edges
 from ..geometry.grids import Grid
 from ..support.arrays import Array
 from .atomic import atomic
 
 FORMATS = ("scrip", "esmf")
 _Contents = dict[str, tuple[tuple[str, ...], Array, str | None]]
+
+
+class _Side(NamedTuple):
+    """A grid, the share of each cell that takes part, and the cells if the weights conserve."""
+
+    grid: Grid
+    fraction: Array
+    edges: Edges | None
+
+    @property
+    def areas(self) -> Array:
+        # ESMF too leaves areas at zero for weights that are not conservative.
+        return self.edges.areas * self.edges.counts if self.edges else np.zeros(self.grid.size)
 
 
 def export(
@@ -22,13 +37,25 @@ def export(
     *,
     source: Grid,
     target: Grid,
+    covered: Array | None = None,
 ) -> None:
-    """Write the matrix between two grids, whose points are in C order of y and x."""
+    """Write the matrix between two grids, whose points are in C order of y and x.
+
+    For conservative weights, ``covered`` is the share of each target that is inside the source.
+    """
     matrix.sum_duplicates()
     served = np.diff(matrix.indptr) > 0
-    links = matrix.tocoo()
-    sides = (source, np.ones(source.size, bool)), (target, served)
-    attributes, variables = (_scrip if form == "scrip" else _esmf)(links, sides)
+    sides = _Side(source, np.ones(source.size), None), _Side(target, served * 1.0, None)
+    method = {"map_method": "Bilinear remapping"}
+    if covered is not None:
+        sides = _conservative_sides(matrix, source, target, covered * served)
+        is_mean = np.allclose(matrix.sum(axis=1)[served], 1)
+        method = {
+            "map_method": "Conservative remapping",
+            "normalization": "fracarea" if is_mean else "destarea",
+        }
+    attributes, variables = (_scrip if form == "scrip" else _esmf)(matrix.tocoo(), sides)
+    attributes |= method
     with (
         atomic(path) as partial,
         netCDF4.Dataset(partial, "w", format="NETCDF4_CLASSIC") as dataset,
@@ -44,6 +71,18 @@ def export(
             variable[...] = values
 
 
+def _conservative_sides(
+    matrix: Any, source: Grid, target: Grid, covered: Array
+) -> tuple[_Side, _Side]:
+    onto = _Side(target, covered, edges_of(target, source.system.datum))
+    whole = _Side(source, np.ones(source.size), edges_of(source))
+    sums = matrix.sum(axis=1)
+    # A mean's weights were scaled up to one, and a total's were not.
+    given = (onto.areas * np.where(np.isclose(sums, 1), covered, 1)) @ matrix
+    used = np.divide(given, whole.areas, out=np.zeros(source.size), where=whole.areas > 0)
+    return whole._replace(fraction=used), onto
+
+
 def _scrip(links: Any, sides: Any) -> tuple[dict[str, str], _Contents]:
     variables: _Contents = {
         "src_address": (("num_links",), links.col + 1, None),
@@ -53,9 +92,9 @@ def _scrip(links: Any, sides: Any) -> tuple[dict[str, str], _Contents]:
     attributes = {
         "conventions": "SCRIP",
         "normalization": "none",
-        "map_method": "Bilinear remapping",
     }
-    for side, name, (grid, served) in zip(("src", "dst"), ("source", "dest"), sides, strict=True):
+    for side, name, each in zip(("src", "dst"), ("source", "dest"), sides, strict=True):
+        grid = each.grid
         size, (lon, lat) = (f"{side}_grid_size",), np.radians(np.nan_to_num(grid.lonlat()))
         attributes[f"{name}_grid"] = "curvilinear" if len(grid.shape) == 2 else "unstructured"
         variables |= {
@@ -64,8 +103,16 @@ def _scrip(links: Any, sides: Any) -> tuple[dict[str, str], _Contents]:
             f"{side}_grid_center_lon": (size, lon, "radians"),
             # Never the land mask: CDO makes weights of its own unless this is the valid points.
             f"{side}_grid_imask": (size, np.ones(grid.size, bool), "unitless"),
-            f"{side}_grid_frac": (size, served * 1.0, "unitless"),
+            f"{side}_grid_frac": (size, each.fraction, "unitless"),
         }
+        if each.edges:
+            corners = (*size, f"{side}_grid_corners")
+            corner_lon, corner_lat = np.radians(np.nan_to_num(each.edges.corners()))
+            variables |= {
+                f"{side}_grid_area": (size, each.areas, "square radians"),
+                f"{side}_grid_corner_lat": (corners, corner_lat, "radians"),
+                f"{side}_grid_corner_lon": (corners, corner_lon, "radians"),
+            }
     return attributes, variables
 
 
@@ -75,24 +122,33 @@ def _esmf(links: Any, sides: Any) -> tuple[dict[str, str], _Contents]:
         "col": (("n_s",), links.col + 1, None),
         "row": (("n_s",), links.row + 1, None),
     }
-    for side, letter, (grid, served) in zip(("src", "dst"), "ab", sides, strict=True):
+    for side, letter, each in zip(("src", "dst"), "ab", sides, strict=True):
+        grid = each.grid
         size, (lon, lat) = (f"n_{letter}",), np.nan_to_num(grid.lonlat())
-        corner_lon, corner_lat = _corners(grid, lon, lat)
+        corner_lon, corner_lat = (
+            np.nan_to_num(each.edges.corners()) if each.edges else _corners(grid, lon, lat)
+        )
         variables |= {
             f"{side}_grid_dims": ((f"{side}_grid_rank",), np.array(grid.shape[::-1]), None),
             f"xc_{letter}": (size, lon, "degrees"),
             f"yc_{letter}": (size, lat, "degrees"),
             f"xv_{letter}": ((*size, f"nv_{letter}"), corner_lon, "degrees"),
             f"yv_{letter}": ((*size, f"nv_{letter}"), corner_lat, "degrees"),
-            f"mask_{letter}": (size, served, "unitless"),
-            f"frac_{letter}": (size, served * 1.0, "unitless"),
-            # ESMF too leaves areas at zero for weights that are not conservative.
-            f"area_{letter}": (size, np.zeros(grid.size), "square radians"),
+            f"mask_{letter}": (
+                size,
+                each.fraction > 0
+                if letter == "b"
+                else each.edges.counts
+                if each.edges
+                else np.ones(grid.size, bool),
+                "unitless",
+            ),
+            f"frac_{letter}": (size, each.fraction, "unitless"),
+            f"area_{letter}": (size, each.areas, "square radians"),
         }
     attributes = {
         "conventions": "NCAR-CSM",
         "normalization": "destarea",
-        "map_method": "Bilinear remapping",
     }
     return attributes, variables
 

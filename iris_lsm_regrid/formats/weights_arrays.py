@@ -5,17 +5,52 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..support.arrays import Array
+from ..weights.downscaling import Downscaling, Fitting
 from ..weights.means import Means
 from ..weights.operator import Operator
 from ..weights.pieces import Cells, Piece
 from ..weights.sparse import Weights
 
-_EXTRA = "extra_"
+_EXTRA, _PLAIN, _FITTING = "extra_", "plain_", "fitting_"
 
 
-def pack(weights: Operator) -> dict[str, Array]:
+def pack(operator: Operator) -> dict[str, Array]:
+    """Give an operator's arrays. Those of downscaling's fallback have no prefix."""
+    if isinstance(operator, Weights):
+        return _pack_weights(operator)
+    assert isinstance(operator, Downscaling)
+    parts = {
+        "": _pack_weights(operator.fallback),
+        _PLAIN: _pack_weights(operator.plain),
+        _FITTING: operator.fitting.arrays(),
+    }
+    return {"gaps": operator.gaps} | {
+        prefix + name: array for prefix, arrays in parts.items() for name, array in arrays.items()
+    }
+
+
+def unpack(arrays: Mapping[str, Array]) -> Operator:
+    """Rebuild an operator. Arrays that do not make a sound one raise KeyError or ValueError."""
+
+    def under(prefix: str) -> dict[str, Array]:
+        return {
+            name.removeprefix(prefix): each
+            for name, each in arrays.items()
+            if name.startswith(prefix)
+        }
+
+    if "gaps" not in arrays:
+        return _unpack_weights(arrays)
+    return Downscaling(
+        fitting=Fitting(**under(_FITTING)),
+        plain=_unpack_weights(under(_PLAIN)),
+        gaps=arrays["gaps"],
+        fallback=_unpack_weights(arrays),
+    )
+
+
+def _pack_weights(weights: Weights) -> dict[str, Array]:
     """Join the pieces. Arrays with a value for each target are 2-D: one row if it is flat."""
-    assert isinstance(weights, Weights)
     pieces, axis = weights.pieces, 2 - len(weights.target_shape)
     first = pieces[0]
     arrays: dict[str, Array] = {
@@ -33,13 +68,14 @@ def pack(weights: Operator) -> dict[str, Array]:
             arrays[name] = np.concatenate([getattr(piece.cells, name) for piece in pieces], axis)
     for name in first.extras:
         arrays[_EXTRA + name] = np.concatenate([piece.extras[name] for piece in pieces], axis)
+    if weights.keeps_total:
+        arrays["keeps_total"] = np.ones(1, np.int8)
     if weights.means:
         arrays |= {"mean": np.array([weights.means.value]), "mean_surfaces": weights.means.surfaces}
     return arrays
 
 
-def unpack(arrays: Mapping[str, Array]) -> Weights:
-    """Rebuild weights. Arrays that do not make sound ones raise KeyError or ValueError."""
+def _unpack_weights(arrays: Mapping[str, Array]) -> Weights:
     source, target = (tuple(arrays[f"{side}_shape"].tolist()) for side in ("source", "target"))
     for shape in (source, target):
         if len(shape) not in (1, 2) or not all(type(n) is int and n > 0 for n in shape):
@@ -61,4 +97,11 @@ def unpack(arrays: Mapping[str, Array]) -> Weights:
     )
     whole.check_shapes()
     pieces = tuple(whole.split(axis=2 - len(target)))
-    return Weights(source, target, pieces, selects=bool(arrays["selects"].item()), means=means)
+    return Weights(
+        source,
+        target,
+        pieces,
+        selects=bool(arrays["selects"].item()),
+        means=means,
+        keeps_total="keeps_total" in arrays,
+    )

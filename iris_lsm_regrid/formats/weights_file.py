@@ -17,7 +17,7 @@ from ..support.arrays import Array, digest
 from ..support.errors import FileError
 from .atomic import atomic
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 TYPES = ("i1", "i2", "i4", "f4", "f8")
 """The types of array that a file can hold."""
 
@@ -30,6 +30,7 @@ def write(
     arrays: dict[str, Array],
     description: dict[str, Any],
     attributes: dict[str, str],
+    version: int = FORMAT_VERSION,
 ) -> None:
     """Write a weights file, atomically. Empty arrays are left out."""
     arrays = {name: array for name, array in arrays.items() if array.size}
@@ -40,7 +41,7 @@ def write(
     with atomic(path) as partial, netcdf_file(partial, "w", version=2) as dataset:
         for name, text in header.items():
             setattr(dataset, name, text.encode())
-        dataset.format_version = np.int32(FORMAT_VERSION)
+        dataset.format_version = np.int32(version)
         for name, array in arrays.items():
             dims = [f"{name}_{axis}" for axis in range(array.ndim)]
             for dim, length in zip(dims, array.shape, strict=True):

@@ -17,9 +17,17 @@ from .sphere import lonlat_of, unit_vectors, wrap
 
 @dataclass(frozen=True, eq=False)
 class Grid(ABC):
-    """Points on the Earth, with a shape."""
+    """Points on the Earth, with a shape.
+
+    Attributes
+    ----------
+    bounds
+        Those of x and of y, with one more dimension than theirs. They are read only for
+        methods that need cells, and either may be None.
+    """
 
     system: Projection = field(default=GEOGRAPHIC, kw_only=True)
+    bounds: tuple[Array | None, Array | None] = field(default=(None, None), kw_only=True)
 
     @property
     @abstractmethod
@@ -50,7 +58,8 @@ class Grid(ABC):
     @cached_property
     def digest(self) -> str:
         """A fingerprint of the content."""
-        return digest(type(self).__name__, *self.__getstate__().values())
+        state = self.__getstate__()
+        return digest(type(self).__name__, *state.pop("bounds"), *state.values())
 
     def __getstate__(self) -> dict[str, Any]:
         return {part.name: getattr(self, part.name) for part in fields(self)}
@@ -63,6 +72,10 @@ class Grid(ABC):
     @abstractmethod
     def lonlat_at(self, lines: Sequence[Array]) -> tuple[Array, Array]:
         """Give the longitudes and latitudes at some indices along each dimension."""
+
+    @abstractmethod
+    def lonlat_of_points(self, points: Array) -> tuple[Array, Array]:
+        """Give the longitudes and latitudes at some flat indices."""
 
     def corners(self) -> tuple[Array, Array]:
         """Give the longitudes and latitudes halfway between the points of a 2-D grid."""
@@ -127,6 +140,11 @@ class RectilinearGrid(Grid):
         """See :meth:`Grid.lonlat_at`."""
         return self.system.to(GEOGRAPHIC)(*np.meshgrid(self.x[lines[1]], self.y[lines[0]]))
 
+    def lonlat_of_points(self, points: Array) -> tuple[Array, Array]:
+        """See :meth:`Grid.lonlat_of_points`."""
+        row, column = np.divmod(points, self.x.size)
+        return self.system.to(GEOGRAPHIC)(self.x[column], self.y[row])
+
     def sample(self) -> Grid:
         """Thin to at most 65 lines each way."""
         x, y = (
@@ -183,6 +201,10 @@ class PointGrid(Grid):
         """See :meth:`Grid.lonlat_at`."""
         return self.lon[np.ix_(*lines)], self.lat[np.ix_(*lines)]
 
+    def lonlat_of_points(self, points: Array) -> tuple[Array, Array]:
+        """See :meth:`Grid.lonlat_of_points`."""
+        return self.lon.take(points), self.lat.take(points)
+
     def sample(self) -> Grid:
         """Give the grid itself: no subset is sure to have its extent."""
         return self
@@ -214,3 +236,13 @@ def _halfway(values: Array, axis: int) -> Array:
 def _close(first: Array, second: Array, slack: float, is_longitude: bool = False) -> bool:
     difference = wrap(first - second) if is_longitude else first - second
     return bool(np.all((np.abs(difference) <= slack) | (np.isnan(first) & np.isnan(second))))
+
+
+def same_bounds(first: Grid, second: Grid) -> bool:
+    """Say whether two grids with the same points have the same bounds, where both have any."""
+    return all(
+        one.shape == other.shape
+        and _close(np.sort(one), np.sort(other), 4 * float32_rounding(one), first.system.angular)
+        for one, other in zip(first.bounds, second.bounds, strict=True)
+        if one is not None and other is not None
+    )

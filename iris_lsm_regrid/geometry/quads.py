@@ -15,7 +15,7 @@ _POLAR = 80.0  # Poleward of this latitude, cells are flat in the tangent plane 
 
 
 class Quads:
-    """The sound cells of a curvilinear grid."""
+    """The sound cells of a curvilinear grid. ``sound`` flags them, by their first corner."""
 
     def __init__(self, shape: tuple[int, ...], points: Points) -> None:
         self._points = points
@@ -26,7 +26,7 @@ class Quads:
         unit = np.where(here >= 0, points.unit[:, here], np.nan)
         along_y, along_x = _sound_edges(unit, 0), _sound_edges(unit, 1)
         sound = along_y & np.roll(along_y, -1, axis=1) & along_x & np.roll(along_x, -1, axis=0)
-        self._corners = corners[:, sound]
+        self.sound, self._corners = sound, corners[:, sound]
         centres = sum(points.unit[:, corner] for corner in self._corners)
         centres /= np.linalg.norm(centres, axis=0)
         radii = (np.linalg.norm(points.unit[:, c] - centres, axis=0) for c in self._corners)

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from ..support.arrays import Array, spans
 from ..support.threads import once
-from .grids import Grid, RectilinearGrid
+from .grids import Grid, PointGrid, RectilinearGrid
 from .lattice import TIE, Lattice, tie_groups
 from .points import Points
 from .projection import GEOGRAPHIC
@@ -50,7 +50,7 @@ class Neighbours(NamedTuple):
         return self if which.all() else Neighbours(*(a.compress(which, axis=1) for a in self))
 
 
-def _by_locality(xyz: Array) -> Array:
+def by_locality(xyz: Array) -> Array:
     """Order positions along a Z curve, so that neighbours share the CPU's cache."""
     low = xyz.min(axis=1, keepdims=True, initial=np.inf)
     span = np.max(xyz - low, initial=1.0)
@@ -63,7 +63,7 @@ class Tree:
 
     def __init__(self, points: Points, members: Array) -> None:
         self.points = points
-        self.members = members[_by_locality(points.xyz.take(members, axis=1))]
+        self.members = members[by_locality(points.xyz.take(members, axis=1))]
         self.tree = KDTree(points.xyz.T[self.members], leafsize=24, balanced_tree=False)
 
     def nearest(self, places: Places, count: int, reach: float = np.inf) -> Neighbours:
@@ -84,7 +84,7 @@ class Tree:
 
     def _query(self, places: Places, count: int, reach: float) -> Neighbours:
         xyz = places.xyz()
-        order = _by_locality(xyz)
+        order = by_locality(xyz)
         distance, rank = np.empty((order.size, count)), np.empty((order.size, count), np.intp)
         # A trial on a few companies shows whether the places are dense enough to gain.
         whole = order[: order.size // _COMPANY * _COMPANY].reshape(-1, _COMPANY)
@@ -172,3 +172,32 @@ class Search:
     def xyz(self, index: Array) -> Array:
         """Give the Earth-centred positions of some points."""
         return self._lattice.xyz(index) if self._lattice else self.points.xyz.take(index, axis=1)
+
+
+class NearestFlagged:
+    """Finds the nearest of some flagged points of a grid.
+
+    With ``thin``, only places that are off the flagged area may ask, so its inside is left out.
+    """
+
+    def __init__(self, grid: Grid, wanted: Array, thin: bool) -> None:
+        if thin and len(grid.shape) == 2:
+            flags = wanted.reshape(grid.shape)
+            inner = (
+                flags[1:-1, 1:-1]
+                & flags[2:, 1:-1]
+                & flags[:-2, 1:-1]
+                & flags[1:-1, 2:]
+                & flags[1:-1, :-2]
+            )
+            wanted = wanted & ~np.pad(inner, 1).ravel() if inner.size else wanted
+        self._members = np.flatnonzero(wanted)
+        self._search = Search(PointGrid(*grid.lonlat_of_points(self._members)))
+
+    def to(self, grid: Grid, points: Array) -> Array:
+        """Give the nearest to some points of another grid, or -1 if there is none."""
+        found, places = np.full(points.size, -1), Places(*grid.lonlat_of_points(points))
+        placed = np.isfinite(places.lon)
+        if self._members.size and placed.any():
+            found[placed] = self._members[self._search.tree.nearest(places.at(placed), 1).index[0]]
+        return found

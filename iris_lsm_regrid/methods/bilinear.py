@@ -34,16 +34,20 @@ class Bilinear(BlockMethod):
         return not self.four_point
 
     def fill(self, block: Block) -> None:
-        """Find each target's stencil, in the way that the source allows."""
+        """Serve each target from its stencil, by the land-sea rules."""
+        for stencil in self.stencils(block):
+            serve(block, stencil, Rule.BILINEAR, self.coast)
+
+    def stencils(self, block: Block) -> list[Stencil]:
+        """Find stencils in the way that the source allows. Any of enclosing cells come first."""
         source = block.pair.source
         if self.four_point or len(source.shape) == 1:
-            stencils = [four_point_stencil(block, *block.inside_with_nearest(FIRST_LOOK))]
-        elif isinstance(source, RectilinearGrid):
-            stencils = _rectilinear(block, source)
-        else:
-            stencils = _curvilinear(block)
-        for stencil in stencils:
-            serve(block, stencil, Rule.BILINEAR, self.coast)
+            return [four_point_stencil(block, *block.inside_with_nearest(FIRST_LOOK))]
+        return (
+            _rectilinear(block, source)
+            if isinstance(source, RectilinearGrid)
+            else _curvilinear(block)
+        )
 
 
 def _rectilinear(block: Block, source: RectilinearGrid) -> list[Stencil]:

@@ -60,7 +60,7 @@ static int describe(Job *job, const Py_buffer *views)
     if (!has_shape(&views[MASK], fields, n_source)
         || !has_shape(&views[OUT], fields, rows * columns)
         || !has_shape(&views[OUT_MASK], fields, rows * columns)
-        || views[COUNTS].itemsize != 2 || views[OUT].itemsize != views[DATA].itemsize
+        || (views[COUNTS].itemsize != 2 && views[COLUMN].obj) || views[OUT].itemsize != views[DATA].itemsize
         || views[INDICES].shape[0] != views[VALUES].shape[0] || n_source > INT32_MAX)
         return 0;
     int is_separable = views[COLUMN].obj && has_shape(&views[COLUMN], 1, columns)
@@ -77,7 +77,8 @@ static int describe(Job *job, const Py_buffer *views)
         .out = table(&views[OUT]), .out_mask = table(&views[OUT_MASK]),
         .column = table(&views[COLUMN]), .u = table(&views[U]),
         .row = table(&views[ROW]), .v = table(&views[V]),
-        .counts = views[COUNTS].buf, .indices = views[INDICES].buf, .values = views[VALUES].buf,
+        .counts = views[COUNTS].buf, .has_wide_counts = views[COUNTS].itemsize == 4,
+        .indices = views[INDICES].buf, .values = views[VALUES].buf,
         .x_offsets = views[X_OFFSETS].buf, .y_offsets = views[Y_OFFSETS].buf,
         .x_cells = views[X_OFFSETS].len > 4 ? views[X_OFFSETS].len / 4 - 1 : 0,
         .y_cells = views[Y_OFFSETS].len > 4 ? views[Y_OFFSETS].len / 4 - 1 : 0,
@@ -95,6 +96,7 @@ PyObject *apply_routine(PyObject *module, PyObject *args, PyObject *named)
     Job job;
     if (take_arrays(named, ARRAYS, N_ARRAYS, views) && describe(&job, views)) {
         job.mdtol = take_number(named, "mdtol", 0);
+        job.keeps_total = take_number(named, "keeps_total", 0);
         int allow_avx2 = take_number(named, "allow_avx2", 1);
         Py_BEGIN_ALLOW_THREADS
         outcome = run(&job, allow_avx2);

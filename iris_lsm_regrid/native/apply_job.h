@@ -8,11 +8,11 @@ enum { MAX_VECTORS = 6, MAX_FIELDS = 4 * MAX_VECTORS, SLOTS = 4096, TILE = 64, I
 
 typedef struct {
     Table data, mask, out, out_mask, column, u, row, v;
-    const int16_t *counts;
+    const int16_t *counts; /* Or int32, which only a piece with no cells may have. */
     const int32_t *indices, *x_offsets, *y_offsets;
     const double *values;
     size_t x_cells, y_cells, n_source, n_listed, rows, columns;
-    int fields, is_double, is_separable;
+    int fields, is_double, is_separable, has_wide_counts, keeps_total;
     double mdtol;
     /* The state of the work. */
     size_t listed;
@@ -20,6 +20,9 @@ typedef struct {
     Vector *tile, *slots;
     int64_t *tags;
 } Job;
+
+/* The index of a source that is always missing: the part of a target outside the source. */
+static const uint32_t VOID = UINT32_MAX;
 
 /* Give the job its scratch memory, which the caller frees. */
 static void *allocate(Job *job)

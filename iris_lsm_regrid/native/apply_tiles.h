@@ -27,13 +27,14 @@ TARGET INLINE Vector NAME(load)(const Job *job, int f, size_t index)
 TARGET static __attribute__((noinline)) void NAME(gather)(Job *job, size_t index)
 {
     int vectors = (job->fields + 3) / 4;
-    if (index >= job->n_source) {
+    if (index >= job->n_source && index != VOID) {
         job->failed = 1;
         return;
     }
     job->tags[index % SLOTS] = index;
     for (int g = 0; g < vectors; g++)
-        job->slots[index % SLOTS * vectors + g] = NAME(load)(job, 4 * g, index);
+        job->slots[index % SLOTS * vectors + g] =
+            index == VOID ? (Vector){0} + NAN : NAME(load)(job, 4 * g, index);
 }
 
 /* Give a source's values, which stay there until another source needs the slot. */
@@ -61,9 +62,13 @@ TARGET static __attribute__((noinline)) void NAME(rescale)(
             kept_size += (Vector)(valid & (Flags)magnitude);
             size += magnitude;
         }
-        Flags serves = (result[g] != result[g]) & (kept > 0) & (kept_size <= 2 * size * kept)
+        Flags serves = (result[g] != result[g]) & (kept > 0)
                        & (size - kept_size <= (job->mdtol + 1e-12) * size);
-        result[g] = (Vector)((serves & (Flags)(sum / kept)) | (~serves & (Flags)result[g]));
+        if (!job->keeps_total) {
+            serves &= kept_size <= 2 * size * kept;
+            sum /= kept;
+        }
+        result[g] = (Vector)((serves & (Flags)sum) | (~serves & (Flags)result[g]));
     }
 }
 
@@ -130,9 +135,11 @@ TARGET INLINE void NAME(fill_tile)(Job *job, size_t j, size_t first, size_t n, i
     Vector *result = job->tile;
 
     for (size_t i = first, end = first + n; i < end;) {
-        if (counts[i] != IN_CELL) {
-            if (!NAME(weigh_listed)(job, counts[i++], result, vectors))
+        int count = job->has_wide_counts ? ((const int32_t *)job->counts)[j * job->columns + i] : counts[i];
+        if (count != IN_CELL) {
+            if (!NAME(weigh_listed)(job, count, result, vectors))
                 return;
+            i++;
             result += vectors;
             continue;
         }

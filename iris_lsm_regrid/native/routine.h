@@ -12,7 +12,10 @@
 #include <string.h>
 
 #define ROUTINES(EACH) \
-    EACH(apply, "Apply a piece of weights to a few fields.")
+    EACH(apply, "Apply a piece of weights to a few fields.") \
+    EACH(clip, "Find the areas that patches of the sphere share.") \
+    EACH(fit_slopes, "Fit one field's slopes with land fraction and height.") \
+    EACH(downscale, "Interpolate some fields, and apply their slopes.")
 
 #define DECLARE(name, summary) PyObject *name##_routine(PyObject *, PyObject *, PyObject *named);
 ROUTINES(DECLARE)

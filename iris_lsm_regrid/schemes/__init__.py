@@ -6,13 +6,23 @@ Naming a scheme here makes it public, gives it flags, and enters it in the contr
 import re
 from typing import Any
 
+from .area_weighted import LSMAreaWeighted
 from .bilinear import LSMBilinear
 from .delaunay import LSMDelaunay
+from .downscale import LSMDownscale
 from .kriging import LSMKriging
 from .nearest import LSMNearest
 from .window import LSMWindow
 
-__all__ = ["LSMBilinear", "LSMDelaunay", "LSMKriging", "LSMNearest", "LSMWindow"]
+__all__ = [
+    "LSMAreaWeighted",
+    "LSMBilinear",
+    "LSMDelaunay",
+    "LSMDownscale",
+    "LSMKriging",
+    "LSMNearest",
+    "LSMWindow",
+]
 
 
 def by_name() -> dict[str, Any]:

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 FALLBACKS = ("ignore_surface", "nearest", "mask")
 EXTRAPOLATION_MODES = ("nanmask", "nan", "mask", "error", "extrapolate")
 _MASKS = ("source_mask", "target_mask")
+_OROGRAPHIES = ("source_orography", "target_orography")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,6 +124,10 @@ class Scheme(ABC):
         """
         from ..engine.interpolating import Interpolator
 
+        if self._method().conserves:
+            raise OptionError(
+                f"{type(self).__name__} needs cells, and sample points have none. Use regrid."
+            )
         return Interpolator(self, cube, coords)
 
     @abstractmethod
@@ -131,10 +136,16 @@ class Scheme(ABC):
 
     def _terrain(self, cube: Cube, found: CubeGrid, side: str) -> Terrain:
         """Find the mask of the ``"source"`` or the ``"target"``."""
-        from ..engine.building import terrain_of
+        from ..surfaces.finding import find_mask
+        from ..surfaces.terrain import Terrain
 
-        mask = getattr(self, f"{side}_mask")
-        return terrain_of(cube, found, side, mask=mask, use_masks=self.use_masks)
+        return Terrain(
+            find_mask(getattr(self, f"{side}_mask"), cube, found, side) if self.use_masks else None
+        )
+
+    def _limits(self) -> tuple[float, float] | str | None:
+        """Give the bounds of a result, or "auto" for those that each field implies."""
+        return None
 
     def _extra_units(self, cube: Cube) -> dict[str, str]:
         """Give the units of the method's own figures, where they are not 1."""
@@ -142,7 +153,7 @@ class Scheme(ABC):
 
     def _summary(self) -> str:
         """Name the scheme and the options that bear on its values."""
-        return self._text([], left_out=(*_MASKS, "cache_dir", "num_threads"))
+        return self._text([], left_out=(*_MASKS, *_OROGRAPHIES, "cache_dir", "num_threads"))
 
     def _text(self, first: list[str], left_out: tuple[str, ...]) -> str:
         changed = [
@@ -156,7 +167,10 @@ class Scheme(ABC):
     def __repr__(self) -> str:
         from ..surfaces.arguments import describe_mask
 
-        return self._text([describe_mask(getattr(self, name)) for name in _MASKS], left_out=_MASKS)
+        first = [describe_mask(getattr(self, name)) for name in _MASKS]
+        given = (name for name in _OROGRAPHIES if getattr(self, name, None) is not None)
+        first += [f"{name}={describe_mask(getattr(self, name))}" for name in given]
+        return self._text(first, left_out=(*_MASKS, *_OROGRAPHIES))
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and repr(other) == repr(self)

@@ -45,7 +45,7 @@ def find_mask(mask: MaskLike, cube: Cube, found: CubeGrid, side: str) -> Mask:
     if is_path and (mask == BUILTIN or os.fspath(mask).lower().endswith(SUFFIXES)):
         return Coastline.of(mask)
     chosen = itself_or_carried(mask_cube(mask, found.grid))
-    own = _by_shape(chosen, found) or read_grid(chosen)
+    own = lent_by_shape(chosen, found) or read_grid(chosen)
     return mask_field(chosen, chosen, tuple(range(chosen.ndim)), own)
 
 
@@ -82,7 +82,7 @@ def mask_cube(mask: MaskLike, grid: Grid | None = None) -> Cube:
         names = ", ".join(sorted({repr(cube.name()) for cube in cubes})[:10])
         error = MaskError(f"No field of {where} is named as a mask: {names}. Pass the right cube.")
         raise with_flags(error, _PICK_ONE)
-    chosen = _preferred([cube for cube in masks if _is_on(cube, grid)] or masks, where)
+    chosen = _preferred([cube for cube in masks if is_on(cube, grid)] or masks, where)
     return with_land_ice(chosen, cubes)
 
 
@@ -98,7 +98,8 @@ def itself_or_carried(cube: Cube) -> Cube:
     return mask
 
 
-def _is_on(cube: Cube, grid: Grid | None) -> bool:
+def is_on(cube: Cube, grid: Grid | None) -> bool:
+    """Say whether a cube is on a grid."""
     try:
         return grid is not None and read_grid(cube).grid.same_as(grid)
     except GridError:
@@ -118,7 +119,7 @@ def _preferred(masks: list[Any], where: str) -> Any:
     return best[0]
 
 
-def _by_shape(mask: Cube, found: CubeGrid) -> CubeGrid | None:
+def lent_by_shape(mask: Cube, found: CubeGrid) -> CubeGrid | None:
     """Lend the grid to a mask with no positions, as NEMO's are, if its shape leaves no doubt."""
     shape = found.shape
     if isinstance(found.grid, PointGrid) and mask.shape[-len(shape) :] == shape:

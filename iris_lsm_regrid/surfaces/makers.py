@@ -1,4 +1,4 @@
-"""Make mask cubes."""
+"""Make cubes of land masks and land fractions."""
 
 import os
 from collections.abc import Collection
@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from iris.cube import Cube
 
+from ..cubes.bounds import with_bounds
 from ..cubes.cube_grid import label_of
 from ..cubes.grids import read_grid
 from ..cubes.target import GRID_ATTRIBUTES, Target
@@ -121,3 +122,32 @@ def land_mask_from_coastline(grid: Cube, coastline: Any = BUILTIN, *, where: Whe
     target = Target.of(grid)
     surface = sample(Coastline.of(coastline, where), target.found.grid)
     return target.cube(surface.flags().view(np.int8), **_LAND_MASK)
+
+
+def land_fraction(grid: Cube, coastline: Any = BUILTIN, *, where: Where = None) -> Cube:
+    """Give the share of each of a grid's cells that is land.
+
+    Parameters
+    ----------
+    grid : Cube
+        Any cube on the grid. Its data is not read. Stations have no cells, and get 0 or 1.
+    coastline, where
+        As for `land_mask_from_coastline`.
+
+    Returns
+    -------
+    Cube
+        A ``land_area_fraction`` on the grid alone.
+
+    Examples
+    --------
+    >>> from iris.coords import DimCoord
+    >>> lat = DimCoord([50], "latitude", units="degrees", bounds=[49, 51])
+    >>> lon = DimCoord([-4, 0, 4], "longitude", units="degrees")
+    >>> land_fraction(Cube([[0, 0, 0]], dim_coords_and_dims=[(lat, 0), (lon, 1)])).data.round(1)
+    array([[0.2, 0.4, 1. ]])
+    """
+    target = Target.of(grid)
+    cells = with_bounds(grid, target.found).grid
+    surface = sample(Coastline.of(coastline, where), cells, as_fraction=True)
+    return target.cube(surface.ground().fraction, standard_name="land_area_fraction", units="1")

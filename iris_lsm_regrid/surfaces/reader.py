@@ -1,6 +1,7 @@
 """Turn a mask's values into land flags, as its labels say, or refuse them."""
 
 import re
+import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..support.arrays import Array
-from ..support.errors import MaskError, warn, with_flags
+from ..support.errors import MaskError, RegridWarning, warn, with_flags
 from .conventions import Convention, convention_of, mask_name
 from .keys import SEA_WORDS, UnreadableKey, surface_of, words_of
 
@@ -109,6 +110,32 @@ class Reader:
         if data.dtype.kind != "f" and whole == 1 and self.threshold > 0:
             return (data == 0) if is_sea else (data != 0)
         return data <= whole - self.threshold * whole if is_sea else data >= self.threshold * whole
+
+    def fraction(self, values: Array) -> Array:
+        """Give the share of each point that is land. Flags and codes give True and False."""
+        is_land = self(values)
+        data = np.ma.getdata(values)
+        if (
+            self.convention.codes
+            or "flag_meanings" in self.variable.attributes
+            or data.dtype.kind == "b"
+        ):
+            return is_land
+        if (missing := missing_points(values)) is not None:
+            data = np.where(missing, data.dtype.type(0), data)
+        low, high = float(data.min()), float(data.max())
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RegridWarning)  # Reading the flags has given it.
+            whole = self._whole(high)
+        if low == -1 or (whole == 1 and data.dtype.kind != "f"):
+            return is_land
+        share = (
+            data.astype(np.promote_types(data.dtype, np.float32), copy=False)
+            if whole == 1
+            else data / np.float64(whole)
+        )
+        share = share.clip(0, 1) if low < 0 or high > whole else share
+        return 1 - share.astype(float) if self.convention.is_sea else share
 
     def _whole(self, high: float) -> int:
         """Give the value of a point that is all one surface."""

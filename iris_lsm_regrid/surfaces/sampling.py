@@ -1,62 +1,69 @@
-"""Sample a mask at a grid's points, reading no more of it than is needed."""
-
-from dataclasses import replace
+"""Turn a mask into the surface of a grid's points."""
 
 import numpy as np
 
-from ..geometry.grids import Grid, RectilinearGrid
+from ..geometry.grids import Grid
 from ..methods.scaffold.pair import UNKNOWN
-from ..support.arrays import Array, digest, is_lazy, realised, spans, take_lines
+from ..support.arrays import Array, digest, spans
 from ..support.cache import MEMORY
 from ..support.threads import run, thread_count
-from ..weights.lazy import crop
-from .masks import Coastline, Mask, MaskField
-from .nearest import nearest_picks
+from .fractions import cell_fractions
+from .masks import Coastline, Mask
+from .resampling import at_points, over_cells, windowed
 from .surface import Surface, Window
-
-_CHECK_WHOLE = 1 << 23  # Points. A real mask up to this size is checked in full.
 
 _BLOCK = 1 << 17
 
 
-def sample(mask: Mask, grid: Grid, window: Window = None, threads: int | None = None) -> Surface:
-    """Give the surface of a grid's points, by nearest neighbour if the mask has its own grid."""
-    part = grid
-    if window is not None:
-        assert isinstance(grid, RectilinearGrid)
-        part = replace(grid, y=grid.y[window[0]], x=grid.x[window[1]], circular=False)
-    if isinstance(mask, Coastline):
-        key = digest("coastline", mask.key, part.digest)
-        return Surface(grid.shape, MEMORY.get(key, lambda: _trace(mask, part, threads)), window)
+def sample(
+    mask: Mask,
+    grid: Grid,
+    window: Window = None,
+    threads: int | None = None,
+    *,
+    as_fraction: bool = False,
+) -> Surface:
+    """Give the surface of a grid's points, by nearest neighbour if the mask has its own grid.
 
-    if mask.grid.same_as(grid):
-        values = _read(mask, window)
-    else:
-        key = digest("picks", mask.grid.digest, part.digest)
-        picks = MEMORY.get(key, lambda: nearest_picks(mask.grid, part))
-        read = _read(mask, picks.lines)
-        read = read.reshape(*read.shape[: len(mask.layers)], -1)
-        padded = np.pad(read, [(0, 0)] * len(mask.layers) + [(0, 1)], constant_values=UNKNOWN)
-        values = padded.take(picks.where, axis=-1)
+    ``as_fraction`` also gives each cell's share of land, which is a mean if the mask is finer.
+    """
+    if isinstance(mask, Coastline):
+        part = windowed(grid, window, with_edges=as_fraction)
+        flags = MEMORY.get(
+            digest("coastline", mask.key, part.digest), lambda: _trace(mask, part, threads)
+        )
+        if not as_fraction:
+            return Surface(grid.shape, flags, window)
+        key = digest("fractions", mask.key, part.digest)
+        shares = MEMORY.get(
+            key, lambda: np.asarray(cell_fractions(mask, part, flags, thread_count(threads)))
+        )
+        return Surface(grid.shape, flags, window, fraction=shares)
+
+    values = at_points(
+        mask, grid, window, read=lambda each: mask.reader(each).view(np.uint8), blank=UNKNOWN
+    )
+    fraction = None
+    if as_fraction:
+        fraction = over_cells(mask, grid, window, read=mask.reader.fraction, threads=threads)
+        # A copy, as a regridder must not follow later changes to the user's cube.
+        fraction = None if fraction.dtype == bool else np.array(fraction, order="C")
     layers = list(mask.layers)
     for axis in reversed(range(len(layers))):
-        if (values == values.take([0], axis=axis)).all():
-            values = values.take(0, axis=axis)
+        known = (each for each in (values, fraction) if each is not None)
+        if all(
+            np.array_equal(each, each.take([0] * each.shape[axis], axis), equal_nan=True)
+            for each in known
+        ):
+            values, fraction = (
+                values.take(0, axis),
+                None if fraction is None else fraction.take(0, axis),
+            )
             del layers[axis]
-    values = np.ascontiguousarray(values)
-    return Surface(grid.shape, values, window, tuple(layers), (mask.reader.label, mask.grid))
-
-
-def _read(mask: MaskField, lines: Window) -> Array:
-    data = mask.data
-    if lines is None:
-        return mask.reader(realised(data)).view(np.uint8)
-    if is_lazy(data):
-        data, kept = crop(data, list(lines))
-        lines = tuple(map(np.searchsorted, kept, lines))
-    elif data.size <= _CHECK_WHOLE:
-        return take_lines(mask.reader(data).view(np.uint8), lines)
-    return mask.reader(realised(take_lines(data, lines))).view(np.uint8)
+    origin = mask.reader.label, mask.grid
+    return Surface(
+        grid.shape, np.ascontiguousarray(values), window, tuple(layers), origin, fraction
+    )
 
 
 def _trace(coastline: Coastline, grid: Grid, threads: int | None) -> Array:

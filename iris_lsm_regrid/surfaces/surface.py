@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..geometry.grids import Grid
-from ..methods.scaffold.pair import UNKNOWN
+from ..methods.scaffold.pair import UNKNOWN, Ground
 from ..support.arrays import Array, digest
 from .layers import Layer
 
@@ -25,6 +25,10 @@ class Surface:
         Flags for the window, after a dimension for each of ``layers``.
     origin
         What the mask is and where it reaches, for messages.
+    fraction
+        The share that is land, laid out as ``values``, if the flags do not tell it all.
+    height
+        Metres, for the window. A gap is NaN.
     """
 
     shape: tuple[int, ...]
@@ -32,20 +36,51 @@ class Surface:
     window: Window = None
     layers: tuple[Layer, ...] = ()
     origin: tuple[str, Grid] | None = None
+    fraction: Array | None = None
+    height: Array | None = None
 
     def flags(self, layer: tuple[int, ...] = ()) -> Array:
         """Give every point's flag, flat. With no mask, all are sea."""
         if self.values is None:
             return np.zeros(self.shape, np.uint8).ravel()
+        return self._spread(self.values[layer], blank=UNKNOWN)
+
+    def ground(self, layer: tuple[int, ...] = ()) -> Ground:
+        """Give every point's land fraction and height, flat, with NaN for what is not known."""
+        if self.fraction is None:
+            flags = self.flags(layer)
+            fraction = flags.astype(np.float32)
+            if flags.max() == UNKNOWN:
+                fraction[flags == UNKNOWN] = np.nan
+        else:
+            fraction = self._spread(self.fraction[layer], blank=np.nan)
+        return Ground(
+            fraction, None if self.height is None else self._spread(self.height, blank=np.nan)
+        )
+
+    def _spread(self, values: Array, blank: float) -> Array:
         if self.window is None:
-            return self.values[layer].ravel()
-        flags = np.full(self.shape, UNKNOWN, np.uint8)
-        flags[np.ix_(*self.window)] = self.values[layer]
-        return flags.ravel()
+            return values.ravel()
+        whole = np.full(self.shape, blank, values.dtype)
+        whole[np.ix_(*self.window)] = values
+        return whole.ravel()
 
     @cached_property
     def keys(self) -> Array:
-        """A fingerprint of each layer."""
+        """A fingerprint of each layer of the mask."""
         shape = tuple(layer.length for layer in self.layers)
-        layers = [None] if self.values is None else [self.values[i] for i in np.ndindex(shape)]
-        return np.reshape([digest(layer, *self.window or ()) for layer in layers], shape)
+        known = [each for each in (self.values, self.fraction) if each is not None]
+        keys = [
+            digest(*(each[layer] for each in known), *self.window or ())
+            for layer in np.ndindex(shape)
+        ]
+        return np.reshape(keys, shape)
+
+    def fingerprint(self, layer: tuple[int, ...]) -> str:
+        """Fingerprint all that is known of one layer."""
+        return str(self.keys[layer]) + self.height_key
+
+    @cached_property
+    def height_key(self) -> str:
+        """A fingerprint of the heights, if there are any."""
+        return "" if self.height is None else digest(self.height, *self.window or ())

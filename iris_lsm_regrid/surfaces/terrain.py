@@ -1,16 +1,17 @@
 """All that one side of a regrid is told about its ground."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..geometry.grids import Grid
 from .masks import Mask, MaskField
+from .orography import Orography, coarse_window
 from .sampling import sample
 from .surface import Surface, Window
 
 
 @dataclass(frozen=True)
 class Terrain:
-    """A mask, still unread. With none, every point is sea.
+    """A mask and an orography, still unread. With no mask, every point is sea.
 
     Attributes
     ----------
@@ -19,21 +20,40 @@ class Terrain:
     """
 
     mask: Mask | Surface | None = None
+    orography: Orography | None = None
 
     @property
     def is_unread(self) -> bool:
         """Whether there is anything to read, so that reading less would gain."""
         return not isinstance(self.mask, Surface | None)
 
-    def account(self, grid: Grid) -> str:
-        """Say how it is read on a grid, and why."""
+    def account(self, side: str, grid: Grid) -> dict[str, str]:
+        """Say how each part is read on a grid, and why."""
         if isinstance(self.mask, Surface | None):
-            return "none" if self.mask is None else "as given"
-        is_apart = isinstance(self.mask, MaskField) and not self.mask.grid.same_as(grid)
-        return self.mask.account + (", sampled from its own grid" if is_apart else "")
+            text = "none" if self.mask is None else "as given"
+        else:
+            is_apart = isinstance(self.mask, MaskField) and not self.mask.grid.same_as(grid)
+            text = self.mask.account + (", sampled from its own grid" if is_apart else "")
+        heights = {f"{side} orography": self.orography.label} if self.orography else {}
+        return {f"{side} mask": text, **heights}
 
-    def sample(self, grid: Grid, window: Window = None, threads: int | None = None) -> Surface:
+    def sample(
+        self,
+        grid: Grid,
+        window: Window = None,
+        threads: int | None = None,
+        as_fraction: bool = False,
+    ) -> Surface:
         """Give the surface of a grid's points: all of them, or those in a window."""
-        if isinstance(self.mask, Surface | None):
-            return self.mask or Surface(grid.shape)
-        return sample(self.mask, grid, window, threads)
+
+        def of_mask(window: Window, as_fraction: bool) -> Surface:
+            if isinstance(self.mask, Surface | None):
+                return self.mask or Surface(grid.shape, window=window)
+            return sample(self.mask, grid, window, threads, as_fraction=as_fraction)
+
+        surface = of_mask(window, as_fraction)
+        if self.orography is None:
+            return surface
+        few = coarse_window(grid)
+        coarse = surface if few is None else of_mask(few, as_fraction=False)
+        return replace(surface, height=self.orography.heights(grid, surface, coarse, threads))

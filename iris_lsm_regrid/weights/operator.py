@@ -4,11 +4,19 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import scipy.sparse
 
 from ..support.arrays import Array
+
+
+class Limits(NamedTuple):
+    """Bounds for a result. Unless they are firm, they give way to a source that passes them."""
+
+    low: float
+    high: float
+    are_firm: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,12 +29,15 @@ class ApplyOptions:
         Give a masked array even for plain input.
     nan_outside
         Targets outside the source are NaN and not masked, even in a masked result.
+    limits
+        For an operator that can overshoot, and can be held back.
     """
 
     mdtol: float = 0.0
     always_mask: bool = False
     nan_outside: bool = False
     threads: int | None = None
+    limits: Limits | None = None
 
 
 class Tables(NamedTuple):
@@ -110,6 +121,14 @@ class Operator(ABC):
     @abstractmethod
     def rules(self) -> Array:
         """Give the rule of each target."""
+
+    def rules_for(self, field: Any) -> Array:
+        """Give the rules for one field, real or lazy, if its gaps can change them."""
+        return self.rules()
+
+    def slopes(self, data: Array) -> Array | None:
+        """Give what it fits to fields by sources, if it fits anything."""
+        return None
 
     @abstractmethod
     def extra(self, name: str) -> Array | None:

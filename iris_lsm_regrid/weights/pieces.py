@@ -18,6 +18,9 @@ from .rules import Rule
 IN_CELL = -1
 """The count of a target whose weights come from its cell."""
 
+VOID = -1
+"""The index of a source that is always missing: the part of a target outside the source."""
+
 _PIECE = 1 << 16  # Targets.
 
 
@@ -145,9 +148,10 @@ class Piece:
     def check(self, n_inputs: int, source_shape: tuple[int, ...]) -> None:
         """Raise ValueError unless applying this piece stays inside its arrays."""
         self.check_shapes()
-        check_array(self.counts, "i2", IN_CELL if self.cells else 0, 2**15, "counts")
-        check_array(self.indices, "i4", 0, n_inputs - 1, "source indices")
-        check_array(self.values, "f8", -1e12, 1e12, "weights")
+        count_type = "i4" if self.counts.dtype == "i4" and not self.cells else "i2"
+        check_array(self.counts, count_type, IN_CELL if self.cells else 0, 2**31, "counts")
+        check_array(self.indices, "i4", VOID, n_inputs - 1, "source indices")
+        check_array(self.values, "f8", -1e15, 1e15, "weights")
         check_array(self.rules, "i1", 0, max(Rule), "rules")
         if self.cells:
             x_offsets, y_offsets, column, u, row, v = self.cells
@@ -160,25 +164,29 @@ class Piece:
             check_array(v, "f8", 0, 1, "places in cells")
 
     def matrix(self, n_source: int) -> scipy.sparse.csr_array:
-        """Spell the weights out, each row in the order in which it is summed."""
+        """Spell the weights out, each row in the order in which it is summed.
+
+        There is one more column than there are sources, for the void.
+        """
         counts = self.counts.ravel()
         in_cell = counts == IN_CELL
         lengths = np.where(in_cell, 4, counts)
         starts = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int32)
         listed = np.repeat(~in_cell, lengths)
-        indices, values = np.empty(listed.size, np.int32), np.empty(listed.size)
+        indices, values = np.zeros(listed.size, np.int32), np.empty(listed.size)
         indices[listed], values[listed] = self.indices, self.values
+        indices[indices == VOID] = n_source
         if self.cells:
             column, u, row, v = self.cells.at(self.counts.shape, np.flatnonzero(in_cell))
             indices[~listed] = self.cells.corners(column, row).T.ravel()
             values[~listed] = bilinear_weights(u, v).T.ravel()
-        matrix = scipy.sparse.csr_array((values, indices, starts), (counts.size, n_source))
+        matrix = scipy.sparse.csr_array((values, indices, starts), (counts.size, n_source + 1))
         matrix.eliminate_zeros()
         return matrix
 
 
 def _n_listed(counts: Array) -> int:
-    return int(counts[counts > 0].sum())
+    return int(counts[counts > 0].sum(dtype=np.int64))
 
 
 def require(condition: bool, what: str) -> None:

@@ -15,3 +15,6 @@ class Rule(IntEnum):
     NEAREST = 6
     WINDOW = 7
     KRIGING = 8
+    DOWNSCALED = 9
+    AREA_WEIGHTED = 10
+    OTHER_SURFACE = 11

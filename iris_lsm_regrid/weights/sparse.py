@@ -16,25 +16,37 @@ from ..support.threads import run
 from . import twin
 from .means import N_MEANS, Means
 from .operator import ApplyOptions, Operator, Tables
-from .pieces import IN_CELL, Piece, require
+from .pieces import IN_CELL, VOID, Piece, require
 from .rules import Rule
 
 
 @dataclass(frozen=True, eq=False)
 class Weights(Operator):
-    """Each target is a weighted sum of sources, and of their ``means`` if there are any."""
+    """Each target is a weighted sum of sources, and of their ``means`` if there are any.
+
+    Attributes
+    ----------
+    keeps_total
+        Whether a missing source just adds nothing. Otherwise the rest are rescaled.
+    """
 
     source_shape: tuple[int, ...]
     target_shape: tuple[int, ...]
     pieces: tuple[Piece, ...]
     selects: bool = False
     means: Means | None = None
+    keeps_total: bool = False
 
     def __post_init__(self) -> None:
         require(self.spans[-1].stop == self.n_target, "the number of targets")
         require(not self.means or self.means.surfaces.shape == (self.n_source,), "the means")
         for piece in self.pieces:
-            require(not self.selects or (not piece.cells and piece.counts.max() <= 1), "counts")
+            copies = (
+                not piece.cells and piece.counts.max() <= 1 and VOID not in piece.indices
+                if self.selects
+                else True
+            )
+            require(copies, "counts")
             piece.check(self.n_inputs, self.source_shape)
             for array in piece.arrays():
                 array.flags.writeable = False
@@ -79,8 +91,25 @@ class Weights(Operator):
 
     def matrix(self) -> scipy.sparse.csr_array:
         """Give the sources' weights, targets by sources. Any that the means have are left out."""
-        matrix = scipy.sparse.vstack([p.matrix(self.n_inputs) for p in self.pieces], format="csr")
-        return matrix[:, : self.n_source] if self.means else matrix
+        matrix = self._with_void()
+        covered = self._covered(matrix)
+        matrix = matrix[:, : self.n_source]
+        if not self.keeps_total and (covered != 1).any():
+            matrix.data /= np.repeat(covered, np.diff(matrix.indptr))
+        return matrix
+
+    def covered(self) -> Array:
+        """Give the share of each target that is inside the source, where that is known."""
+        return self._covered(self._with_void()) * (self.rules() != Rule.OUTSIDE)
+
+    def _with_void(self) -> scipy.sparse.csr_array:
+        return scipy.sparse.vstack(
+            [piece.matrix(self.n_inputs) for piece in self.pieces], format="csr"
+        )
+
+    def _covered(self, matrix: scipy.sparse.csr_array) -> Array:
+        void = matrix[:, [-1]].toarray().ravel()
+        return 1 - np.divide(void, matrix.sum(axis=1), out=void, where=void > 0)
 
     def whole_matrix(self) -> scipy.sparse.csr_array:
         """See :meth:`Operator.whole_matrix`."""
@@ -99,10 +128,8 @@ class Weights(Operator):
             if self.selects:
                 _select(piece, part)
             else:
-                weigh(piece, part, mdtol=options.mdtol)
-            if options.nan_outside and part.out_mask is not None and part.out.dtype.kind == "f":
-                outside = (piece.rules == int(Rule.OUTSIDE)) & (piece.counts == 0)
-                part.out_mask[:, outside.ravel()] = False
+                weigh(piece, part, mdtol=options.mdtol, keeps_total=self.keeps_total)
+            unmask_outside(piece, part, options)
 
         # These are the most fields that each of the kernel's two paths takes at once.
         together = 4 if any(piece.is_separable for piece in self.pieces) else 24
@@ -120,7 +147,8 @@ class Weights(Operator):
         shape = self.source_shape
         used = [np.zeros(length, bool) for length in shape]
         for piece in self.pieces:
-            for flags, indices in zip(used, np.unravel_index(piece.indices, shape), strict=True):
+            real = piece.indices[piece.indices != VOID]
+            for flags, indices in zip(used, np.unravel_index(real, shape), strict=True):
                 flags[indices] = True
             if piece.cells:
                 x_offsets, y_offsets, column, u, row, v = piece.cells
@@ -131,24 +159,19 @@ class Weights(Operator):
 
     def cropped(self, kept: list[Array]) -> "Weights":
         """See :meth:`Operator.cropped`."""
-        old, new = self.source_shape, tuple(len(indices) for indices in kept)
-        if new == old:
+        crop = Crop(self.source_shape, kept)
+        if crop.shape == self.source_shape:
             return self
-        places = [np.zeros(length, np.int32) for length in old]
-        for place, indices in zip(places, kept, strict=True):
-            place[indices] = np.arange(len(indices))
 
         def renumber(piece: Piece) -> Piece:
-            lines = np.unravel_index(piece.indices, old)
-            moved = tuple(place[line] for place, line in zip(places, lines, strict=True))
             cells = piece.cells and piece.cells._replace(
-                x_offsets=places[1][piece.cells.x_offsets],
-                y_offsets=places[0][piece.cells.y_offsets // old[1]] * np.int32(new[1]),
+                x_offsets=crop.places[1][piece.cells.x_offsets],
+                y_offsets=crop.places[0][piece.cells.y_offsets // self.source_shape[1]]
+                * np.int32(crop.shape[1]),
             )
-            indices = np.asarray(np.ravel_multi_index(moved, new), np.int32)
-            return replace(piece, indices=indices, cells=cells, extras={})
+            return replace(piece, indices=crop.renumbered(piece.indices), cells=cells, extras={})
 
-        return replace(self, source_shape=new, pieces=tuple(map(renumber, self.pieces)))
+        return replace(self, source_shape=crop.shape, pieces=tuple(map(renumber, self.pieces)))
 
     def bands(self, limit: int) -> list["Weights"]:
         """See :meth:`Operator.bands`."""
@@ -161,6 +184,24 @@ class Weights(Operator):
             rows = sum(piece.counts.size for piece in pieces) // math.prod(row)
             bands.append(replace(self, target_shape=(rows, *row), pieces=pieces))
         return bands
+
+
+class Crop:
+    """A source cut down to some lines along each axis."""
+
+    def __init__(self, shape: tuple[int, ...], kept: list[Array]) -> None:
+        self._whole, self.shape = shape, tuple(len(indices) for indices in kept)
+        self.places = [np.zeros(length, np.int32) for length in shape]
+        for place, indices in zip(self.places, kept, strict=True):
+            place[indices] = np.arange(len(indices))
+
+    def renumbered(self, indices: Array) -> Array:
+        """Turn flat indices into the whole source to indices into the part."""
+        lines = np.unravel_index(indices.clip(min=0), self._whole)
+        moved = tuple(place[line] for place, line in zip(self.places, lines, strict=True))
+        return np.where(indices == VOID, VOID, np.ravel_multi_index(moved, self.shape)).astype(
+            np.int32
+        )
 
 
 def weigh(piece: Piece, tables: Tables, **options: Any) -> None:
@@ -176,6 +217,14 @@ def weigh(piece: Piece, tables: Tables, **options: Any) -> None:
         **tables._asdict(),
         **options,
     )
+
+
+def unmask_outside(piece: Piece, tables: Tables, options: ApplyOptions) -> None:
+    """Leave the targets outside the source as plain NaN, if the options say so."""
+    if options.nan_outside and tables.out_mask is not None and tables.out.dtype.kind == "f":
+        tables.out_mask[:, ((piece.rules == int(Rule.OUTSIDE)) & (piece.counts == 0)).ravel()] = (
+            False
+        )
 
 
 def _lines(cell: Array, place: Array, in_cell: Array, n_lines: int) -> Array:

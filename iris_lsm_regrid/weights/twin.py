@@ -8,10 +8,10 @@ import scipy.sparse
 
 from ..support.arrays import Array
 from .operator import Tables
-from .pieces import IN_CELL, Cells, Piece
+from .pieces import IN_CELL, VOID, Cells, Piece
 
 
-def apply(piece: Piece, tables: Tables, *, mdtol: float) -> None:
+def apply(piece: Piece, tables: Tables, *, mdtol: float, keeps_total: bool = False) -> None:
     """Do as the kernel's ``apply``."""
     data, mask, out, out_mask = tables
 
@@ -19,7 +19,16 @@ def apply(piece: Piece, tables: Tables, *, mdtol: float) -> None:
         values = data.take(sources, axis=1).astype(np.float64)
         if mask is not None:
             values[mask.take(sources, axis=1)] = np.nan
+        values[:, sources == VOID] = np.nan
         return values
+
+    def by_matrix(part: Piece) -> Array:
+        matrix, values = _compact(part.matrix(data.shape[1]), read)
+        result = matrix @ values
+        result[part.counts.ravel() == 0] = np.nan
+        if mdtol > 0:
+            _rescale(matrix, values, result, mdtol, keeps_total)
+        return result.T
 
     with np.errstate(all="ignore"):
         if piece.cells and piece.is_separable:
@@ -30,10 +39,10 @@ def apply(piece: Piece, tables: Tables, *, mdtol: float) -> None:
             column, u, row, v = (a[np.newaxis] for a in piece.cells.at(piece.counts.shape, targets))
             cells = piece.cells._replace(column=column, u=u, row=row, v=v)
             rest = replace(piece, counts=piece.counts.ravel()[np.newaxis, targets], cells=cells)
-            found = _by_matrix(rest.matrix(data.shape[1]), read, mdtol).T
+            found = by_matrix(rest)
             out[:, targets] = np.where(listed[targets] | gaps[:, targets], found, out[:, targets])
         else:
-            out[...] = _by_matrix(piece.matrix(data.shape[1]), read, mdtol).T
+            out[...] = by_matrix(piece)
     if out_mask is not None:
         np.isnan(out, out=out_mask)
 
@@ -57,25 +66,23 @@ def _ends(offsets: Array, cell: Array, place: Array) -> tuple[Array, Array]:
     return lines, np.where((place == 0) | (place == 1), 0.5, [1 - place, place])
 
 
-def _by_matrix(
-    matrix: scipy.sparse.csr_array, read: Callable[[Array], Array], mdtol: float
-) -> Array:
+def _compact(
+    matrix: scipy.sparse.csr_array, read: Callable[[Array], Array]
+) -> tuple[scipy.sparse.csr_array, Array]:
+    """Give the matrix over just the sources in use, and their values, a row each."""
     in_use = np.zeros(matrix.shape[1], bool)
     in_use[matrix.indices] = True
     used = np.flatnonzero(in_use)
     renumbered = np.empty(matrix.shape[1], np.int32)
     renumbered[used] = np.arange(used.size)
     layout = (renumbered[matrix.indices], matrix.indptr)
-    matrix = scipy.sparse.csr_array((matrix.data, *layout), (matrix.shape[0], used.size))
-    values = np.ascontiguousarray(read(used).T)
-    result = matrix @ values
-    result[np.diff(matrix.indptr) == 0] = np.nan
-    if mdtol > 0:
-        _rescale(matrix, values, result, mdtol)
-    return result
+    compact = scipy.sparse.csr_array((matrix.data, *layout), (matrix.shape[0], used.size))
+    return compact, np.ascontiguousarray(read(np.where(used == in_use.size - 1, VOID, used)).T)
 
 
-def _rescale(matrix: scipy.sparse.csr_array, values: Array, result: Array, mdtol: float) -> None:
+def _rescale(
+    matrix: scipy.sparse.csr_array, values: Array, result: Array, mdtol: float, keeps_total: bool
+) -> None:
     """Sum again without the missing sources, for targets that lose little enough."""
     targets = np.flatnonzero(np.isnan(result).any(axis=1))
     matrix, first = matrix[targets], result[targets]
@@ -85,6 +92,9 @@ def _rescale(matrix: scipy.sparse.csr_array, values: Array, result: Array, mdtol
     kept, kept_size = matrix @ valid.astype(float), sizes @ valid.astype(float)
     size = sizes @ np.ones((len(values), 1))
     serves = np.isnan(first) & (kept > 0) & (size - kept_size <= (mdtol + 1e-12) * size)
-    # Weights of both signs may all but cancel. Rescaling may at most double their size.
-    serves &= kept_size <= 2 * size * kept
-    result[targets] = np.where(serves, matrix @ np.where(valid, values, 0) / kept, first)
+    sums = matrix @ np.where(valid, values, 0)
+    if not keeps_total:
+        # Weights of both signs may all but cancel. Rescaling may at most double their size.
+        serves &= kept_size <= 2 * size * kept
+        sums /= kept
+    result[targets] = np.where(serves, sums, first)

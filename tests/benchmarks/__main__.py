@@ -9,10 +9,22 @@ from tests.benchmarks.kriging import accuracy, kriging
 from tests.benchmarks.scale import scale
 from tests.benchmarks.sisters import sisters
 from tests.benchmarks.speed import ratios, times
+from tests.benchmarks.surfaces import areas, downscale
 
 TABLES = {
     table.__name__: table
-    for table in (ratios, times, scale, sisters, kriging, gapfill, files, accuracy)
+    for table in (
+        ratios,
+        times,
+        scale,
+        sisters,
+        downscale,
+        areas,
+        kriging,
+        gapfill,
+        files,
+        accuracy,
+    )
 }
 
 if __name__ == "__main__":

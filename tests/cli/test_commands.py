@@ -49,6 +49,8 @@ def run(line, status=0):
         ("--coast kriging --contrast 2", lsm.LSMBilinear, {"coast": "kriging", "contrast": 2}),
         ("--scheme nearest --no-masks", lsm.LSMNearest, {"use_masks": False}),
         ("--scheme delaunay", lsm.LSMDelaunay, {}),
+        ("--scheme downscale --limits 290,303", lsm.LSMDownscale, {"limits": (290, 303)}),
+        ("--scheme area-weighted --keep total", lsm.LSMAreaWeighted, {"keep": "total"}),
         (
             "--scheme window --window gaussian --arg 3e4 --no-within",
             lsm.LSMWindow,
@@ -260,3 +262,8 @@ def test_a_refused_grid_can_be_stated(coast):
         assert_allclose(
             iris.load_cube(f"{name}_out.nc").data, make.with_field(coast.target).data, 0, 2e-3
         )
+
+
+def test_mask_fraction(coast):
+    run("mask in.nc --fraction -o fraction.nc")
+    assert_array_equal(iris.load_cube("fraction.nc").data, lsm.land_fraction(coast.cube).data)

@@ -13,7 +13,7 @@ import pyproj
 import pytest
 import xarray as xr
 from click.testing import CliRunner
-from hypothesis import Phase, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from iris.coords import AncillaryVariable
 from numpy.testing import assert_allclose, assert_array_equal
@@ -147,7 +147,6 @@ def command(line, status=0):
 
 
 @pytest.mark.filterwarnings("ignore:Duplicate dimension")
-@settings(max_examples=40, phases=[Phase.generate])  # Shrinking would take minutes.
 @given(
     kind=st.sampled_from(
         ["axes", "packed axes", "2-D", "plain 2-D", "T and U", "MPAS", 3413, 3395, 6933, 3857]

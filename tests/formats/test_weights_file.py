@@ -1,8 +1,10 @@
 import shutil
 import subprocess
+from contextlib import nullcontext
 from pathlib import Path
 
 import iris
+import iris.analysis
 import iris.coord_systems as cs
 import netCDF4
 import numpy as np
@@ -14,7 +16,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from iris_lsm_regrid import (
     FileError,
     GridError,
+    LSMAreaWeighted,
     LSMBilinear,
+    LSMDownscale,
     LSMKriging,
     OptionError,
     RegridWarning,
@@ -42,6 +46,8 @@ def test_a_loaded_regridder_gives_the_same_bits(number, scheme, shift, tmp_path)
     each = case(list(SOURCES)[(number + 3 * shift) % 7], list(TARGETS)[(number + 2 * shift) % 6])
     each = make.Case(*map(make.transposed, each)) if shift == 1 else each
     kind, options = EVERY[scheme]
+    if kind is LSMAreaWeighted:
+        each = each._replace(target=case(next(iter(SOURCES)), next(iter(TARGETS))).target)
     regridder = each.regridder(kind, mdtol=0.4, extrapolation_mode="mask", **options)
     loaded = round_trip(round_trip(regridder, tmp_path), tmp_path)
     cube = each.cube.copy(np.where(each.cube.data % 1 < 0.1, np.nan, each.cube.data))
@@ -49,7 +55,7 @@ def test_a_loaded_regridder_gives_the_same_bits(number, scheme, shift, tmp_path)
     assert loaded(cube).data.tobytes() == regridder(cube).data.tobytes()
     assert loaded.rules == regridder.rules
     assert repr(loaded) == repr(regridder)
-    assert (loaded.matrix != regridder.matrix).nnz == 0
+    assert kind is LSMDownscale or (loaded.matrix != regridder.matrix).nnz == 0
     for name in ("variance", "neighbours_used"):
         assert getattr(loaded, name, None) == getattr(regridder, name, None)
     with pytest.raises(GridError, match="another grid"):
@@ -120,6 +126,33 @@ def test_version_1_files_open():
     assert regridder.variance.units == "K2"
 
 
+def test_version_2_files_open():
+    each = released_case()
+    regridder = load_regridder(FIXTURES / "v2_downscale.nc")
+    low, high = (
+        make.mask(cube, cube.coord("latitude").points[:, None] * 100 - 5000, dtype=float)
+        for cube in each[1:]
+    )
+    # Its heights rise 100 m a degree northward, the target's are 50 m more, and its rate is -0.01.
+    result = regridder(each.cube.copy(20 - 0.01 * low.data))
+    assert_allclose(result.data, 20 - 0.01 * (high.data + 50), 0, 1e-5)
+
+    regridder = load_regridder(FIXTURES / "v2_area_weighted.nc")
+    cube, target = each.cube.copy(), each.target.copy()
+    for coord in (*cube.dim_coords, *target.dim_coords):
+        coord.guess_bounds()
+    expected = cube.regrid(target, iris.analysis.AreaWeighted())
+    assert_allclose(regridder(each.cube).data, expected.data, 1e-12)
+    assert regridder(each.cube).coords() == target.coords()
+
+
+def test_what_version_1_can_hold_is_saved_as_version_1(coast, tmp_path):
+    for kind, version in ((LSMBilinear, 1), (LSMDownscale, 2), (LSMAreaWeighted, 2)):
+        coast.regridder(kind).save(tmp_path / "w.nc")
+        with netCDF4.Dataset(tmp_path / "w.nc") as file:
+            assert file.format_version == version
+
+
 def rewritten(path, change):
     """Damage a file as a careful hand would, so that its checksum still holds."""
     arrays, description, _ = files.read(path)
@@ -158,7 +191,7 @@ def test_unsound_files_are_refused(coast, message, tmp_path):
     ("message", "change"),
     [
         ("checksum", lambda file: file["values"].__setitem__(3, 0.5)),
-        ("version 2, which is newer.*Upgrade", lambda file: file.setncattr("format_version", 2)),
+        ("version 3, which is newer.*Upgrade", lambda file: file.setncattr("format_version", 3)),
         ("no format version", lambda file: file.setncattr("format_version", "one")),
         ("not a weights file", lambda file: file.delncattr("title")),
     ],
@@ -206,7 +239,8 @@ def test_saving_where_there_is_no_folder(coast, tmp_path):
     [("esmf", ("S", "row", "col")), ("scrip", ("remap_matrix", "dst_address", "src_address"))],
 )
 def test_exports_are_one_based_in_y_x_order(coast, form, names, tmp_path):
-    make.Case(*map(make.transposed, coast)).regridder().export(tmp_path / "w.nc", format=form)
+    with pytest.warns(RegridWarning, match="ncpdq") if form == "esmf" else nullcontext():
+        make.Case(*map(make.transposed, coast)).regridder().export(tmp_path / "w.nc", format=form)
     with netCDF4.Dataset(tmp_path / "w.nc") as file:
         values, row, column = (file[name][:].ravel() for name in names)
         assert file["src_grid_dims"][:].tolist() == [23, 17]

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from iris_lsm_regrid import (
+    GridError,
     OptionError,
     Scheme,
     schemes,
@@ -71,10 +72,19 @@ def case(source, target):
     return make.Case.of(SOURCES[source](), TARGETS[target](), continents)
 
 
+def declared(scheme):
+    kind, options = SCHEMES[scheme]
+    return kind(**options)._method()
+
+
 def check_surfaces(case, regridder, options):
     matrix, rules = regridder.matrix.tocoo(), make.rule_names(regridder).ravel()
-    assert_allclose(matrix.sum(axis=1)[rules != "outside"], 1, 0, 1e-9)
-    assert not matrix.sum(axis=1)[rules == "outside"].any()
+    is_empty = np.isin(rules, ["outside", "other_surface"])
+    is_stranded = (rules == "fallback") & ("surface" in options) & (matrix.sum(axis=1) == 0)
+    assert not matrix.sum(axis=1)[is_empty].any()
+    if options.get("keep") == "total":
+        return
+    assert_allclose(matrix.sum(axis=1)[~is_empty & ~is_stranded], 1, 0, 1e-9)
     if options.get("coast") != "kriging":
         crosses = case.target.data.ravel()[matrix.row] != case.source_mask.data.ravel()[matrix.col]
         assert (rules[matrix.row[crosses]] == "fallback").all()
@@ -85,6 +95,11 @@ def check_surfaces(case, regridder, options):
 @pytest.mark.parametrize("target", TARGETS)
 def test_contract(scheme, source, target):
     each, (kind, options) = case(source, target), SCHEMES[scheme]
+    method = declared(scheme)
+    if method.conserves and target == "stations":
+        with pytest.raises(GridError, match="stand for no areas"):
+            each.regridder(kind, **options)
+        return
     regridder = each.regridder(kind, **options)
     cube = make.stack(each.cube, np.stack([each.cube.data, make.with_field(each.cube).data]))
     result = regridder(cube)
@@ -93,25 +108,39 @@ def test_contract(scheme, source, target):
     assert result.shape == (2, *each.target.shape)
     assert result.mesh is each.target.mesh
     assert result[0:1].coord("realization") == cube[0:1].coord("realization")
-    assert [c for c in result.coords() if c.name() != "realization"] == each.target.coords()
-    assert regridder.rules.coords() == each.target.coords()
-    check_surfaces(each, regridder, options)
+    coords = [c for c in result.coords() if c.name() != "realization"]
+    assert regridder.rules.coords() == coords
+    if method.conserves and not each.target.mesh:
+        assert all(coord.has_bounds() for coord in coords)
+        coords = [coord.copy(coord.points) for coord in coords]
+    assert coords == each.target.coords()
 
     lat, lon = make.latlon(each.target)
     near = (np.abs(lat - 50) < 14) & (np.abs((lon + 180) % 360 - 180) < 20)
     assert near.sum() > 10
-    assert_allclose(result.data[1][near], make.smooth(lat, lon)[near], 0, 2.5)
-    by_matrix = (regridder.matrix @ cube.data[0].ravel()).reshape(near.shape)
-    assert_allclose(result.data[0][near], by_matrix[near], 1e-13)
+    near &= make.rule_names(regridder) != "other_surface"
+    if options.get("keep") != "total":  # Where coasts disagree, a total is not a local mean.
+        assert_allclose(
+            result.data[1][near], make.smooth(lat, lon)[near], 0, 3.5 if method.conserves else 2.5
+        )
+    if not method.depends_on_data:
+        check_surfaces(each, regridder, options)
+        by_matrix = (regridder.matrix @ cube.data[0].ravel()).reshape(near.shape)
+        assert_allclose(result.data[0][near], by_matrix[near], 1e-13)
     assert_array_equal(
         regridder(cube.copy(cube.lazy_data().rechunk(9 * cube.ndim))).data, result.data
     )
 
 
+LINEAR = [scheme for scheme in SCHEMES if not declared(scheme).depends_on_data]
+
+
 @settings(max_examples=120)
-@given(*map(st.sampled_from, map(list, (SCHEMES, SOURCES, TARGETS))), st.integers(0, 10**6))
+@given(*map(st.sampled_from, map(list, (LINEAR, SOURCES, TARGETS))), st.integers(0, 10**6))
 def test_random_masks_orders_and_gaps(scheme, source, target, seed):
     rng, (kind, options) = np.random.default_rng(seed), SCHEMES[scheme]
+    if declared(scheme).conserves:
+        options, target = {**options, "mdtol": 0}, target.replace("stations", "mesh")
     each, share = case(source, target), rng.choice([0.02, 0.3, 0.5, 1])
     each = make.Case(each.cube, *(m.copy(rng.random(m.shape) < share) for m in each[1:]))
     regridder = each.regridder(kind, **options)
@@ -128,4 +157,9 @@ def test_random_masks_orders_and_gaps(scheme, source, target, seed):
     matrix = regridder.matrix
     expected = matrix @ np.where(gaps, np.nan, values).reshape(3, -1).T
     expected[np.diff(matrix.indptr) == 0] = np.nan
+    if declared(scheme).conserves:  # A target that is partly outside has weights, but is missing.
+        expected[np.isnan(make.filled(regridder(each.cube))).ravel()] = np.nan
+        expected[
+            (np.diff(matrix.indptr) == 0) & (make.filled(regridder(each.cube)).ravel() == 0)
+        ] = 0
     assert_allclose(found.reshape(3, -1), expected.T, 0, 1e-11)

@@ -172,7 +172,7 @@ def damaged(piece):
         return array
 
     yield replace(piece, indices=changed(piece.indices, 5 * 4096))
-    yield replace(piece, indices=changed(piece.indices, -1))
+    yield replace(piece, indices=changed(piece.indices, -2))
     yield replace(piece, counts=changed(piece.counts, 999))
     yield replace(piece, counts=changed(piece.counts, -2))
     yield replace(piece, values=piece.values[:-1])

@@ -30,7 +30,7 @@ class Block:
         self.start = rows.start * math.prod(shape[1:])
         self.land = pair.target_land.reshape(pair.target.shape)[rows].ravel()
         self.extras: dict[str, Array] = {}
-        self._cells: Cells | None = None
+        self.cells: Cells | None = None
         self._counts = np.zeros(self.land.size, np.int16)
         self._rules = np.full(self.land.size, Rule.OUTSIDE, np.int8)
         self._parts: list[tuple[Array, Array, Array]] = []
@@ -125,7 +125,7 @@ class Block:
 
     def put_cells(self, cells: Cells, outside: Array) -> None:
         """Give bilinear weights to all but the targets outside. Others may replace them."""
-        self._cells = cells
+        self.cells = cells
         self._counts[:], self._rules[:] = IN_CELL, Rule.BILINEAR
         if outside.any():
             self._counts[outside.ravel()], self._rules[outside.ravel()] = 0, Rule.OUTSIDE
@@ -202,6 +202,6 @@ class Block:
             indices=indices[:-1],
             values=values[:-1],
             rules=self._rules.reshape(self.shape),
-            cells=self._cells,
+            cells=self.cells,
             extras=self.extras,
         )

@@ -34,9 +34,18 @@ class Method(ABC):
     ----------
     uses_altitudes
         Whether stations' altitudes count in its distances.
+    reads_fractions
+        Whether it needs each cell's land fraction, and so its edges, beside the flags.
+    conserves
+        Whether it weighs by area, so that a result has its cells' bounds and areas.
+    depends_on_data
+        Whether a field's gaps change the rules.
     """
 
     uses_altitudes: ClassVar[bool] = False
+    reads_fractions: ClassVar[bool] = False
+    conserves: ClassVar[bool] = False
+    depends_on_data: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -118,7 +127,7 @@ class BlockMethod(Method):
 
         means = self.means(pair)
         row = pair.target.size // pair.target.shape[0]
-        blocks = run(pieces, spans(pair.target.shape[0], self._block_size(pair) // row), threads)
+        blocks = run(pieces, spans(pair.target.shape[0], self.block_size(pair) // row), threads)
         return Weights(
             source_shape=pair.source.shape,
             target_shape=pair.target.shape,
@@ -127,7 +136,8 @@ class BlockMethod(Method):
             means=means,
         )
 
-    def _block_size(self, pair: GridPair) -> int:
+    def block_size(self, pair: GridPair) -> int:
+        """Give how many targets to take at once."""
         if self.uses_cells and isinstance(pair.source, RectilinearGrid):
             # Few targets need much work, and threads gain only on arrays of some length.
             return _BLOCK * (8 if _is_aligned(pair) else 4)

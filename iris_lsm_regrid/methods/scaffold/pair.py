@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import binary_erosion
@@ -28,14 +28,31 @@ class UnknownSurface(Exception):
         self.side = side
 
 
+class Ground(NamedTuple):
+    """Each point's land fraction, and its height in metres if that is known. Gaps are NaN."""
+
+    fraction: Array
+    height: Array | None = None
+
+
 @dataclass(eq=False, kw_only=True)
 class GridPair:
-    """Two grids, the surface of each point, and what to do with targets left over."""
+    """Two grids, the surface of each point, and what to do with targets left over.
+
+    Attributes
+    ----------
+    source_land, target_land
+        Flat flags.
+    source_ground, target_ground
+        Flat too, for a method that reads fractions.
+    """
 
     source: Grid
     target: Grid
     source_land: Array
     target_land: Array
+    source_ground: Ground | None = None
+    target_ground: Ground | None = None
     fallback: str = "ignore_surface"
     extrapolate: bool = False
     uses_altitudes: bool = False

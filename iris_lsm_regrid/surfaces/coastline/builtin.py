@@ -31,3 +31,32 @@ def is_land(lon: Array, lat: Array) -> Array:
     first, last = np.searchsorted(_changes(), [row.min() * _COLUMNS, (row.max() + 1) * _COLUMNS])
     before = np.searchsorted(_changes()[first:last], row * _COLUMNS + column, side="right")
     return ((before + first) & 1).astype(bool)
+
+
+@cache
+def _land_before_changes() -> Array:
+    lengths = np.diff(_changes(), prepend=0)
+    lengths[::2] = 0
+    return np.r_[0, np.cumsum(lengths, dtype=np.int64)]
+
+
+def share_along(west: Array, east: Array, lat: Array) -> Array:
+    """Give the share of land between some pairs of longitudes, for a column of latitudes."""
+    start = ((90 - lat) * _PER_DEGREE + _ON_AN_EDGE).astype(np.int32).clip(0, _ROWS - 1) * _COLUMNS
+    first, last = np.searchsorted(_changes(), [start.min(), start.max() + _COLUMNS + 1])
+
+    def land_before(pixel: Array) -> Array:
+        """Count the land in each row up to a fractional pixel."""
+        whole = pixel.astype(np.int32)
+        count = first + np.searchsorted(_changes()[first:last], start + whole, side="right")
+        since = np.where(count & 1, (start + whole) - _changes()[count - 1] + (pixel - whole), 0)
+        return (_land_before_changes()[count] - at_start) + since
+
+    at_start = _land_before_changes()[np.searchsorted(_changes(), start)]
+    ends, place = np.unique([west, east], return_inverse=True)
+    turns, pixel = np.divmod((ends + 180) * _PER_DEGREE, _COLUMNS)
+    in_a_turn = land_before(np.array([float(_COLUMNS)])) - land_before(np.zeros(1))
+    before = land_before(pixel) + turns * in_a_turn
+    place = place.reshape(2, -1)
+    share = (before[:, place[1]] - before[:, place[0]]) / ((east - west) * _PER_DEGREE)
+    return share.round(9).clip(0, 1)

@@ -1,0 +1,1 @@
+"""Conservative regridding that knows the coast."""

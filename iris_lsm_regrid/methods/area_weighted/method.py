@@ -1,0 +1,62 @@
+"""The area-weighted method, as the engine sees it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...geometry.grids import RectilinearGrid
+from ...geometry.overlaps import overlaps_of
+from ...support.arrays import spans
+from ...support.threads import run
+from ...weights.rules import Rule
+from ...weights.sparse import Weights
+from ..scaffold.method import Method
+from ..scaffold.pair import GridPair
+from .sharing import Sharing
+
+_BLOCK = 1 << 17  # Targets.
+
+
+@dataclass(frozen=True)
+class AreaWeighted(Method):
+    """Weigh by area: all of it if ``surface`` is None, or else "land", "sea" or "both"."""
+
+    surface: str | None
+    keeps_total: bool
+
+    rules = (Rule.AREA_WEIGHTED, Rule.OTHER_SURFACE)
+    reads_fractions = True
+    conserves = True
+
+    def estimate(self, pair: GridPair, enough: float) -> float:
+        """Allow two overlaps for each target, unless most can be kept as cells."""
+        source, target = pair.source, pair.target
+        is_aligned = (
+            isinstance(source, RectilinearGrid)
+            and isinstance(target, RectilinearGrid)
+            and source.system == target.system
+        )
+        return (3 if is_aligned else 27) * target.size
+
+    def build(self, pair: GridPair, threads: int) -> Weights:
+        """Find the overlaps, and then the weights of a block of targets at a time."""
+        sharing = Sharing(
+            pair,
+            overlaps_of(pair.source, pair.target, threads),
+            surface=self.surface,
+            keeps_total=self.keeps_total,
+        )
+        shape = pair.target.shape
+        row = pair.target.size // shape[0]
+        step = _BLOCK * (4 if sharing.cells else min(1, pair.target.size / pair.source.size))
+        pieces = run(sharing.piece, spans(shape[0], int(step) // row), threads)
+        if max(piece.counts.max() for piece in pieces) < 2**15:
+            pieces = [
+                replace(piece, counts=piece.counts.astype(np.int16, copy=False)) for piece in pieces
+            ]
+        return Weights(
+            source_shape=pair.source.shape,
+            target_shape=shape,
+            pieces=tuple(pieces),
+            keeps_total=self.keeps_total,
+        )

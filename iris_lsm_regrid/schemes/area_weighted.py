@@ -1,0 +1,68 @@
+"""The conservative scheme."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from ..support.errors import OptionError
+from .base import FALLBACKS, Scheme
+from .declaring import option
+
+if TYPE_CHECKING:
+    from ..methods.scaffold.method import Method
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LSMAreaWeighted(Scheme):
+    """Conservative regridding between any grids that have cells, which knows the coast.
+
+    A target takes land's values from the land that it overlaps, and sea's from the sea. With
+    ``use_masks=False`` it is the plain area-weighted mean, as CDO's ``remapcon``.
+
+    Parameters
+    ----------
+    source_mask, target_mask : Cube, path or "builtin", optional
+        They are read as fractions, and one on a finer grid is averaged over each cell. See
+        `Scheme` for the other shared options.
+    surface : {"both", "land", "sea"}
+        What the field is a value of. With one surface, a target that has none is missing.
+    keep : {"mean", "total"}
+        With ``"mean"``, a constant stays constant. With ``"total"``, each surface's sum of
+        area times value is kept, even where the two coastlines disagree.
+    mdtol : float
+        The share of a target that may be missing, or outside the source.
+    fallback : {"nearest", "ignore_surface", "mask"}
+        For a mean, where a target has a surface that its sources lack.
+
+    Examples
+    --------
+    >>> from iris_lsm_regrid import points_cube
+    >>> lat, lon = [90, 0, 0, 0, 0, -90], [0, 0, 90, 180, 270, 0]
+    >>> octahedron = points_cube(lat, lon, data=[6.0, 0, 0, 0, 0, 0])
+    >>> tetrahedron = points_cube([90, -19.47122, -19.47122, -19.47122], [0, 0, 120, 240])
+    >>> print(octahedron.regrid(tetrahedron, LSMAreaWeighted(use_masks=False)).data.mean().round(5))
+    1.0
+    """
+
+    surface: Literal["both", "land", "sea"] = option(
+        "both", "What the field is a value of.", choices=("both", "land", "sea")
+    )
+    keep: Literal["mean", "total"] = option("mean", "What is conserved.", choices=("mean", "total"))
+    mdtol: float = option(1.0, "")
+    fallback: Literal["ignore_surface", "nearest", "mask"] = option(
+        "nearest", "", choices=FALLBACKS
+    )
+
+    def _method(self) -> Method:
+        from ..methods.area_weighted.method import AreaWeighted
+
+        if self.surface != "both" and not self.use_masks:
+            raise OptionError(f"surface={self.surface!r} needs masks, to say where that is.")
+        if self.keep == "total" and self.extrapolation_mode == "extrapolate":
+            raise OptionError(
+                "Extrapolating would add to the total. Use keep='mean', or another mode."
+            )
+        return AreaWeighted(
+            surface=self.surface if self.use_masks else None, keeps_total=self.keep == "total"
+        )

@@ -1,0 +1,238 @@
+"""Find an orography, check that it is one, and give a grid's heights in metres."""
+
+import os
+import re
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
+
+import numpy as np
+from iris.coords import Coord
+from iris.cube import Cube, CubeList
+
+from ..cubes.cube_grid import CubeGrid, label_of
+from ..cubes.grids import read_grid
+from ..formats.dataarrays import as_cube, is_dataarray
+from ..formats.loading import load_unchanging
+from ..geometry.grids import Grid, RectilinearGrid
+from ..support.arrays import Array, digest, with_nan
+from ..support.errors import DataError, OptionError
+from .finding import is_on, lent_by_shape, values_of_variable
+from .masks import BUILTIN
+from .resampling import at_points, over_cells
+from .surface import Surface, Window
+
+_GRAVITY = 9.80665
+_STANDARD = (
+    "surface_altitude",
+    "surface_geopotential",
+    "altitude",
+    "height_above_mean_sea_level",
+    "height_above_reference_ellipsoid",
+    "bedrock_altitude",
+    "geopotential",
+    "geopotential_height",
+)
+_USUAL = re.compile(
+    r"oro[gl]?(raphy)?|topo(graphy)?|elev(ation)?|terrain( height)?|hgt(_m|sfc)?|hsurf|phis|"
+    r"zs(urf)?|dem|model terrain height",
+    re.IGNORECASE,
+)
+_DEEPEST_LAND = -450.0  # Metres. The shore of the Dead Sea.
+_SAMPLE = 64  # Lines each way.
+
+
+@dataclass(frozen=True)
+class Orography:
+    """Heights on their own grid, unread. ``scale`` takes them to metres."""
+
+    data: Any
+    grid: Grid
+    scale: float
+    label: str
+
+    def read(self, values: Array) -> Array:
+        """Give metres, with NaN for a gap."""
+        heights = np.ma.getdata(values).astype(
+            np.promote_types(values.dtype, np.float32), copy=False
+        )
+        heights = (
+            np.where(np.ma.getmask(values), np.nan, heights) if np.ma.is_masked(values) else heights
+        )
+        heights = heights if self.scale == 1 else heights * self.scale
+        low, high = (extreme.reduce(heights, axis=None) for extreme in (np.fmin, np.fmax))
+        if low < -11_100 or high > 9_000:
+            self.refuse(f"runs from {low:g} to {high:g} m", "Check its units")
+        return heights
+
+    def fingerprint(self) -> str:
+        """Read all the heights, to tell them from others."""
+        return digest(with_nan(self.data), self.scale)
+
+    def refuse(self, problem: str, remedy: str) -> NoReturn:
+        """Raise the error for a field that is plainly not the height of the ground."""
+        raise DataError(f"Cannot read an orography from {self.label}: it {problem}. {remedy}.")
+
+    def heights(self, grid: Grid, surface: Surface, coarse: Surface, threads: int | None) -> Array:
+        """Give the heights of a surface's window. ``coarse`` is a sample of all the grid."""
+        fraction = _land_of(surface)
+        heights = over_cells(self, grid, surface.window, read=self.read, threads=threads)
+        lowest = heights.min()
+        if np.isnan(lowest):
+            if np.isnan(heights).all() and fraction.any():
+                self.refuse(
+                    f"has no value for any land of the grid, which spans {grid.extent()}",
+                    "Give one that covers it",
+                )
+            heights = np.where(
+                np.isnan(heights) & (fraction < 0.5) & (surface.values is not None), 0, heights
+            )
+        if self._has_ripples(grid, coarse):
+            return np.where(heights < -1500, 0, heights) if not lowest >= -1500 else heights.copy()
+        if lowest >= 0:
+            return heights.copy()
+        # Of a finer orography, only the part of a coastal cell that is sea floor is raised.
+        raised = over_cells(
+            self,
+            grid,
+            surface.window,
+            read=lambda each: self.read(each).clip(min=0),
+            threads=threads,
+        )
+        is_land = (fraction >= 0.5) | (surface.values is None)
+        is_low_land = (
+            is_land & (heights < 0) & (heights >= _DEEPEST_LAND) & ((fraction == 1) | (raised == 0))
+        )
+        return np.where(is_low_land | np.isnan(raised), heights, raised)
+
+    def _has_ripples(self, grid: Grid, coarse: Surface) -> bool:
+        """Say whether the sea is as often above zero as below, as in a spectral model.
+
+        Its pressure follows those ripples, so they are kept. A sea floor is not.
+        """
+        heights = at_points(self, grid, coarse.window, read=self.read, blank=np.nan)
+        at_sea = heights[(_land_of(coarse) == 0) & (coarse.values is not None)]
+        at_sea = at_sea[~np.isnan(at_sea)]
+        if at_sea.size > max(20, heights.size / 4) and np.median(at_sea) > 700:
+            self.refuse(
+                f"puts the sea at {np.median(at_sea):.0f} m", "Give the height of the ground"
+            )
+        above, below = at_sea.sum(where=at_sea > 0), -at_sea.sum(where=at_sea < 0)
+        return bool(0 < below < 3 * above)
+
+
+def coarse_window(grid: Grid) -> Window:
+    """Give a few lines that span a grid, so that a judgement does not depend on the target."""
+    if not isinstance(grid, RectilinearGrid):
+        return None
+    return tuple(
+        np.linspace(0, length - 1, min(length, _SAMPLE)).astype(int) for length in grid.shape
+    )
+
+
+def _land_of(surface: Surface) -> Array:
+    """Give the land of a surface's window: of its first layer, which is the top."""
+    known = surface.values if surface.fraction is None else surface.fraction
+    if known is None:
+        return np.zeros(
+            surface.shape if surface.window is None else [len(each) for each in surface.window]
+        )
+    return known[(0,) * len(surface.layers)]
+
+
+def is_orography(variable: Any) -> bool:
+    """Say whether a cube or a coordinate is named as the height of the ground."""
+    if (
+        variable.standard_name in _STANDARD[:2]
+        or str(variable.attributes.get("STASH")) == "m01s00i033"
+    ):
+        return True
+    names = (name for name in (variable.var_name, variable.long_name) if name)
+    return variable.standard_name in (None, *_STANDARD) and any(map(_USUAL.fullmatch, names))
+
+
+def check_orography(orography: object, name: str) -> None:
+    """Refuse an argument that is no kind of orography."""
+    is_path = isinstance(orography, str | os.PathLike) and orography != BUILTIN
+    if not (is_path or isinstance(orography, Cube | CubeList | None) or is_dataarray(orography)):
+        raise OptionError(
+            f"{name} must be a cube, a DataArray or a file path, not {orography!r:.60}."
+        )
+
+
+def find_orography(given: Any, cube: Cube, found: CubeGrid, side: str) -> Orography | None:
+    """Resolve the ``source_orography`` or ``target_orography`` argument for a cube."""
+    if given is None:
+        if side == "target" and is_orography(cube):
+            return _laid_out(cube, cube, found)
+        return carried_orography(cube, found)
+    chosen = orography_cube(given, found.grid)
+    own = lent_by_shape(chosen, found) or read_grid(chosen)
+    is_bare = not is_orography(chosen) and chosen.standard_name not in _STANDARD
+    return (carried_orography(chosen, own) if is_bare else None) or _laid_out(chosen, chosen, own)
+
+
+def orography_cube(given: Any, grid: Grid | None = None) -> Cube:
+    """Give the cube itself, or the orography among a file's: on ``grid``, if there is one."""
+    if isinstance(given, Cube) or is_dataarray(given):
+        return given if isinstance(given, Cube) else as_cube(given)
+    is_path = isinstance(given, str | os.PathLike)
+    cubes = load_unchanging(given) if is_path else given
+    named = (
+        [cube for cube in cubes if is_orography(cube)]
+        or [cube for cube in cubes if cube.standard_name in _STANDARD]
+        or cubes
+    )
+    named = [cube for cube in named if is_on(cube, grid)] or named
+    if len(named) != 1:
+        names = ", ".join(sorted({repr(cube.name()) for cube in named})[:10])
+        where = repr(os.fspath(given)) if is_path else "the cube list"
+        raise DataError(
+            f"No one field of {where} is the orography: {names}. Name it 'surface_altitude'."
+        )
+    return named[0]
+
+
+def carried_orography(cube: Cube, found: CubeGrid) -> Orography | None:
+    """Give a cube's own ``surface_altitude``, or its stations' altitudes."""
+    variables = [
+        each
+        for each in (*cube.aux_coords, *cube.ancillary_variables())
+        if set(each.cube_dims(cube)) & set(found.dims) or not found.spanned
+    ]
+    named = [each for each in variables if is_orography(each)]
+    if len(found.spanned) < 2:
+        of_stations = [
+            each for each in variables if each.name() in ("altitude", "property_altitude")
+        ]
+        named += [each for each in of_stations if set(each.cube_dims(cube)) <= set(found.dims)]
+    named = [each for each in named if each.dtype.kind in "iuf"]
+    return _laid_out(named[0], cube, found) if named else None
+
+
+def _laid_out(variable: Any, cube: Cube, found: CubeGrid) -> Orography:
+    dims = tuple(range(cube.ndim)) if variable is cube else variable.cube_dims(cube)
+    label = label_of(cube) if variable is cube else f"{variable.name()!r} on {label_of(cube)}"
+    data = found.grid_last(values_of_variable(variable), dims).reshape((-1, *found.grid.shape))
+    orography = Orography(data[0], found.grid, 1.0, label)
+    units, is_named = variable.units, is_orography(variable) or "altitude" in variable.name()
+    stated = str(variable.attributes.get("invalid_units", "")).lower()
+    if variable.standard_name not in (None, *_STANDARD) or variable.dtype.kind not in "iuf":
+        orography.refuse(
+            "is another kind of field",
+            "If it is the height of the ground, name it 'surface_altitude'",
+        )
+    if len(data) > 1 and not np.array_equal(with_nan(data[0]), with_nan(data[-1]), equal_nan=True):
+        orography.refuse("differs from slice to slice", "Pass one slice")
+    if units.is_convertible("m2 s-2"):
+        return replace(orography, scale=float(units.convert(1.0, "m2 s-2")) / _GRAVITY)
+    if units.is_convertible("m"):
+        return replace(orography, scale=float(units.convert(1.0, "m")))
+    # Only a GeoJSON property may be in metres without saying so.
+    if not (
+        stated.startswith(("gpm", "met"))
+        or (is_named and units.is_unknown() and isinstance(variable, Coord))
+    ):
+        orography.refuse(
+            f"has units of '{stated or units}'", "Give it those of a length, or of geopotential"
+        )
+    return orography

@@ -1,0 +1,138 @@
+"""Take a mask or an orography to a grid, reading no more of it than is needed."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+
+from ..geometry.cells import NoCells, edges_of
+from ..geometry.domain import likely_window
+from ..geometry.edges import AxisEdges, axis_bounds
+from ..geometry.grids import Grid, PointGrid, RectilinearGrid
+from ..geometry.overlaps import Overlaps, overlaps_of
+from ..geometry.sphere import MEAN_RADIUS
+from ..support.arrays import Array, digest, is_lazy, realised, take_lines
+from ..support.cache import MEMORY
+from ..support.threads import thread_count
+from ..weights.lazy import crop
+from .nearest import nearest_picks
+from .surface import Window
+
+_CHECK_WHOLE = 1 << 23  # Points. A real array up to this size is checked in full.
+_FINER = 0.9  # The ratio of spacings below which a field is averaged over each cell.
+
+Read: TypeAlias = Callable[[Array], Array]
+
+
+class Unread(Protocol):
+    """Values, real or lazy, laid out as (any other dimensions, their own grid)."""
+
+    @property
+    def data(self) -> Any:
+        """The values."""
+
+    @property
+    def grid(self) -> Grid:
+        """Where they are."""
+
+
+def windowed(grid: Grid, window: Window, with_edges: bool = False) -> Grid:
+    """Give some rows and columns of a grid. With edges, its cells keep their size."""
+    if window is None:
+        return grid
+    assert isinstance(grid, RectilinearGrid)
+    rows, columns = window
+    x, y = axis_bounds(grid) if with_edges else (None, None)
+    bounds = (None, None) if x is None or y is None else (x[columns], y[rows])
+    return replace(grid, y=grid.y[rows], x=grid.x[columns], circular=False, bounds=bounds)
+
+
+def at_points(field: Unread, grid: Grid, window: Window, *, read: Read, blank: float) -> Array:
+    """Give the value nearest to each point, or ``blank`` where the field does not reach."""
+    if field.grid.same_as(grid):
+        return _read(field, window, read)
+    part = windowed(grid, window)
+    picks = MEMORY.get(
+        digest("picks", field.grid.digest, part.digest), lambda: nearest_picks(field.grid, part)
+    )
+    values = _read(field, picks.lines, read)
+    values = values.reshape(*values.shape[: -len(picks.lines)], -1)
+    values = values.astype(np.float32) if values.dtype == bool else values
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, 1)], constant_values=blank)
+    return padded.take(picks.where, axis=-1)
+
+
+def over_cells(
+    field: Unread, grid: Grid, window: Window, *, read: Read, threads: int | None
+) -> Array:
+    """Do as `at_points`, but give the mean over each cell if the field is finer than the grid."""
+    nearest = at_points(field, grid, window, read=read, blank=np.nan)
+    if field.grid.same_as(grid):
+        return nearest
+    part = windowed(grid, window, with_edges=True)
+    key = digest("means", field.grid.digest, part.digest)
+    means = MEMORY.get(key, lambda: _means(field.grid, part, thread_count(threads)))
+    if means is None:
+        return nearest
+    values = _read(field, means.window, read)
+    found = nearest.astype(float).reshape(-1, part.size)
+    for out, layer in zip(found, values.reshape(len(found), -1), strict=True):
+        is_known = ~np.isnan(layer)
+        area = means.overlaps.to_target(is_known * 1.0)
+        np.divide(
+            means.overlaps.to_target(np.where(is_known, layer, 0.0)), area, out=out, where=area > 0
+        )
+    return found.reshape(nearest.shape)
+
+
+class _Means(NamedTuple):
+    window: Window
+    overlaps: Overlaps
+
+    @property
+    def nbytes(self) -> int:
+        return 40 * (self.overlaps.source.counts.size + self.overlaps.target.counts.size)
+
+
+def _means(fine: Grid, grid: Grid, threads: int) -> _Means | None:
+    try:
+        edges = edges_of(grid, as_target=True)
+        if not _spacing(fine, grid) < _FINER * math.sqrt(np.median(edges.areas)):
+            return None
+        if isinstance(edges, AxisEdges):
+            outline: Grid = RectilinearGrid(
+                np.unique(edges.x), np.unique(edges.y), system=grid.system
+            )
+        else:
+            outline = PointGrid(*(each.ravel() for each in edges.corners()))
+        window = likely_window(fine, outline)
+    except NoCells:  # Stations, on either side, are points.
+        return None
+    return _Means(window, overlaps_of(windowed(fine, window, with_edges=True), grid, threads))
+
+
+def _spacing(fine: Grid, grid: Grid) -> float:
+    """Give a grid's usual spacing, in radians: near another grid, if that can be told quickly."""
+    if not isinstance(fine, RectilinearGrid):
+        return math.sqrt(np.median(edges_of(fine, as_target=True).areas))
+    if min(fine.shape) < 2:
+        return math.inf
+    area = np.median(np.diff(fine.x_axis.lines)) * np.median(np.diff(fine.y_axis.lines))
+    if not fine.system.angular:
+        return math.sqrt(area) / MEAN_RADIUS
+    lat = np.broadcast_arrays(*grid.sample().positions(fine.system)(slice(None)))[1]
+    return math.radians(math.sqrt(area * np.nanmedian(np.cos(np.radians(lat)).clip(min=0))))
+
+
+def _read(field: Unread, lines: Window, read: Read) -> Array:
+    data = field.data
+    if lines is None:
+        return read(realised(data))
+    if is_lazy(data):
+        data, kept = crop(data, list(lines))
+        lines = tuple(map(np.searchsorted, kept, lines))
+    elif data.size <= _CHECK_WHOLE:
+        return take_lines(read(data), lines)
+    return read(realised(take_lines(data, lines)))
