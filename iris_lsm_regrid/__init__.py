@@ -20,6 +20,8 @@ from .version import __version__ as __version__
 if _TYPE_CHECKING:
     from .analysis.compare import compare_schemes
     from .analysis.geostatistics import empirical_variogram, krige
+    from .collection.automatic import regrid_cubes
+    from .collection.vectors import regrid_vectors
     from .cubes.bounds import cell_areas
     from .cubes.meshes import delaunay_mesh, voronoi_cells
     from .cubes.stations import points_cube
@@ -54,6 +56,8 @@ __all__ = [
     "load_regridder",
     "points_cube",
     "read_sites",
+    "regrid_cubes",
+    "regrid_vectors",
     "voronoi_cells",
 ]
 __all__ += _schemes.__all__
@@ -62,6 +66,8 @@ __all__ += _schemes.__all__
 _HOMES = {
     "analysis.compare": "compare_schemes",
     "analysis.geostatistics": "empirical_variogram krige",
+    "collection.automatic": "regrid_cubes",
+    "collection.vectors": "regrid_vectors",
     "cubes.bounds": "cell_areas",
     "cubes.meshes": "delaunay_mesh voronoi_cells",
     "cubes.stations": "points_cube",

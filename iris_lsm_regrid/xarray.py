@@ -1,14 +1,20 @@
 """Regridding for DataArrays and Datasets. It needs the ``xarray`` extra."""
 
 from functools import partial
+from inspect import signature
 from typing import Any, TypeVar
 
 import xarray as xr
 from iris.cube import Cube
 
-from .collection.labelled_result import regrid_dataset
+from .collection.automatic import Automatic, regrid_cubes
+from .collection.datasets import members_of_dataset
+from .collection.labelled_result import regrid_dataarray, regrid_dataset
 from .collection.labelled_target import LabelledTarget
 from .collection.regridding import Regridders
+from .collection.sorting import field_grid
+from .formats.cf_variables import variables_of_dataset
+from .formats.dataarrays import decoded_dataset
 from .schemes.base import Scheme
 from .support.errors import OptionError
 
@@ -17,7 +23,9 @@ __all__ = ["regrid"]
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 
-def regrid(obj: Labelled, target: xr.DataArray | xr.Dataset | Cube, scheme: Any) -> Labelled:
+def regrid(
+    obj: Labelled, target: xr.DataArray | xr.Dataset | Cube, scheme: Any, **choices: Any
+) -> Labelled:
     """Regrid a DataArray, or every field of a Dataset.
 
     Parameters
@@ -26,8 +34,11 @@ def regrid(obj: Labelled, target: xr.DataArray | xr.Dataset | Cube, scheme: Any)
         With latitude and longitude, or projected coordinates and a CF grid mapping.
     target : xarray.DataArray, xarray.Dataset or Cube
         Anything on the target grid. A Dataset may have just coordinates.
-    scheme : Scheme
+    scheme : Scheme or "auto"
         Such as ``LSMBilinear(source_mask, target_mask)``. Its masks may be DataArrays.
+        ``"auto"`` chooses for each field, and pairs up vectors, as `regrid_cubes` does.
+    **choices
+        For ``"auto"``, the options of `regrid_cubes`.
 
     Returns
     -------
@@ -39,15 +50,38 @@ def regrid(obj: Labelled, target: xr.DataArray | xr.Dataset | Cube, scheme: Any)
     if not isinstance(obj, xr.DataArray | xr.Dataset):
         raise OptionError(f"Expected a DataArray or Dataset, but got {type(obj).__name__}.")
     onto = LabelledTarget.of(target)
-    regrid_fields = partial(Regridders(onto.cube).regrid, scheme=scheme)
-    if isinstance(obj, xr.Dataset):
-        return regrid_dataset(
-            obj,
-            onto,
-            regrid_fields,
-            with_bounds=isinstance(scheme, Scheme) and scheme._method().conserves,
+    if isinstance(scheme, str) and scheme == "auto":
+        return _automatically(obj, target, onto, choices)
+    if choices or not hasattr(scheme, "regridder"):
+        raise OptionError(
+            "Give a scheme, which has its own options, or 'auto' with those of regrid_cubes."
         )
-    name = obj.name if obj.name is not None and obj.name not in obj.coords else "unnamed"
-    return regrid_dataset(obj.to_dataset(name=name), onto, regrid_fields, only=name)[name].rename(
-        obj.name
+    regrid_fields = partial(Regridders(onto.cube).regrid, scheme=scheme)
+    if isinstance(obj, xr.DataArray):
+        return regrid_dataarray(obj, onto, regrid_fields)
+    return regrid_dataset(
+        obj,
+        onto,
+        regrid_fields,
+        with_bounds=isinstance(scheme, Scheme) and scheme._method().conserves,
+    )
+
+
+def _automatically(
+    obj: Labelled, target: Any, onto: LabelledTarget, choices: dict[str, Any]
+) -> Labelled:
+    if unknown := choices.keys() - signature(regrid_cubes).parameters.keys():
+        raise OptionError(
+            f"'auto' takes the options of regrid_cubes, and {min(unknown)} is not one."
+        )
+    others = []
+    if isinstance(target, xr.Dataset):
+        decoded = decoded_dataset(target)
+        members = members_of_dataset(decoded, variables_of_dataset(decoded))
+        others = [each.cube for each in members if each.cube is not None and field_grid(each.cube)]
+    change = Automatic(target=onto.cube, target_cubes=others, **choices)
+    return (
+        regrid_dataarray(obj, onto, change)
+        if isinstance(obj, xr.DataArray)
+        else regrid_dataset(obj, onto, change)
     )

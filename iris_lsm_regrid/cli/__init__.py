@@ -80,7 +80,7 @@ def _run(name: str, arguments: dict[str, Any]) -> None:
     given = {key: value for key, value in arguments.items() if value not in (None, ())}
     if "output" in given and "output_dir" in given:
         raise click.UsageError("Give --output or --output-dir, not both.")
-    if not given.keys() & {"output", "output_dir"}:
+    if not given.keys() & {"output", "output_dir", "dry_run"}:
         raise click.UsageError("Missing option '-o' / '--output'.")
 
     from . import commands
@@ -115,12 +115,17 @@ def main() -> None:
 @WRITING
 @SOURCE_GRID
 @flag("--weights", str, "Use a saved weights file, instead of a target and scheme.")
+@flag("--dry-run", bool, "Print what would be done to each field, and write nothing.")
 @SCHEME
+@flag(
+    "--source-frame", click.Choice(["earth", "grid"]), "[auto] For vectors whose frame is in doubt."
+)
 def regrid(**arguments: Any) -> None:
     """Regrid every field of some files.
 
     \b
     Examples:
+      iris-lsm-regrid regrid model.pp --scheme auto -t uk_mask.nc -o out.nc
       iris-lsm-regrid regrid in.pp --source-mask mask.pp -t uk_mask.nc -o out.nc
       iris-lsm-regrid regrid in.nc -t 0.25 --bounds -12 48 4 62 --no-masks -o out.nc
       iris-lsm-regrid regrid *.nc --weights weights.nc --output-dir uk

@@ -2,15 +2,18 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import click
 import iris
 import numpy as np
 from iris.cube import Cube
 
+from ..collection.automatic import Automatic
 from ..collection.regridding import Change, Regridders, stripped
-from ..collection.sorting import members_of, sort_out
+from ..collection.sorting import field_grid, members_of, sort_out
 from ..cubes.target import GRID_ATTRIBUTES
 from ..engine.regridder import load_regridder
 from ..formats.atomic import atomic, check_free
@@ -22,7 +25,16 @@ from ..gapfill.grids import Plane
 from ..support.errors import FileError, GridError, OptionError, RegridError
 from ..surfaces.finding import mask_cube
 from ..surfaces.makers import land_fraction, land_mask, land_mask_from_coastline
-from .inputs import collection_of, flags, grid_of, scheme_of, selection, spacing_in, stated_for
+from .inputs import (
+    automatic_of,
+    collection_of,
+    flags,
+    grid_of,
+    scheme_of,
+    selection,
+    spacing_in,
+    stated_for,
+)
 from .messages import explained, fail
 from .saving import Writing, format_of, save, stamped
 
@@ -37,7 +49,8 @@ def run(name: str, given: Given, arguments: list[str]) -> int:
         command=None if given.pop("no_history", False) else stamped(arguments),
         **{key: given.pop(key) for key in ("title", "dtype", "compress") if key in given},
     )
-    if output is not None:
+    is_dry = given.pop("dry_run", False)
+    if output is not None and not is_dry:
         format_of(output, only_netcdf=name == "weights")
         if not overwrite:
             check_free(output)
@@ -54,7 +67,20 @@ def run(name: str, given: Given, arguments: list[str]) -> int:
             given.pop("variable", ()),
             stated_for("source", given),
         )
-        change = _regridding(given, writing) if name == "regrid" else _filling(given)
+        change, treatment = (
+            _regridding(given, writing) if name == "regrid" else (_filling(given), "")
+        )
+        if isinstance(change, Automatic) and names:
+            change = replace(
+                change,
+                source_cubes=[
+                    each for each in collection_of(inputs, (), stated).cubes if field_grid(each)
+                ],
+            )
+        if is_dry:
+            for paths in [inputs] if folder is None else [[path] for path in inputs]:
+                _describe(collection_of(paths, names, stated), change, treatment)
+            return 0
 
         def convert(paths: Sequence[str], path: Path) -> None:
             with atomic(path, overwrite) as partial:
@@ -120,6 +146,30 @@ def _changed(loaded: Loaded, change: Change, keeps_grid: bool) -> list[Cube]:
     return results + [each.cube for each in found.kept]
 
 
+def _describe(loaded: Loaded, change: Change, treatment: str) -> None:
+    """Print a line for each variable: what would be done to it, and why."""
+    found = sort_out(members_of(loaded.cubes, loaded.variables), loaded.variables)
+    fields = [each.cube for each in found.fields if each.cube is not None]
+    lines = [(_title(cube), treatment) for cube in fields]
+    if isinstance(change, Automatic):
+        lines = [
+            (
+                " and ".join(_title(fields[place]) for place in step.places),
+                f"{step.treatment}: {step.reason}",
+            )
+            for step in change.plan(fields)
+        ]
+    lines += [(each.name, "copied: it is not on the grid") for each in found.kept]
+    lines += [(name, "dropped: it belongs to the old grid") for name in found.dropped]
+    for title, text in lines:
+        click.echo(f"{title}\n    {text}")
+
+
+def _title(cube: Cube) -> str:
+    other = cube.var_name or cube.attributes.get("STASH") or cube.attributes.get("GRIB_PARAM")
+    return cube.name() if str(other) in ("None", cube.name()) else f"{cube.name()} ({other})"
+
+
 def _target(given: Given, writing: Writing | None = None) -> Cube:
     if "target" not in given:
         raise OptionError("Give --target: a file, a list of sites, or a spacing in degrees.")
@@ -145,19 +195,25 @@ def _as_written(grid: Cube, text: str, writing: Writing | None) -> Cube:
     return grid
 
 
-def _regridding(given: Given, writing: Writing) -> Change:
+def _regridding(given: Given, writing: Writing) -> tuple[Change, str]:
+    """Give what regrids the fields, and the name of its scheme."""
+    if given.get("scheme") == "auto" and "weights" not in given:
+        text = given.get("target", "")
+        return automatic_of(given, _target(given, writing), text), "auto"
     if "weights" not in given:
         regridders, scheme = Regridders(_target(given, writing)), scheme_of(given)
         # A mask that one file carries must not serve the next.
         is_shared = scheme.source_mask is not None or not scheme.use_masks
         return lambda cubes, lost: (
             regridders if is_shared else Regridders(regridders.target)
-        ).regrid(cubes, lost, scheme)
+        ).regrid(cubes, lost, scheme), scheme._summary()
     path, threads = given.pop("weights"), given.pop("num_threads", None)
     if given:
         raise OptionError(f"--weights settles the target and scheme, so leave out {flags(given)}.")
     regridder = load_regridder(path, num_threads=threads)
-    return lambda cubes, lost: [regridder(stripped(cube, regridder, lost)) for cube in cubes]
+    return lambda cubes, lost: [
+        regridder(stripped(cube, regridder, lost)) for cube in cubes
+    ], regridder._description.scheme
 
 
 def _filling(given: Given) -> Change:

@@ -79,7 +79,11 @@ SCHEME = _all(
     flag("-t --target", str, "A file on the grid, a list of sites, or a spacing in degrees."),
     BOUNDS,
     _stated("target"),
-    flag("--scheme", click.Choice(list(schemes.by_name())), "The default is bilinear."),
+    flag(
+        "--scheme",
+        click.Choice([*schemes.by_name(), "auto"]),
+        "The default is bilinear. auto chooses for each field.",
+    ),
     flag("--no-masks", bool, "Ignore land and sea."),
     *_scheme_flags(),
     flag("--range", float, "[variogram] Metres."),

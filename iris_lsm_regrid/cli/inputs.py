@@ -14,16 +14,19 @@ from iris.coords import DimCoord
 from iris.cube import Cube, CubeList
 
 from .. import geojson, schemes
+from ..collection.automatic import Automatic, names_of
 from ..collection.regridding import ancillary_fields
 from ..collection.sorting import members_of
 from ..collection.targets import target_among
+from ..cubes.grids import read_grid
 from ..cubes.stating import Stated
-from ..formats.loading import Loaded, load
+from ..formats.loading import Loaded, load, load_unchanging
 from ..formats.sites import is_geojson_file, is_site_list, sites_of
 from ..methods.kriging.variogram import Variogram
 from ..schemes.base import Scheme
 from ..support import options
 from ..support.errors import OptionError
+from ..surfaces.finding import is_on
 
 _MOST_POINTS = 2**30
 
@@ -51,14 +54,11 @@ def collection_of(
             raise OptionError(f"Say which property of {path!r} is the data, with --variable.")
         cubes += [sites_for_command(path, data=name) for name in names]
 
-    def known_as(cube: Cube) -> set[str]:
-        return {cube.name(), cube.var_name, cube.long_name, str(cube.attributes.get("STASH"))}
-
     for name in names:
-        if not any(name in known_as(cube) for cube in cubes):
+        if not any(name in names_of(cube) for cube in cubes):
             found = ", ".join(sorted({repr(cube.name()) for cube in cubes}))
             raise OptionError(f"There is no field {name!r}. There are: {found}.")
-    chosen = [cube for cube in cubes if not names or known_as(cube) & set(names)]
+    chosen = [cube for cube in cubes if not names or names_of(cube) & set(names)]
     chosen.sort(key=lambda cube: (cube.name(), cube.var_name or ""))
     return Loaded(CubeList(chosen), loaded.variables)
 
@@ -122,6 +122,8 @@ def _regular(spacing: float, west: float, south: float, east: float, north: floa
 def scheme_of(given: dict[str, Any]) -> Scheme:
     """Make the scheme from its flags, refusing any that are another scheme's."""
     name = given.pop("scheme", "bilinear")
+    if name == "auto":
+        raise OptionError("--scheme auto is for regrid. Weights are of one scheme, so name it.")
     kind = schemes.by_name()[name]
     shape = {key: given.pop(key) for key in ("range", "sill", "nugget", "slope") if key in given}
     if shape and "variogram" not in given:
@@ -134,6 +136,24 @@ def scheme_of(given: dict[str, Any]) -> Scheme:
     if foreign := set(given) - {option.name for option in fields(kind)}:
         raise OptionError(f"The {name} scheme does not take {flags(foreign)}.")
     return kind(**given)
+
+
+def automatic_of(given: dict[str, Any], target: Cube, target_text: str) -> Automatic:
+    """Make --scheme auto from its flags, and from all that the target's file holds."""
+    own = ("source_mask", "target_mask", "source_orography", "target_orography", "source_frame")
+    shared = ("cache_dir", "num_threads", "extrapolation_mode")
+    if foreign := given.keys() - {"scheme", *own, *shared}:
+        raise OptionError(
+            f"--scheme auto chooses each scheme's options, so leave out {flags(foreign)}."
+        )
+    is_file = spacing_in(target_text) is None and not is_site_list(target_text)
+    cubes = load_unchanging(target_text) if is_file else []
+    return Automatic(
+        target=target,
+        target_cubes=[cube for cube in cubes if is_on(cube, read_grid(target).grid)],
+        shared={name: given[name] for name in shared if name in given},
+        **{name: given[name] for name in own if name in given},
+    )
 
 
 def _limits(text: str) -> Any:

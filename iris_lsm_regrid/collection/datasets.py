@@ -19,14 +19,21 @@ def members_of_dataset(dataset: Any, variables: Variables) -> list[Member]:
         referred_to(variables, "formula_terms", "ancillary_variables", "cell_measures"),
     )
     parts = parts_of_grids(variables)
+    # xarray gives every scalar coordinate to every variable, but the file says whose each is.
+    levels = {
+        name
+        for name in referred_to(variables, "coordinates")
+        if name in variables and not variables[name].dims
+    }
     members = []
     for name, variable in variables.items():
         if name in dataset.coords and (name not in terms or len(variable.dims) < 2):
             continue
         cube, array = None, None
         if variable.dims and len(set(variable.dims)) == len(variable.dims) and name not in parts:
+            foreign = terms | (levels - set(variable.names("coordinates")))
             array = _as_numbers(
-                dataset[name].drop_vars(terms & set(dataset[name].coords) - set(dataset.dims))
+                dataset[name].drop_vars(foreign & set(dataset[name].coords) - set(dataset.dims))
             )
         if array is not None:
             cube = cube_of(array, variable, variables, pairs)

@@ -9,6 +9,7 @@ import xarray as xr
 from iris.coords import Coord
 from iris.cube import Cube
 
+from ..cubes.components import FRAME, GRIB_FLAG
 from ..cubes.coords import role_of
 from ..cubes.grids import read_grid
 from ..cubes.layout import Layout
@@ -25,6 +26,7 @@ from .sorting import Member, Sorted, field_grid, sort_out
 
 _REFERENCES = ("grid_mapping", "coordinates", "cell_measures", "bounds")
 _LAND = "land_binary_mask"
+_REMADE = ("regridded_with", FRAME, GRIB_FLAG)
 
 
 def regrid_dataset(
@@ -76,6 +78,14 @@ def regrid_dataset(
     return regridded
 
 
+def regrid_dataarray(array: xr.DataArray, onto: LabelledTarget, regrid: Change) -> xr.DataArray:
+    """Do as `regrid_dataset`. The array is the first field that ``regrid`` is given."""
+    name = array.name if array.name is not None and array.name not in array.coords else "unnamed"
+    return regrid_dataset(array.to_dataset(name=name), onto, regrid, only=name)[name].rename(
+        array.name
+    )
+
+
 def _sort_out(dataset: xr.Dataset, variables: Variables, only: Hashable | None) -> Sorted:
     members = members_of_dataset(dataset, variables)
     if only is not None:
@@ -118,8 +128,14 @@ def _variable(
         if getattr(result, name) != getattr(cube, name):
             attrs.pop(name, None)
             attrs |= {name: getattr(result, name)} if getattr(result, name) else {}
+    if result.units != cube.units:
+        attrs["units"] = str(result.units)
+    for name in cube.attributes.keys() - result.attributes.keys():
+        attrs.pop(name, None)
     attrs |= {
-        k: v for k, v in result.attributes.items() if k not in cube.attributes and k not in attrs
+        k: v
+        for k, v in result.attributes.items()
+        if k in _REMADE or (k not in cube.attributes and k not in attrs)
     }
     # Named here rather than in attrs, it is not also saved as a coordinate, which misleads Iris.
     encoding: dict[str, Any] = {"grid_mapping": onto.mapping} if onto.mapping else {}

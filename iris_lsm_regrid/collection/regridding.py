@@ -26,7 +26,9 @@ class Regridders:
     def regridder(self, cube: Cube, scheme: Any) -> Any:
         """Give the regridder for a cube's grid."""
         if not isinstance(scheme, Scheme):
-            return lambda each: each.regrid(self.target, scheme)
+            return self._made.setdefault(
+                (id(scheme), ""), (scheme, lambda each: each.regrid(self.target, scheme))
+            )[1]
         found = read_grid(cube)
         grid = with_bounds(cube, found).grid if scheme._method().conserves else found.grid
         key = id(scheme), grid.digest

@@ -95,6 +95,8 @@ def field_grid(cube: Cube | None) -> CubeGrid | None:
     """Give a cube's grid if it is a field: numbers, other than times, over an area."""
     if cube is None or cube.dtype.kind not in "biuf" or cube.units.is_time_reference():
         return None
+    if str(cube.attributes.get("cf_role")).endswith("connectivity"):
+        return None
     candidates = [each for each in candidates_of(cube) if each.span]
     # Bare x and y, with no units, are only indices.
     if not any(each.chart or not each.coords[0].units.is_unknown() for each in candidates):

@@ -102,7 +102,7 @@ def _check_heights(source: Terrain, target: Terrain) -> None:
         assert known is not None
         raise OptionError(
             f"One side has heights, from {known.label}, but the {side} has none. Give "
-            f"{side}_orography too. To use land alone, leave the heights out on both sides."
+            f"{side}_orography too. To use land alone, set both to False."
         )
 
 

@@ -10,9 +10,10 @@ import scipy.sparse
 from iris.cube import Cube
 
 from ..cubes.bounds import areas_of, with_bounds
+from ..cubes.components import needs_turning
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.grids import read_grid
-from ..cubes.kinds import implied_limits
+from ..cubes.kinds import angles_of, implied_limits, is_code
 from ..cubes.target import Target
 from ..formats.description import Description
 from ..geometry.grids import PointGrid, same_bounds, same_heights
@@ -83,10 +84,27 @@ class Regridder:
         Cube
             A new cube on the target grid. It is lazy if ``cube`` is.
         """
+        found, pairing = self._paired(cube)
+        if needs_turning(cube, found, self._target.found):
+            warn(
+                f"The values of {label_of(cube)} may be along its grid's axes, and the target's "
+                "axes point other ways. To turn them, regrid the pair with regrid_vectors, or use "
+                "--scheme auto."
+            )
+        return self._result(cube, found, pairing)
+
+    def _paired(self, cube: Cube) -> tuple[CubeGrid, SlicePairing]:
         found = self._check_grid(cube)
-        pairing = SlicePairing.of(self._finder_for(cube, found), cube, found)
+        return found, SlicePairing.of(self._finder_for(cube, found), cube, found)
+
+    def _result(
+        self, cube: Cube, found: CubeGrid, pairing: SlicePairing, values: Any = None
+    ) -> Cube:
+        """Build a cube's result, round ``values`` if those are already worked out."""
 
         def regrid(variable: Any, data: Any, others: tuple[int, ...]) -> Any:
+            if variable is cube and values is not None:
+                return values
             return pairing.regrid(
                 data, others, self._options_for(variable, is_field=variable is cube)
             )
@@ -115,7 +133,9 @@ class Regridder:
         return self._finder
 
     def _options_for(self, variable: Any, is_field: bool) -> ApplyOptions:
-        options = self._description.options
+        options = replace(
+            self._description.options, angles=angles_of(variable), is_code=is_code(variable)
+        )
         if self._description.implies_limits or not is_field:
             options = replace(options, limits=implied_limits(variable))
         return options
@@ -165,8 +185,7 @@ class Regridder:
             f"This regridder is for another grid than that of {label_of(cube)}. It expects "
             f"{expected.shape} points over {expected.extent()}, but the cube has {grid.shape} over "
             f"{grid.extent()}, or the same points in another order or on another datum. Make a "
-            f"regridder for this "
-            "cube, or call cube.regrid(target, scheme)."
+            "regridder for this cube, or call cube.regrid(target, scheme)."
         )
 
     @property
@@ -286,8 +305,7 @@ class Regridder:
             warn(
                 "These weights number the source's points in C order of y and x, or of its tiles. "
                 "NCO takes the last two dimensions as they are stored, so reorder the source "
-                "first, "
-                "with ncpdq, or it will give wrong values."
+                "first, with ncpdq, or it will give wrong values."
             )
         covered = (
             self._weights.covered()

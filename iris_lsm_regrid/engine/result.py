@@ -29,7 +29,7 @@ TargetLand = Callable[[], tuple[Any, tuple[int, ...]] | None]
 # These describe the source's grid, its own values, or how they were stored.
 _STALE = re.compile(
     f"({GRID_ATTRIBUTES}|geospatial_(lat|lon|bounds)|CDI_grid_).*|actual_(range|min|max)"
-    "|least_significant_digit|_Unsigned|_ChunkSizes|number_of_grid_in_reference"
+    "|least_significant_digit|_Unsigned|_ChunkSizes|number_of_grid_in_reference|regridded_with"
 )
 
 

@@ -1,5 +1,6 @@
 """Give each slice of a field the weights of its own slice of the masks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from ..methods.scaffold.pair import LAND, UNKNOWN
 from ..support.arrays import Array, is_lazy
 from ..weights.apply import apply
 from ..weights.lazy import apply_lazily
-from ..weights.operator import ApplyOptions
+from ..weights.operator import ApplyOptions, Operator
 from .finder import LayerPair, LoadedWeights, WeightsFinder
 
 
@@ -54,21 +55,27 @@ class SlicePairing:
 
     def regrid(self, data: Any, others: tuple[int, ...], options: ApplyOptions) -> Any:
         """Regrid an array of (the cube's dimensions ``others``, source grid)."""
+        return self.each(lambda weights, data: applied(weights, data, options), [data], others)
 
-        def part(data: Any, at: dict[int, int]) -> Any:
+    def each(self, work: Callable[..., Any], arrays: list[Any], others: tuple[int, ...]) -> Any:
+        """Call ``work(weights, *arrays)`` on each part that has its own weights, and stack them."""
+
+        def part(arrays: list[Any], at: dict[int, int]) -> Any:
             left = [dim for dim in others if dim not in at]
             varying = [axis for axis, dim in enumerate(left) if dim in self.dims]
             if not varying:
-                weights = self.finder.weights(self.layers(at))
-                return (apply_lazily if is_lazy(data) else apply)(weights, data, options)
+                return work(self.finder.weights(self.layers(at)), *arrays)
             axis = varying[0]
             parts = [
-                part(data[(slice(None),) * axis + (index,)], {**at, left[axis]: index})
-                for index in range(data.shape[axis])
+                part(
+                    [each[(slice(None),) * axis + (index,)] for each in arrays],
+                    {**at, left[axis]: index},
+                )
+                for index in range(arrays[0].shape[axis])
             ]
-            return _stack(parts, axis)
+            return stacked(parts, axis)
 
-        return part(data, {})
+        return part(arrays, {})
 
     def target_land(self) -> tuple[Array, tuple[int, ...]] | None:
         """Give the target's mask, and the cube's dimensions along which it changes."""
@@ -86,7 +93,13 @@ class SlicePairing:
         ), dims
 
 
-def _stack(parts: list[Any], axis: int) -> Any:
+def applied(weights: Operator, data: Any, options: ApplyOptions) -> Any:
+    """Apply an operator to a real or a lazy array."""
+    return (apply_lazily if is_lazy(data) else apply)(weights, data, options)
+
+
+def stacked(parts: list[Any], axis: int) -> Any:
+    """Stack real, masked or lazy arrays."""
     if is_lazy(parts[0]):
         return da.stack(parts, axis)
     masked = [part for part in parts if np.ma.isMaskedArray(part)]

@@ -71,7 +71,7 @@ def parts_of_grids(variables: Variables) -> set[Any]:
         k for v in meshes.values() for k in v.attrs if k.endswith(("_connectivity", "_coordinates"))
     }
     tables = {
-        k for k, v in variables.items() if str(v.attrs.get("cf_role")).endswith("_connectivity")
+        k for k, v in variables.items() if str(v.attrs.get("cf_role")).endswith("connectivity")
     }
     return {*referred_to(variables, "bounds"), *meshes, *referred_to(meshes, *keys), *tables}
 

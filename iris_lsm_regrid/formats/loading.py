@@ -16,6 +16,7 @@ from ..support.errors import FileError
 from .cf_completion import complete
 from .cf_positions import pairs_among
 from .cf_variables import Variables, is_netcdf, variables_of_file
+from .grib_keys import add_grib_keys
 
 
 class Loaded(NamedTuple):
@@ -35,7 +36,8 @@ def load(paths: Sequence[str | os.PathLike[str]]) -> Loaded:
         described = {path: variables_of_file(path) for path in resolved if is_netcdf(path)}
         pairs = {path: pairs_among(variables) for path, variables in described.items()}
 
-        def finish(cube: Cube, _: object, path: str) -> None:
+        def finish(cube: Cube, message: object, path: str) -> None:
+            add_grib_keys(cube, message)
             variables = described.get(path, {})
             if cube.var_name in variables:
                 complete(cube, variables[cube.var_name], variables, pairs[path])

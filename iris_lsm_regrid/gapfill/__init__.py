@@ -8,9 +8,11 @@ from typing import Any, Literal
 import numpy as np
 from iris.cube import Cube
 
+from ..cubes.cube_grid import label_of
+from ..cubes.kinds import angles_of, is_code
 from ..support import options
 from ..support.arrays import is_lazy
-from ..support.errors import GridError, MaskError, OptionError
+from ..support.errors import GridError, MaskError, OptionError, warn
 from ..surfaces import makers
 from .grids import Plane, is_bare, land_from_array, land_of
 from .slices import Filler
@@ -139,6 +141,8 @@ def fill_cube(
         Only with ``full_output``.
     """
     layout = Plane.of(cube)
+    if angles_of(cube) or is_code(cube):
+        warn(f"Filling treats {label_of(cube)} as plain numbers, but it holds directions or codes.")
     filler = Filler.among(locals())
     land = None if land_mask is None else land_of(land_mask, cube, layout.dims)
     filled, converged = filler(cube.core_data(), layout, land)

@@ -49,12 +49,20 @@ def edges_of(grid: Grid, datum: str = "", as_target: bool = False) -> Edges:
         return _from_bounds(domain, lon.reshape(grid.size, -1), lat.reshape(grid.size, -1))
     if len(grid.shape) == 2 and min(grid.shape) > 1:
         return _from_neighbours(domain)
-    if as_target and not (grid.size > 3 and domain.coverage.is_global):
+    if as_target and not has_cells(moved):
         raise NoCells(
             "Its points have no bounds and do not cover the globe, so they stand for no areas. "
             "Give them bounds, or use a scheme that samples at points, such as LSMBilinear."
         )
     return _from_voronoi(domain)
+
+
+def has_cells(grid: Grid) -> bool:
+    """Say whether a grid's points stand for areas, as stations do not."""
+    is_bounded = all(each is not None for each in grid.bounds)
+    if is_bounded or len(grid.shape) == 2:
+        return is_bounded or min(grid.shape) > 1
+    return Rows.of(grid) is not None or (grid.size > 3 and Domain(grid).coverage.is_global)
 
 
 def _counted(points: Points) -> Array:

@@ -128,7 +128,7 @@ def _has_lines(pair: GridPair) -> bool:
         )
         along, across = (end - start for end in ends)
         lengths = np.linalg.norm(along, axis=0) * np.linalg.norm(across, axis=0)
-        return bool(np.mean(np.abs((along * across).sum(axis=0)) > lengths / 3) < 0.25)
+        return bool(np.mean(np.abs((along * across).sum(axis=0)) > lengths / 4) < 0.25)
 
     return pair.shared.get("is square", is_square)
 

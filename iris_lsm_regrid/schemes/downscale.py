@@ -38,7 +38,8 @@ class LSMDownscale(Scheme):
         `Scheme` for the other shared options.
     source_orography, target_orography : Cube, DataArray or path, optional
         In any unit of length, or as geopotential. None means the cube's own
-        ``surface_altitude``, or stations' ``altitude``. With neither, land alone is used.
+        ``surface_altitude``, or stations' ``altitude``. With neither, or with False for
+        both, land alone is used.
     lapse_rate : float, optional
         The field's change for each metre up, such as -0.0065, instead of a fitted one.
     limits : "auto", (float, float) or None

@@ -35,7 +35,7 @@ def describe_mask(mask: MaskLike) -> str:
         for variable in mask.ancillary_variables():
             parts += [*_labels(variable), variable.cube_dims(mask), *_content(variable.core_data())]
         return f"<{mask.name()} {mask.shape} {digest(*parts, *_content(mask.core_data()))[:16]}>"
-    if mask is None or mask == BUILTIN:
+    if mask is None or mask is False or mask == BUILTIN:
         return repr(mask)
     path = os.path.abspath(mask)
     status = os.stat(path) if os.path.exists(path) else None

@@ -153,7 +153,8 @@ def is_orography(variable: Any) -> bool:
 def check_orography(orography: object, name: str) -> None:
     """Refuse an argument that is no kind of orography."""
     is_path = isinstance(orography, str | os.PathLike) and orography != BUILTIN
-    if not (is_path or isinstance(orography, Cube | CubeList | None) or is_dataarray(orography)):
+    is_cubes = isinstance(orography, Cube | CubeList) or is_dataarray(orography)
+    if not (is_path or is_cubes or orography is None or orography is False):
         raise OptionError(
             f"{name} must be a cube, a DataArray or a file path, not {orography!r:.60}."
         )
@@ -161,6 +162,8 @@ def check_orography(orography: object, name: str) -> None:
 
 def find_orography(given: Any, cube: Cube, found: CubeGrid, side: str) -> Orography | None:
     """Resolve the ``source_orography`` or ``target_orography`` argument for a cube."""
+    if given is False:
+        return None
     if given is None:
         if side == "target" and is_orography(cube):
             return _laid_out(cube, cube, found)
@@ -168,6 +171,7 @@ def find_orography(given: Any, cube: Cube, found: CubeGrid, side: str) -> Orogra
     chosen = orography_cube(given, found.grid)
     own = lent_by_shape(chosen, found) or read_grid(chosen)
     is_bare = not is_orography(chosen) and chosen.standard_name not in _STANDARD
+    is_bare |= chosen.standard_name in _STANDARD[2:] and bool(chosen.coords("surface_altitude"))
     return (carried_orography(chosen, own) if is_bare else None) or _laid_out(chosen, chosen, own)
 
 

@@ -7,14 +7,15 @@ import numpy as np
 from ..support.arrays import Array
 from ..support.errors import DataError
 from ..support.threads import thread_count
+from .kinds import fill_codes, fill_directions
 from .operator import ApplyOptions, Operator, Tables
 
 _WORK_FOR_A_THREAD = 200_000  # Values. Starting a thread costs about as much.
 
 
-def result_dtype(dtype: np.dtype[Any], selects: bool) -> np.dtype[Any]:
+def result_dtype(dtype: np.dtype[Any], operator: Operator, options: ApplyOptions) -> np.dtype[Any]:
     """Give the dtype of a regridded array."""
-    if selects and dtype.kind in "biufSU":
+    if dtype.kind in ("biufSU" if operator.selects else "biuf" if options.is_code else ""):
         return dtype.newbyteorder("=")
     if dtype.kind not in "biuf" or dtype.itemsize > 8:
         raise DataError(f"Data of type {dtype} cannot be regridded. Convert it to float64.")
@@ -23,7 +24,7 @@ def result_dtype(dtype: np.dtype[Any], selects: bool) -> np.dtype[Any]:
 
 def gives_masked(operator: Operator, options: ApplyOptions, data: Array) -> bool:
     """Say whether the result for ``data`` is a masked array."""
-    cannot_hold_nan = result_dtype(data.dtype, operator.selects).kind != "f"
+    cannot_hold_nan = result_dtype(data.dtype, operator, options).kind != "f"
     return (
         np.ma.isMaskedArray(data) or options.always_mask or (cannot_hold_nan and operator.has_gaps)
     )
@@ -32,7 +33,7 @@ def gives_masked(operator: Operator, options: ApplyOptions, data: Array) -> bool
 def apply(operator: Operator, data: Array, options: ApplyOptions) -> Array:
     """Regrid ``data``, whose last axes are the source grid's."""
     lead = data.shape[: data.ndim - len(operator.source_shape)]
-    dtype = result_dtype(data.dtype, operator.selects)
+    dtype = result_dtype(data.dtype, operator, options)
     values = _as_table(np.ma.getdata(data), dtype, operator.n_source)
     mask = None
     if np.ma.getmask(data) is not np.ma.nomask:
@@ -40,7 +41,11 @@ def apply(operator: Operator, data: Array, options: ApplyOptions) -> Array:
     out = np.empty((len(values), operator.n_target), dtype)
     out_mask = np.empty(out.shape, bool) if gives_masked(operator, options, data) else None
     threads = min(thread_count(options.threads), 1 + out.size // _WORK_FOR_A_THREAD)
-    operator.fill(Tables(values, mask, out, out_mask), options, threads)
+    tables = Tables(values, mask, out, out_mask)
+    if operator.selects or not (options.is_code or options.angles):
+        operator.fill(tables, options, threads)
+    else:
+        (fill_codes if options.is_code else fill_directions)(operator, tables, options, threads)
 
     out = out.reshape(lead + operator.target_shape)
     if out_mask is None:

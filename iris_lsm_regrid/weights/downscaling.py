@@ -214,6 +214,14 @@ class Downscaling(Operator):
                 held_by_sources(values, limits, matrix, sources)
         np.copyto(tables.out, plain, where=missing)
 
+    def linear(self) -> Operator:
+        """See :meth:`Operator.linear`."""
+        return self.fallback
+
+    def without_units(self) -> Operator:
+        """See :meth:`Operator.without_units`."""
+        return self if self.fitting.lapse_rate is None else self.fallback
+
     def slopes(self, data: Array) -> Array:
         """Give b_L and b_Z for fields by sources. They are NaN away from the target."""
         found, patch = np.full((2, *data.shape), np.nan), self.fitting.patch

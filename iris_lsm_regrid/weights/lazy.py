@@ -21,7 +21,7 @@ def apply_lazily(operator: Operator, data: da.Array, options: ApplyOptions) -> d
     if (wanted := operator.lines_in_use()) is not None:
         data, kept = crop(data, wanted)
         operator = operator.cropped(kept)
-    dtype = result_dtype(data.dtype, operator.selects)
+    dtype = result_dtype(data.dtype, operator, options)
     limit = parse_bytes(dask.config.get("array.chunk-size")) // dtype.itemsize
     bands = operator.bands(limit)
     largest = max(operator.n_source, *(band.n_target for band in bands))

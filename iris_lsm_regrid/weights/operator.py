@@ -19,6 +19,13 @@ class Limits(NamedTuple):
     are_firm: bool = False
 
 
+class Angles(NamedTuple):
+    """How a field spells a direction: its whole turn, and the least value."""
+
+    turn: float
+    start: float = 0.0
+
+
 @dataclass(frozen=True, kw_only=True)
 class ApplyOptions:
     """How to apply an operator. None of this changes the operator itself.
@@ -31,6 +38,8 @@ class ApplyOptions:
         Targets outside the source are NaN and not masked, even in a masked result.
     limits
         For an operator that can overshoot, and can be held back.
+    angles, is_code
+        What the field holds, if it is not plain numbers.
     """
 
     mdtol: float = 0.0
@@ -38,6 +47,8 @@ class ApplyOptions:
     nan_outside: bool = False
     threads: int | None = None
     limits: Limits | None = None
+    angles: Angles | None = None
+    is_code: bool = False
 
 
 class Tables(NamedTuple):
@@ -125,6 +136,14 @@ class Operator(ABC):
     def rules_for(self, field: Any) -> Array:
         """Give the rules for one field, real or lazy, if its gaps can change them."""
         return self.rules()
+
+    def linear(self) -> "Operator":
+        """Give the operator itself, or the plain weights that it falls back on."""
+        return self
+
+    def without_units(self) -> "Operator":
+        """Give an operator for a field's sines or parts, to which no given slope applies."""
+        return self
 
     def slopes(self, data: Array) -> Array | None:
         """Give what it fits to fields by sources, if it fits anything."""

@@ -10,6 +10,7 @@ from tests.benchmarks.scale import scale
 from tests.benchmarks.sisters import sisters
 from tests.benchmarks.speed import ratios, times
 from tests.benchmarks.surfaces import areas, downscale
+from tests.benchmarks.vectors import vectors
 
 TABLES = {
     table.__name__: table
@@ -20,6 +21,7 @@ TABLES = {
         sisters,
         downscale,
         areas,
+        vectors,
         kriging,
         gapfill,
         files,

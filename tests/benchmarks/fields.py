@@ -16,7 +16,7 @@ import netCDF4
 import numpy as np
 from iris.cube import Cube
 
-from iris_lsm_regrid import LSMBilinear, LSMDownscale, points_cube
+from iris_lsm_regrid import LSMBilinear, LSMDownscale, points_cube, regrid_cubes
 from tests import builders as make
 from tests.benchmarks.measure import table
 
@@ -122,11 +122,17 @@ def gridpp_gradient(cube, source, target):
     return cube.regrid(target.land, PLAIN).data + slope * rise(source, target)
 
 
+def automatic(cube, source, target):
+    others = [each for each in source if each is not None]
+    return regrid_cubes([cube, *others], [each for each in target if each is not None])[0].data
+
+
 METHODS = {
     "`LSMBilinear`": scheme(LSMBilinear),
     '`coast="kriging"`': scheme(LSMBilinear, coast="kriging"),
     "Fixed lapse rate": fixed_lapse_rate,
     "gridpp": gridpp_gradient,
+    "`auto`": automatic,
     "`LSMDownscale`": downscale,
 }
 

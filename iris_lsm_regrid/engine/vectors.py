@@ -1,0 +1,203 @@
+"""Regrid a pair of components with the regridders of their grids."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from iris.cube import Cube
+
+from ..cubes.components import label
+from ..cubes.grids import read_grid
+from ..geometry.frames import axes_of, has_axes, runs_east
+from ..geometry.grids import Grid, PointGrid, RectilinearGrid
+from ..support.arrays import Array, digest, is_lazy, take_lines
+from ..support.cache import MEMORY
+from ..support.errors import GridError, OptionError
+from ..support.threads import thread_count
+from ..weights.lazy import crop
+from ..weights.operator import Operator
+from ..weights.sparse import Weights
+from ..weights.vectors import parts_of, projected, regridded
+from .regridder import Regridder
+from .slices import applied, stacked
+
+_CROPPED: WeakKeyDictionary[Operator, tuple[list[Array], Operator] | None] = WeakKeyDictionary()
+
+
+class _Source(NamedTuple):
+    """The components that share a grid, and the axis of each."""
+
+    cubes: list[Cube]
+    axes: list[int]
+    frame: str
+
+
+def regrid_pair(
+    u: Cube,
+    v: Cube,
+    target: Cube,
+    regridder_for: Callable[[Cube], Any],
+    *,
+    source_frame: str,
+    target_frame: str,
+) -> tuple[Cube, Cube]:
+    """Regrid two components that `check_pair` has passed."""
+    onto = read_grid(target)
+    if target_frame == "grid" and not has_axes(onto.grid, onto.shape):
+        raise GridError("The target's points have no axes of their own. Use target_frame='earth'.")
+    if v.units != u.units:
+        v = v.copy(v.core_data())
+        v.convert_units(u.units)
+    dtype = np.result_type(u.dtype, v.dtype, np.float32)
+    regridders = [regridder_for(u), regridder_for(v)]
+    is_ours = isinstance(regridders[0], Regridder)
+    threads = thread_count(regridders[0]._description.options.threads if is_ours else None)
+    sources = [_Source([u, v], [0, 1], source_frame)]
+    if not (read_grid(u).grid.same_as(read_grid(v).grid) and regridders[0] is regridders[1]):
+        sources = [_Source([u], [0], source_frame), _Source([v], [1], source_frame)]
+    axes = _axes(onto.grid, onto.shape, target_frame, dtype, threads)
+    sides = list(zip(sources, regridders, strict=False))
+    found = _at_once(sides, axes, threads) if is_ours else None
+    if found is None:
+        parts = [(_by_weights if is_ours else _by_cubes)(*side, dtype, threads) for side in sides]
+        found = projected(
+            [each.reshape(*each.shape[: -len(onto.grid.shape)], -1) for each in parts],
+            axes,
+            threads,
+        )
+    results = []
+    for cube, regridder, values in zip((u, v), regridders, found, strict=True):
+        values = values.reshape(*values.shape[:-1], *onto.grid.shape)
+        result = (
+            regridder._result(cube, *regridder._paired(cube), values)
+            if is_ours
+            else _like(regridder(cube.copy(cube.lazy_data())), values)
+        )
+        label(result, target_frame, is_turned=not runs_east(onto.grid, onto.shape))
+        results.append(result)
+    return results[0], results[1]
+
+
+def _axes(grid: Grid, shape: tuple[int, ...], frame: str, dtype: Any, threads: int) -> Array:
+    key = digest("axes", grid.digest, shape, frame, str(dtype))
+    return MEMORY.get(key, lambda: axes_of(grid, shape, frame, threads).astype(dtype, copy=False))
+
+
+def _at_once(
+    sides: list[tuple[_Source, Regridder]], axes: Array, threads: int
+) -> list[Array] | None:
+    """Take the quick way, if the data is plain and each side has one set of plain weights."""
+    options, every = sides[0][1]._description.options, []
+    for source, regridder in sides:
+        pairing = regridder._paired(source.cubes[0])[1]
+        weights = pairing.finder.weights(pairing.layers({}))
+        is_plain = all(type(cube.core_data()) is np.ndarray for cube in source.cubes)
+        if (
+            pairing.dims
+            or options.always_mask
+            or not (is_plain and isinstance(weights, Weights))
+            or weights.means
+        ):
+            return None
+        every.append(weights)
+    if every[0].spans != every[-1].spans:
+        return None
+    unapplied = [
+        _by_weights(*side, axes.dtype, threads, finish=lambda *given: given[:2]) for side in sides
+    ]
+    return regridded(unapplied, axes, options, threads)
+
+
+def _by_weights(
+    source: _Source,
+    regridder: Regridder,
+    dtype: Any,
+    threads: int,
+    finish: Callable[..., Any] = applied,
+) -> Any:
+    """Regrid the three parts of only those sources that have weight."""
+    options = regridder._description.options
+    found, pairing = regridder._paired(source.cubes[0])
+    arrays = [
+        regridder._check_grid(cube).grid_last(cube.core_data(), tuple(range(cube.ndim)))
+        for cube in source.cubes
+    ]
+
+    def work(weights: Operator, *arrays: Any) -> Any:
+        if options.limits or weights.without_units() is not weights:
+            raise OptionError("A vector has no one lapse_rate or limits. Leave them out.")
+        grid, shape, kept = found.grid, found.shape, None
+        if cut := _cropped(weights):
+            kept, weights = cut
+            arrays = tuple(_taken(each, kept) for each in arrays)
+        if kept and isinstance(grid, RectilinearGrid):
+            grid, kept = (
+                replace(grid, y=grid.y[kept[0]], x=grid.x[kept[1]], bounds=(None, None)),
+                None,
+            )
+            shape = grid.shape
+        elif kept and source.frame == "earth" and isinstance(grid, PointGrid):
+            grid, kept = PointGrid(*grid.lonlat_at(kept)), None
+            shape = grid.shape
+        axes = _axes(grid, shape, source.frame, dtype, threads)[source.axes]
+        if kept:
+            axes = take_lines(axes.reshape(-1, 3, *grid.shape), tuple(kept)).reshape(
+                len(axes), 3, -1
+            )
+        lead = arrays[0].shape[: -len(grid.shape)]
+        parts = parts_of([each.reshape(*lead, -1) for each in arrays], axes, threads)
+        return finish(weights, parts.reshape(*lead, 3, *weights.source_shape), options)
+
+    others = tuple(dim for dim in range(source.cubes[0].ndim) if dim not in found.dims)
+    return pairing.each(work, arrays, others)
+
+
+def _cropped(weights: Operator) -> tuple[list[Array], Operator] | None:
+    if weights not in _CROPPED:
+        lines = weights.lines_in_use()
+        gains = lines is not None and np.prod([len(each) for each in lines]) < weights.n_source / 2
+        _CROPPED[weights] = (lines, weights.cropped(lines)) if lines and gains else None
+    return _CROPPED[weights]
+
+
+def _taken(data: Any, lines: list[Array]) -> Any:
+    if is_lazy(data):
+        data, runs = crop(data, lines)
+        lines = [np.searchsorted(run, wanted) for run, wanted in zip(runs, lines, strict=True)]
+    for axis, wanted in enumerate(lines, start=data.ndim - len(lines)):
+        is_run = wanted[-1] - wanted[0] + 1 == wanted.size
+        data = data[
+            (slice(None),) * axis + (slice(wanted[0], wanted[-1] + 1) if is_run else wanted,)
+        ]
+    return data
+
+
+def _by_cubes(source: _Source, regrid: Callable[[Cube], Cube], dtype: Any, threads: int) -> Any:
+    """Regrid the three parts with a scheme that is not ours."""
+    first = source.cubes[0]
+    found = read_grid(first)
+    arrays = [
+        read_grid(cube).grid_last(cube.core_data(), tuple(range(cube.ndim)))
+        for cube in source.cubes
+    ]
+    lead, axes = (
+        arrays[0].shape[: -len(found.grid.shape)],
+        _axes(found.grid, found.shape, source.frame, dtype, threads),
+    )
+    parts = parts_of([each.reshape(*lead, -1) for each in arrays], axes[source.axes], threads)
+    results = [regrid(_like(first, parts[..., k, :])) for k in range(3)]
+    laid_out = [
+        read_grid(each).grid_last(each.core_data(), tuple(range(each.ndim))) for each in results
+    ]
+    return stacked(laid_out, len(lead))
+
+
+def _like(cube: Cube, values: Any) -> Cube:
+    """Give a cube other values, which have its grid last."""
+    found = read_grid(cube)
+    order = [dim for dim in range(cube.ndim) if dim not in found.dims] + list(found.spanned)
+    return cube.copy(
+        values.reshape([cube.shape[dim] for dim in order]).transpose(np.argsort(order).tolist())
+    )

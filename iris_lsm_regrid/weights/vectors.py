@@ -1,0 +1,138 @@
+"""Regrid vectors as three Earth-centred parts, as ESMF does.
+
+A component times its own unit axis is a vector in space, whose parts are plain scalars even at
+a pole. They are regridded, added, and projected on to the target's axes.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from ..support.arrays import Array, is_lazy, spans
+from ..support.threads import run
+from .operator import ApplyOptions, Tables
+from .sparse import Weights, weigh
+
+_BLOCK = 1 << 16  # Points.
+_TOGETHER = 4  # Fields.
+
+
+def parts_of(components: Sequence[Any], axes: Array, threads: int) -> Any:
+    """Add up components, each (fields, points), along their axes, as (fields, 3, points)."""
+    return _blockwise(_parts, components, axes, threads, inner=())
+
+
+def projected(parts: Sequence[Any], axes: Array, threads: int) -> list[Any]:
+    """Add up sets of parts, each (fields, 3, points), and give their two components."""
+    found = _blockwise(_components, parts, axes, threads, inner=("part",))
+    return [found[..., 0, :], found[..., 1, :]]
+
+
+def regridded(
+    sides: Sequence[tuple[Weights, Array]], axes: Array, options: ApplyOptions, threads: int
+) -> list[Array]:
+    """Apply weights to sets of parts, and do as `projected`, a piece of the target at a time.
+
+    That keeps the regridded parts in the CPU's cache. It is for plain arrays, and for
+    weights whose pieces match.
+    """
+    lead = sides[0][1].shape[: -1 - len(sides[0][0].source_shape)]
+    tables = [parts.reshape(-1, weights.n_source) for weights, parts in sides]
+    out = np.empty((len(tables[0]) // 3, 2, axes.shape[-1]), axes.dtype)
+
+    def work(band: tuple[Any, ...]) -> None:
+        targets, *pieces = band
+        size = targets.stop - targets.start
+        scratch = np.empty((len(sides), 3 * _TOGETHER, size), out.dtype)
+        for fields in spans(len(out), _TOGETHER):
+            found = scratch[:, : 3 * (fields.stop - fields.start)]
+            for piece, table, own in zip(pieces, tables, found, strict=True):
+                some = Tables(table[3 * fields.start : 3 * fields.stop], None, own, None)
+                for rows in spans(len(own), 3 if piece.is_separable else len(own)):
+                    weigh(
+                        piece,
+                        some.part(rows),
+                        mdtol=options.mdtol,
+                        keeps_total=sides[0][0].keeps_total,
+                    )
+            for span in spans(size, _BLOCK):
+                _components(
+                    found.reshape(len(sides), -1, 3, size)[..., span],
+                    axes[..., targets][..., span],
+                    out[fields, :, targets][..., span],
+                )
+
+    run(
+        work,
+        list(zip(sides[0][0].spans, *(weights.pieces for weights, _ in sides), strict=True)),
+        threads,
+    )
+    return [out[:, n].reshape(*lead, -1) for n in range(2)]
+
+
+def _parts(components: Any, axes: Array, out: Array) -> None:
+    with np.errstate(all="ignore"):
+        for field, parts in enumerate(out):
+            np.multiply(axes[0], components[0][field], out=parts)
+            if len(components) > 1:
+                parts += axes[1] * components[1][field]
+
+
+def _components(sets: Any, axes: Array, out: Array) -> None:
+    product = np.empty(out.shape[1:], out.dtype)
+    with np.errstate(all="ignore"):
+        for field, pair in enumerate(out):
+            parts = sets[0][field] if len(sets) == 1 else sets[0][field] + sets[1][field]
+            np.multiply(axes[:, 0], parts[0], out=pair)
+            for k in (1, 2):
+                pair += np.multiply(axes[:, k], parts[k], out=product)
+
+
+def _blockwise(
+    combine: Any, terms: Sequence[Any], axes: Array, threads: int, inner: tuple[str, ...]
+) -> Any:
+    """Run ``combine`` on real or lazy terms, of (fields, ``inner``, points)."""
+    n_lead, length = terms[0].ndim - 1 - len(inner), 2 if inner else 3
+    if not any(map(is_lazy, terms)):
+        return _in_blocks(
+            axes, *terms, combine=combine, n_lead=n_lead, length=length, threads=threads
+        )
+    lead = tuple(f"lead {axis}" for axis in range(n_lead))
+    arguments = [item for each in terms for item in (da.asanyarray(each), (*lead, *inner, "point"))]
+    is_masked = any(np.ma.isMaskedArray(da.utils.meta_from_array(each)) for each in terms)
+    return da.blockwise(
+        _in_blocks,
+        (*lead, "new", "point"),
+        da.from_array(axes, chunks=-1),
+        ("axis", "direction", "point"),
+        *arguments,
+        new_axes={"new": length},
+        concatenate=True,
+        meta=(np.ma.empty if is_masked else np.empty)((0,) * (n_lead + 2), axes.dtype),
+        combine=combine,
+        n_lead=n_lead,
+        length=length,
+    )
+
+
+def _in_blocks(
+    axes: Array, *terms: Array, combine: Any, n_lead: int, length: int, threads: int = 1
+) -> Array:
+    lead, size = terms[0].shape[:n_lead], axes.shape[-1]
+    tables = [np.ma.getdata(each).reshape(-1, *each.shape[n_lead:]) for each in terms]
+    out = np.empty((len(tables[0]), length, size), axes.dtype)
+    run(
+        lambda span: combine([each[..., span] for each in tables], axes[..., span], out[..., span]),
+        spans(size, _BLOCK),
+        threads,
+    )
+    out = out.reshape(*lead, length, size)
+    masked = [each for each in terms if np.ma.isMaskedArray(each)]
+    if not masked:
+        return out
+    mask = np.zeros(out.shape, bool)
+    for each in masked:  # A gap in either component is a gap in both.
+        mask |= np.ma.getmaskarray(each).reshape(*lead, -1, size)[..., :1, :]
+    return np.ma.MaskedArray(out, mask, fill_value=masked[0].view().fill_value)
