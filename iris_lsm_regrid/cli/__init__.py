@@ -207,7 +207,7 @@ def fill(**arguments: Any) -> None:
 @main.command("demo")
 @flag("-o --output", Path, "The folder to write to.", default="demo-output", show_default=True)
 def run_demo(output: Path) -> None:
-    """Regrid a real temperature field to Europe, and draw it.
+    """Downscale a real temperature field, and draw it beside the truth.
 
     \b
     Example:

@@ -6,68 +6,96 @@ from pathlib import Path
 import iris
 import iris.analysis
 import numpy as np
-from iris.coord_systems import GeogCS, LambertAzimuthalEqualArea
-from iris.coords import DimCoord
 from iris.cube import Cube
 from matplotlib.figure import Figure
 
-from ..schemes import LSMBilinear
+from ..schemes import LSMDownscale
 from ..support.errors import FileError
-from ..surfaces.makers import land_mask_from_coastline
+
+_FACTOR = 7  # 1.5 km to 10.5 km.
 
 
 def run(folder: Path, say: Callable[[str], None]) -> None:
-    """Regrid a global surface temperature to Europe, and draw it beside Iris's result."""
-    cube, target = _surface_temperature(), _europe()
-    say(f"Source: {cube.summary(shorten=True)}, from iris-sample-data")
-    say(f"Target: {target.shape} points, 5 km apart, on a Lambert azimuthal grid of Europe")
+    """Coarsen a fine forecast, regrid it back in two ways, and draw each beside the truth."""
+    truth, land, heights = _forecast()
+    say(f"Truth: {truth.summary(shorten=True)}, at 1.5 km, from iris-sample-data")
+    cube, coarse_land, coarse_heights = map(_coarsened, (truth, land, heights))
+    say(f"Source: its means over {_FACTOR} by {_FACTOR} points, as a coarser model would hold")
 
-    land = land_mask_from_coastline(target)
-    say(f"Masks: from the built-in coastline. {land.data.mean():.0%} of the target is land")
-
-    regridder = LSMBilinear("builtin", land).regridder(cube, target)
+    scheme = LSMDownscale(
+        coarse_land,
+        land,
+        source_orography=coarse_heights,
+        target_orography=heights,
+    )
+    # The outer half of each outer coarse cell is beyond the source's last point.
+    truth = truth[_FACTOR // 2 : -(_FACTOR // 2), _FACTOR // 2 : -(_FACTOR // 2)]
+    regridder = scheme.regridder(cube, truth)
     say(repr(regridder))
     results = {
-        "iris.analysis.Linear": cube.regrid(target, iris.analysis.Linear()),
-        "LSMBilinear": regridder(cube),
+        "iris.analysis.Linear": cube.regrid(truth, iris.analysis.Linear()),
+        "LSMDownscale": regridder(cube),
     }
+    for name, result in results.items():
+        say(f"{name}: root-mean-square error {_error(result, truth):.3f} K")
 
     folder.mkdir(parents=True, exist_ok=True)
     with iris.FUTURE.context(save_split_attrs=True):
-        iris.save(results["LSMBilinear"], folder / "demo.nc")
-    _draw(results, land).savefig(folder / "demo.png", dpi=90)
+        iris.save(results["LSMDownscale"], folder / "demo.nc")
+    inner = (slice(_FACTOR // 2, -(_FACTOR // 2)),) * 2
+    _draw(truth, results, land[inner], heights[inner]).savefig(folder / "demo.png", dpi=90)
     say(f"Wrote {folder / 'demo.nc'} and {folder / 'demo.png'}")
 
 
-def _surface_temperature() -> Cube:
+def _forecast() -> tuple[Cube, Cube, Cube]:
+    """Give the air temperature at a Met Office forecast's lowest level, and its ground."""
     try:
         import iris_sample_data
     except ImportError:
         raise FileError("The demo needs its data: pip install iris-sample-data") from None
     with iris.FUTURE.context(date_microseconds=True):
-        forecast = iris.load_cube(Path(iris_sample_data.path, "GloSea4", "ensemble_000.pp"))
-    january = forecast[-1]  # When land and sea differ most.
-    return january.copy(january.data)
+        cubes = iris.load(Path(iris_sample_data.path, "uk_hires.pp"))
+    theta, heights = (
+        cubes.extract_cube(name) for name in ("air_potential_temperature", "surface_altitude")
+    )
+    rows, columns = (length // _FACTOR * _FACTOR for length in heights.shape)
+    heights = heights[:rows, :columns]
+    land = heights.copy((heights.data != 0).astype(np.float32))
+    land.metadata = Cube(0, "land_area_fraction", units="1").metadata
+    # Dry air cools by 9.8 K for each kilometre that it rises from sea level.
+    truth = heights.copy(theta[0, 0, :rows, :columns].data - np.float32(0.0098) * heights.data)
+    truth.metadata = Cube(0, "air_temperature", units="K").metadata
+    return truth, land, heights
 
 
-def _europe() -> Cube:
-    system = LambertAzimuthalEqualArea(52, 10, ellipsoid=GeogCS(6371229))
-    coords = [
-        (DimCoord(points, f"projection_{axis}_coordinate", units="m", coord_system=system), dim)
-        for dim, (axis, points) in enumerate(
-            (("y", np.arange(-1900e3, 2200e3, 5e3)), ("x", np.arange(-1900e3, 1800e3, 5e3)))
-        )
-    ]
-    return Cube(np.zeros([len(c.points) for c, _ in coords], np.int8), dim_coords_and_dims=coords)
+def _coarsened(cube: Cube) -> Cube:
+    middles = cube[_FACTOR // 2 :: _FACTOR, _FACTOR // 2 :: _FACTOR]
+    rows, columns = middles.shape
+    return middles.copy(cube.data.reshape(rows, _FACTOR, columns, _FACTOR).mean(axis=(1, 3)))
 
 
-def _draw(results: dict[str, Cube], land: Cube) -> Figure:
-    figure = Figure(figsize=(11, 5.6), layout="constrained")
-    low, high = np.percentile(results["LSMBilinear"].data, [0.5, 99.5])
-    panels = figure.subplots(1, len(results))
-    for axes, (title, cube) in zip(panels, results.items(), strict=True):
-        image = axes.imshow(cube.data, origin="lower", cmap="RdYlBu_r", vmin=low, vmax=high)
-        axes.contour(land.data, [0.5], colors="k", linewidths=0.25)
-        axes.set(title=title, xticks=[], yticks=[])
-    figure.colorbar(image, ax=panels, shrink=0.85, label="January surface temperature / K")
+def _error(result: Cube, truth: Cube) -> float:
+    return float(np.sqrt(np.mean((result.data - truth.data) ** 2)))
+
+
+def _draw(truth: Cube, results: dict[str, Cube], land: Cube, heights: Cube) -> Figure:
+    figure = Figure(figsize=(10.5, 6.6), layout="constrained")
+    top, bottom = figure.subplots(2, 3)
+    limits = tuple(np.percentile(truth.data, [0.2, 99.8]))
+    for axes, (title, cube) in zip(
+        top, {"Truth, at 1.5 km": truth, **results}.items(), strict=True
+    ):
+        field = axes.imshow(cube.data, "RdYlBu_r", origin="lower", clim=limits)
+        axes.set_title(title if cube is truth else f"{title}, from 10.5 km")
+    bottom[0].imshow(np.ma.masked_where(land.data == 0, heights.data), "copper_r", origin="lower")
+    bottom[0].set(title="The Irish Sea's coasts and mountains", facecolor="#dbe9f6")
+    for axes, cube in zip(bottom[1:], results.values(), strict=True):
+        error = axes.imshow(cube.data - truth.data, "RdBu_r", origin="lower", clim=(-2, 2))
+        axes.set_title(f"Its error: {_error(cube, truth):.2f} K, root mean square")
+    for axes in (*top, *bottom):
+        axes.contour(land.data, [0.5], colors="k", linewidths=0.4)
+        axes.set(xticks=[], yticks=[])
+        axes.title.set_fontsize(10)
+    figure.colorbar(field, ax=top, label="Air temperature / K")
+    figure.colorbar(error, ax=bottom, label="K")
     return figure

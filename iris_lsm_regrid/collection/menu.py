@@ -10,8 +10,9 @@ from iris.cube import Cube
 from ..cubes.bounds import with_bounds
 from ..cubes.grids import read_grid
 from ..geometry.cells import has_cells
+from ..geometry.rows import Rows
 from ..geometry.spacing import area_of_a_point
-from ..schemes import LSMAreaWeighted, LSMBilinear, LSMDownscale
+from ..schemes import LSMAreaWeighted, LSMBilinear, LSMDelaunay, LSMDownscale
 from ..schemes.base import Scheme
 from ..surfaces.conventions import mask_name
 from .choosing import Family
@@ -42,10 +43,10 @@ class Menu:
             return self._scheme(LSMDownscale), f"{reason}, {detail}"
         if family is Family.ONE_SURFACE:
             # Its gaps may not be quite where the mask has its coast.
-            return self._scheme(LSMBilinear, fallback="nearest", mdtol=1.0), reason
-        return self.plain if family in (Family.AMOUNT, Family.UPPER_AIR) else self._scheme(
-            LSMBilinear
-        ), reason
+            return self._scheme(self._bounded, fallback="nearest", mdtol=1.0), reason
+        if family in (Family.AMOUNT, Family.SURFACE_FLUX):
+            return self._scheme(self._bounded, use_masks=family is Family.SURFACE_FLUX), reason
+        return self.plain if family is Family.UPPER_AIR else self._scheme(LSMBilinear), reason
 
     @property
     def plain(self) -> Scheme:
@@ -73,6 +74,8 @@ class Menu:
         return replace(scheme, **{k: v for k, v in found.items() if getattr(scheme, k) is None})
 
     def _scheme(self, kind: Any, use_masks: bool = True, **options: Any) -> Scheme:
+        if kind is LSMBilinear and self._is_in_rows:
+            options["stencil"] = "rows"
         key = f"{kind.__name__} {use_masks} {options}"
         if key not in self._made:
             self._made[key] = kind(
@@ -88,6 +91,16 @@ class Menu:
             if issubclass(kind, LSMDownscale):
                 found[f"{side}_orography"] = grounds.orography if self._has_heights else False
         return found
+
+    @cached_property
+    def _is_in_rows(self) -> bool:
+        return Rows.of(read_grid(self.cube).grid) is not None
+
+    @property
+    def _bounded(self) -> Any:
+        """A scheme that stays within its sources' range, as four scattered points may not."""
+        is_scattered = len(read_grid(self.cube).grid.shape) == 1 and not self._is_in_rows
+        return LSMDelaunay if is_scattered else LSMBilinear
 
     @property
     def _has_heights(self) -> bool:

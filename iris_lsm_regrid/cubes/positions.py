@@ -100,7 +100,9 @@ def _points(
             f"No point of {label_of(cube)} has a position: its {found.names} are all missing. "
             "Give them values."
         )
-    lon, lat = (np.ascontiguousarray(np.where(lost, np.nan, angle)) for angle in (lon, lat))
+    lon, lat = (
+        np.ascontiguousarray(np.where(lost, np.nan, a) if lost.any() else a) for a in (lon, lat)
+    )
     lat, tiles = _latitudes(cube, lat), None
     kind = "curvilinear" if len(span) == 2 else f"mesh {cube.location}s" if cube.mesh else "points"
     if len(span) > 2:
@@ -113,7 +115,7 @@ def _points(
 
 def unplaced(lon: Array, lat: Array) -> Array:
     """Flag the positions that are missing, or are fill values."""
-    lost = ~((np.abs(lon) < _FILL) & (np.abs(lat) < _FILL))
+    lost = ~((lon > -_FILL) & (lon < _FILL) & (lat > -_FILL) & (lat < _FILL))
     for filler in (0, -1) if lon.ndim > 1 else ():
         # NEMO writes these where it ran no process, over land.
         repeated = (lon == filler) & (lat == filler)
@@ -164,10 +166,11 @@ def _overlap(lon: Array, lat: Array) -> bool:
 
 
 def _latitudes(cube: Cube, lat: Array) -> Array:
-    if (np.abs(lat) > 90.001).any():
+    extreme = max(-np.fmin.reduce(lat, axis=None), np.fmax.reduce(lat, axis=None))
+    if extreme > 90.001:
         error = GridError(
             f"The latitudes of {label_of(cube)} run from {np.nanmin(lat):g} to {np.nanmax(lat):g} "
             "degrees, which is past a pole. Check their units, and that they are not longitudes."
         )
         raise with_flags(error, NAME_POSITIONS)
-    return lat.clip(-90, 90)
+    return lat.clip(-90, 90) if extreme > 90 else lat

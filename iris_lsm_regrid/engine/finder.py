@@ -13,6 +13,7 @@ from ..methods.scaffold.pair import GridPair, UnknownSurface
 from ..support.arrays import digest
 from ..support.cache import MEMORY
 from ..support.errors import MaskError, OptionError
+from ..support.progress import shown
 from ..support.threads import thread_count
 from ..surfaces.surface import Surface, Window
 from ..surfaces.terrain import Terrain
@@ -172,7 +173,8 @@ class WeightsFinder:
             uses_altitudes=self.method.uses_altitudes,
         )
         _check_size(self.method, pair)
-        return self.method.build(pair, thread_count(self.threads))
+        with shown("Building weights"):
+            return self.method.build(pair, thread_count(self.threads))
 
 
 def _check_size(method: Method, pair: GridPair) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..support.arrays import Array
 from ..support.threads import once
-from .search import Neighbours, Places, Search
+from .search import BeyondWindow, Neighbours, Places, Search, by_locality
 from .sphere import MEAN_RADIUS, SAME_PLACE, east_north_up, fibonacci, lonlat_of, unit_vectors
 
 _SURROUNDING = 16  # The nearest points that are asked whether they surround a place.
@@ -34,14 +34,17 @@ class Coverage:
         """The distances to a fourth and an eighth neighbour, where those are greatest."""
         points, tree = self._search.points, self._search.tree.tree
         count = points.distinct.size
-        sample = points.xyz[:, points.distinct[:: 1 + count // _SAMPLE]].T
+        sample = points.xyz.take(points.distinct[:: 1 + count // _SAMPLE], axis=1)
         # Along tracks, neighbours count only once they take in the next track.
-        few = sample[:: 1 + len(sample) // 200]
+        few = sample[:, :: 1 + sample.shape[1] // 200]
         ranks = (rank for rank in (9, 33, 129, 513) if rank <= count)
-        rank = next((rank for rank in ranks if _is_spread(tree.data[tree.query(few, rank)[1]])), 9)
-        wanted = [min(each, count) for each in (rank // 2 + 1, rank)]
-        fourth, eighth = tree.query(sample if rank == 9 else few, wanted)[0].max(axis=0)
-        return float(fourth), float(eighth)
+        rank = next(
+            (rank for rank in ranks if _is_spread(tree.xyz.T[tree.query(few, rank)[0].T])), 9
+        )
+        farthest = tree.query(
+            sample[:, by_locality(sample)] if rank == 9 else few, min(rank, count)
+        )[1].max(axis=1)
+        return float(farthest[min(rank // 2, count - 1)]), float(farthest[-1])
 
     @property
     def reach(self) -> float:
@@ -78,7 +81,7 @@ class Coverage:
         return bool(np.isfinite(pole[0]) and (not inland.size or np.ptp(inland) < 60))
 
     def _distance(self, places: Places, reach: float) -> Array:
-        return self._search.tree.tree.query(places.xyz().T, distance_upper_bound=reach)[0]
+        return self._search.tree.tree.query(places.xyz(), reach=reach)[1][0]
 
     def contains(self, places: Places, near: Neighbours | None = None) -> Array:
         """Say which places are in reach of the points and surrounded by them.
@@ -105,6 +108,8 @@ class Coverage:
     def ring(self, places: Places, radius: Array) -> Neighbours:
         """Find the points nearest to eight places on a circle round each place."""
         lon, lat = places.lon, places.lat
+        if np.max(radius, initial=0) > self._search.horizon:
+            raise BeyondWindow
         angle = np.minimum(radius / MEAN_RADIUS, 1.0)
         east, north = unit_vectors(lon + 90, 0 * lat), unit_vectors(lon, lat + 90)
         sideways = east[:, np.newaxis] * np.sin(_BEARINGS) + north[:, np.newaxis] * np.cos(

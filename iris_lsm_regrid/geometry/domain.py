@@ -11,7 +11,7 @@ from .coverage import Coverage
 from .grids import Grid, RectilinearGrid
 from .quads import Quads
 from .rim import open_rim
-from .search import Places, Search
+from .search import BeyondWindow, Places, Search
 
 _MARGIN = 8  # Lines, which is more than the usual searches for neighbours reach.
 
@@ -93,9 +93,9 @@ def _around(cells: Array, axis: Axis) -> Array:
 class Domain:
     """The geometry of one source grid. Each part is built when it is first needed."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, horizon: float = np.inf) -> None:
         self.grid = grid
-        self.search = Search(grid)
+        self.search = Search(grid, horizon=horizon)
         self.coverage = Coverage(self.search)
 
     @once
@@ -121,6 +121,8 @@ class Domain:
 
     def fills(self, places: Places) -> Array:
         """Say which places would be inside a curvilinear grid even if they had no cell."""
+        if places.lon.size and np.isfinite(self.search.horizon):
+            raise BeyondWindow  # That depends on the whole grid's shape.
         if not self.coverage.is_global:
             return self.coverage.contains(places)
         if not self._open_rim.any():

@@ -10,8 +10,9 @@ import math
 import numpy as np
 
 from ..support.arrays import Array, spans
-from .grids import RectilinearGrid
-from .sphere import meridian, wrap
+from .grids import Grid, RectilinearGrid
+from .rows import Rows
+from .sphere import SEMI_MAJOR_AXIS, ecef, meridian, wrap
 
 TIE = 1e-6
 """Distances that differ by less than this, in metres, are equal."""
@@ -79,6 +80,45 @@ class Lattice:
             boxes += [(x, y, pending[failed]) for x, y, failed in grown if failed.any()]
         return index, distance, np.concatenate(left)
 
+    def nearest_on_axes(self, lon: Array, lat: Array) -> tuple[Array, Array]:
+        """Give the nearest to every pairing of a latitude and a longitude, and flag the sure rows.
+
+        A place's nearest column does not depend on its latitude. Its nearest row does depend on
+        its longitude, but seldom, and the two extremes show when.
+        """
+        lon = wrap(lon, self._lon[0])
+        column = (
+            self._grid.x_axis.fractional_index(lon).astype(np.intp).clip(max=self._lon.size - 1)
+        )
+        west, east = (
+            np.hypot(
+                self._cos.take(each, mode="wrap") - np.cos(np.radians(lon)),
+                self._sin.take(each, mode="wrap") - np.sin(np.radians(lon)),
+            )
+            for each in (column, column + 1)
+        )
+        is_east = (west - east) * SEMI_MAJOR_AXIS > TIE / 2
+        across, lead = (
+            np.where(is_east, east, west) ** 2,
+            (west**2 - east**2)[is_east].min(initial=1.0),
+        )
+
+        row = (self._grid.y_axis.fractional_index(lat) + 1).astype(np.intp).clip(0, self._lat.size)
+        rows, (radius, z) = row + np.arange(-1, 3)[:, np.newaxis], meridian(lat)
+        row_radius = self._radius.take(rows, mode="clip")
+        along = (row_radius - radius) ** 2 + (self._z.take(rows, mode="clip") - z) ** 2
+        ends = np.sqrt(along + np.multiply.outer([across.min(), across.max()], row_radius * radius))
+        best, every = ends[0].argmin(axis=0), np.arange(lat.size)
+        nearest = ends[:, best, every]
+        is_sure = ((ends < nearest[:, np.newaxis] + 1e-3).sum(axis=1) == 1).all(axis=0) & (
+            best % 3 > 0
+        )
+        is_sure &= (row_radius[best, every] * radius * lead > 4 * TIE * nearest[1]) & (
+            nearest[1] < _FAR / 2
+        )
+        starts = self._rows.take(rows[best, every], mode="clip")
+        return np.add.outer(starts, self._columns.take(column + is_east, mode="wrap")), is_sure
+
     def _search_box(
         self, half_x: int, half_y: int, count: int, *place: Array
     ) -> tuple[Array, Array, Array, Array]:
@@ -108,6 +148,68 @@ class Lattice:
         needed = (distance[-1] + TIE) ** 2
         short = (np.minimum(along[0], along[-1]) <= needed) | (distance[-1] > _FAR / 2)
         return index, distance, beside.min(axis=0) <= needed, short
+
+
+class RowLattice:
+    """The same search on a reduced grid, where each row has its own longitudes."""
+
+    def __init__(self, rows: Rows, grid: Grid) -> None:
+        self._rows, self._grid = rows, grid
+        radius, z = meridian(rows.lat)
+        self._radius, self._z = (
+            np.pad(radius, 1, constant_values=1),
+            np.pad(z, 1, constant_values=_FAR),
+        )
+
+    def xyz(self, index: Array) -> Array:
+        """Give the Earth-centred positions of some points."""
+        return ecef(*self._grid.lonlat_of_points(index))
+
+    def nearest(self, lon: Array, lat: Array, count: int) -> tuple[Array, Array, Array]:
+        """Give neighbours, their distances, and the places that are left for a tree."""
+        index, distance = np.empty((count, lon.size), np.int32), np.empty((count, lon.size))
+        half, pending = math.ceil(math.sqrt(count / math.pi) + 0.3), np.arange(lon.size)
+        for half_x, half_y in ((half, half), (half + 1, half + 1), (2 * half + 2, 2 * half + 2)):
+            if not pending.size or 4 * half_x * half_y > _LARGEST_BOX:
+                break
+            unsure = np.empty(pending.size, bool)
+            for span in spans(pending.size, _BATCH // (8 * half_x * half_y)):
+                batch = pending[span]
+                index[:, batch], distance[:, batch], unsure[span] = self._search_box(
+                    half_x, half_y, count, lon[batch], lat[batch]
+                )
+            pending = pending[unsure]
+        return index, distance, pending
+
+    def _search_box(
+        self, half_x: int, half_y: int, count: int, lon: Array, lat: Array
+    ) -> tuple[Array, Array, Array]:
+        rows, (radius, z) = self._rows, meridian(lat)
+        padded = np.searchsorted(rows.lat, lat) + np.arange(-half_y, half_y + 2)[:, np.newaxis]
+        row_radius = self._radius.take(padded, mode="clip")
+        along = (row_radius - radius) ** 2 + (self._z.take(padded, mode="clip") - z) ** 2
+        row = (padded[1:-1] - 1).clip(0, rows.lat.size - 1)
+        column, place = rows.along(row, lon)
+        length, steps = rows.count[row], np.arange(-half_x, half_x + 2)[:, np.newaxis]
+        # Half the angle to each column, and to one more on each side.
+        angle = (steps - place[:, np.newaxis]) * (np.pi / length)[:, np.newaxis]
+        squares = np.sin(angle, out=angle) ** 2 * (4 * row_radius[1:-1] * radius)[:, np.newaxis]
+        squares += along[1:-1, np.newaxis]
+        # A short row, or one at a pole, holds no point twice.
+        length = np.where(row_radius[1:-1] == 0, 1, length)
+        if length.min() < 2 * half_x + 2:
+            repeats = (steps > length[:, np.newaxis] // 2) | (
+                steps <= length[:, np.newaxis] // 2 - length[:, np.newaxis]
+            )
+            squares[repeats] = _FAR**2
+        beyond = np.minimum(squares[:, [0, -1]].min(axis=(0, 1)), along[[0, -1]].min(axis=0))
+        choice, distance = _smallest(squares[:, 1:-1].reshape(-1, lon.size), count)
+        box_row, step = np.divmod(choice, 2 * half_x)
+        row, column, length = (
+            np.take_along_axis(each, box_row, axis=0) for each in (row, column, length)
+        )
+        index = rows.start[row] + (column + step + 1 - half_x) % length
+        return index, distance, (beyond <= (distance[-1] + TIE) ** 2) | (distance[-1] > _FAR / 2)
 
 
 def _smallest(squares: Array, count: int) -> tuple[Array, Array]:

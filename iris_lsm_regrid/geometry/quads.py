@@ -1,9 +1,10 @@
 """The cell of a curvilinear grid that encloses a place, and the place's position in it."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from .. import native
 from ..support.arrays import Array, spans
+from .kdtree import KdTree
 from .points import Points
 from .search import Places
 from .sphere import gnomonic, unit_vectors, wrap
@@ -11,6 +12,7 @@ from .sphere import gnomonic, unit_vectors, wrap
 _ON_AN_EDGE = 1e-8  # Of a cell.
 _NEAR_AN_EDGE = 0.01  # A grid's true edge curves a little between its points.
 _NUDGE = 1e-8  # Degrees north-east, so that a place on a line takes the cell beyond it.
+_BATCH = 1 << 15  # Cells tried at once.
 _POLAR = 80.0  # Poleward of this latitude, cells are flat in the tangent plane instead.
 
 
@@ -23,30 +25,54 @@ class Quads:
         here = points.stand_in.reshape(shape)
         above = np.roll(here, -1, axis=0)
         corners = np.stack([here, above, np.roll(above, -1, axis=1), np.roll(here, -1, axis=1)])
-        unit = np.where(here >= 0, points.unit[:, here], np.nan)
+        unit = np.where(here >= 0, points.unit.take(here, axis=1), np.nan)
         along_y, along_x = _sound_edges(unit, 0), _sound_edges(unit, 1)
         sound = along_y & np.roll(along_y, -1, axis=1) & along_x & np.roll(along_x, -1, axis=0)
-        self.sound, self._corners = sound, corners[:, sound]
-        centres = sum(points.unit[:, corner] for corner in self._corners)
+        self.sound, self._corners = sound, corners.reshape(4, -1).compress(sound.ravel(), axis=1)
+        places = points.unit.take(self._corners, axis=1)
+        centres = places.sum(axis=1)
         centres /= np.linalg.norm(centres, axis=0)
-        radii = (np.linalg.norm(points.unit[:, c] - centres, axis=0) for c in self._corners)
-        self._reach = 1.1 * max(radius.max(initial=0) for radius in radii)
-        self._tree = KDTree(centres.T, balanced_tree=False)
+        places -= centres[:, np.newaxis]
+        self._reach = 1.1 * np.sqrt(np.einsum("ijk,ijk->jk", places, places).max(initial=0))
+        self._tree = KdTree(centres)
 
     def locate(self, places: Places) -> tuple[Array, Array, Array, Array]:
         """Give which places have a cell, and for those its corners, u and v."""
+        found, corners = np.zeros(places.lon.size, bool), np.empty((4, places.lon.size), np.int32)
+        u, v = np.empty((2, found.size))
+        # Most places are well inside the cell whose centre is nearest.
+        for span in spans(found.size if self._tree.size else 0, _BATCH // 2):
+            lon, lat, _ = places.at(span)
+            rank = self._tree.query(unit_vectors(lon, lat), reach=self._reach)[0][0]
+            corners[:, span] = self._corners.take(rank, axis=1, mode="clip")
+            u[span], v[span] = self._place(corners[:, span], lon, lat)
+            found[span] = _excess(u[span], v[span]) < -1e-3
+        left = np.flatnonzero(~found)
+        found[left], *others = self._search(places.at(left))
+        left = left[found[left]]
+        corners[:, left], u[left], v[left] = others
+        return (
+            (found, corners, u, v)
+            if found.all()
+            else (found, corners[:, found], u[found], v[found])
+        )
+
+    def _search(self, places: Places) -> tuple[Array, Array, Array, Array]:
+        """Do as `locate`, trying more and more cells."""
         lon, lat = places.lon + _NUDGE, np.minimum(places.lat + _NUDGE, 90)
         cell, excess = np.zeros(lon.size, np.intp), np.full(lon.size, np.inf)
-        pending = np.arange(lon.size if self._tree.n else 0)
-        for ranks in ([1], range(2, 7), range(7, 33)):
+        pending = np.arange(lon.size if self._tree.size else 0)
+        for ranks in (range(1, 2), range(2, 7), range(7, 33)):
             in_reach = np.zeros(lon.size, bool)
-            for span in spans(pending.size, 65536 // len(ranks)):
+            for span in spans(pending.size, _BATCH // len(ranks)):
                 batch = pending[span]
-                vectors = unit_vectors(lon[batch], lat[batch]).T
-                rank = self._tree.query(vectors, list(ranks), distance_upper_bound=self._reach)[1].T
-                in_reach[batch] = rank[-1] < self._tree.n
-                rank = rank.clip(max=self._tree.n - 1)
-                misses = _excess(*self._place(self._corners[:, rank], lon[batch], lat[batch]))
+                here = lon[batch], lat[batch]
+                rank = self._tree.query(unit_vectors(*here), ranks[-1], self._reach)[0][
+                    ranks[0] - 1 :
+                ]
+                in_reach[batch] = rank[-1] < self._tree.size
+                rank = rank.clip(max=self._tree.size - 1)
+                misses = _excess(*self._place(self._corners.take(rank, axis=1), *here))
                 best = misses.argmin(axis=0), np.arange(batch.size)
                 better = misses[best] < excess[batch]
                 cell[batch[better]], excess[batch[better]] = (
@@ -55,18 +81,24 @@ class Quads:
                 )
             pending = np.flatnonzero(in_reach & (excess > 0))
         found = excess <= _NEAR_AN_EDGE
-        corners = self._corners[:, cell[found]]
+        corners = self._corners.take(cell[found], axis=1)
         u, v = self._place(corners, places.lon[found], places.lat[found])
         return found, corners, _snapped(u), _snapped(v)
 
     def _place(self, corners: Array, lon: Array, lat: Array) -> tuple[Array, Array]:
         """Give u and v, in degrees where possible, as for a grid with 1-D coordinates."""
-        x, y = wrap(self._points.lon[corners] - lon), self._points.lat[corners] - lat
+        x, y = wrap(self._points.lon.take(corners) - lon), self._points.lat.take(corners) - lat
         polar = (np.abs(lat) > _POLAR) | (np.ptp(x, axis=0) > 90)
         if polar.any():
             lon, lat = (np.broadcast_to(angle, polar.shape)[polar] for angle in (lon, lat))
             x[:, polar], y[:, polar] = gnomonic(self._points.unit[:, corners[:, polar]], lon, lat)
-        return _invert(x + 1j * y)
+        if native.kernel is None:
+            return _invert(x + 1j * y)
+        places = np.empty((2, *x.shape[1:]))
+        native.kernel.invert_cells(
+            x=x.reshape(4, -1), y=y.reshape(4, -1), places=places.reshape(2, -1)
+        )
+        return places[0], places[1]
 
 
 def _sound_edges(unit: Array, axis: int) -> Array:

@@ -24,7 +24,7 @@ def open_rim(shape: tuple[int, ...], search: Search) -> Array:
         step = points.xyz[:, rim] - points.xyz[:, inner]
         rim, step = rim[np.isfinite(step[0])], step[:, np.isfinite(step[0])]
         probes = (points.xyz[:, rim] + _PROBE * step).T
-        is_open[rim[search.tree.tree.query(probes)[0] > _EMPTY * np.linalg.norm(step, axis=0)]] = (
-            True
-        )
+        is_open[
+            rim[search.tree.tree.query(probes.T)[1][0] > _EMPTY * np.linalg.norm(step, axis=0)]
+        ] = True
     return is_open

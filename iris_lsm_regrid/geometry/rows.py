@@ -9,6 +9,7 @@ from ..support.arrays import Array
 from .grids import Grid, PointGrid
 from .sphere import wrap
 
+_ON_A_POINT = 1e-9  # Of a step.
 _ROUNDING = 1.1e-3  # Degrees. GRIB 1 keeps thousandths.
 
 
@@ -51,6 +52,51 @@ class Rows:
                 return None
         order = np.argsort(lat)
         return cls(lat[order], start[order], count[order], grid.lon[start[order]])
+
+    def along(self, row: Array, lon: Array) -> tuple[Array, Array]:
+        """Give the column west of each longitude in a row, and the share of the way to the next."""
+        count = self.count[row]
+        first = wrap(self.first_lon[row], 0)
+        place = wrap(lon, 0) - (first if first.any() else 0.0)
+        place = place * (count / 360)
+        column = np.floor(place + _ON_A_POINT)
+        place -= column
+        place *= place > _ON_A_POINT
+        column = column.astype(np.int32)
+        np.add(column, count, out=column, where=column < 0, casting="unsafe")
+        np.subtract(column, count, out=column, where=column >= count, casting="unsafe")
+        return column, place
+
+    def cells(self, lon: Array, lat: Array) -> tuple[Array, Array, Array, Array]:
+        """Give the four points round each place, and how far along each row and between them it is.
+
+        The points are south-west, north-west, north-east and south-east, along the last axis.
+        Beyond the last row, the second row is that one again, on the far side of the pole.
+        """
+        over = np.r_[-180 - self.lat[0], self.lat, 180 - self.lat[-1]]
+        above = np.searchsorted(over, lat, side="right").clip(1, over.size - 1)
+        v = ((lat - over[above - 1]) / np.maximum(over[above] - over[above - 1], 1e-300)).clip(0, 1)
+        v = np.where(v > 1 - _ON_A_POINT, 1.0, v * (v > _ON_A_POINT))
+        corners = np.empty((*np.broadcast_shapes(lon.shape, lat.shape), 4), np.int32)
+        places = []
+        for row, west, east in ((above - 2, 0, 3), (above - 1, 1, 2)):
+            is_over, row = (row < 0) | (row == self.lat.size), row.clip(0, self.lat.size - 1)
+            column, place = self.along(row, lon + 180 * is_over if is_over.any() else lon)
+            start, count = self.start[row].astype(np.int32), self.count[row].astype(np.int32)
+            np.add(start, column, out=corners[..., west])
+            column += 1
+            column *= column < count
+            np.add(start, column, out=corners[..., east])
+            places.append(place)
+        return corners, places[0], places[1], v
+
+    @property
+    def caps(self) -> tuple[bool, bool]:
+        """Whether the rows surround the south and the north pole, about a row away at most."""
+        south, north = (
+            np.array([90 + self.lat[0], 90 - self.lat[-1]]) <= 1.05 * np.diff(self.lat)[[0, -1]]
+        )
+        return bool(south), bool(north)
 
     def gaussian_edges(self) -> Array | None:
         """Give the latitudes between the rows and at the poles, if the rows are Gaussian."""

@@ -3,19 +3,18 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..support.arrays import Array, spans
 from ..support.threads import once
 from .grids import Grid, PointGrid, RectilinearGrid
-from .lattice import TIE, Lattice, tie_groups
+from .kdtree import KdTree
+from .lattice import TIE, Lattice, RowLattice, tie_groups
 from .points import Points
 from .projection import GEOGRAPHIC
+from .rows import Rows
 from .sphere import ecef, wrap
 
-_BATCH = 1 << 19  # Neighbours held at once.
-_COMPANY = 16  # Close places that may share a search.
-_SHARED_COUNTS = range(9, 129)  # Fewer are quick anyway, and more do not fit a sort key.
+_BATCH = 1 << 17  # Neighbours held at once.
 _SPREAD_BITS = np.array([int(f"{number:b}", 8) for number in range(1024)], np.int32)
 
 
@@ -58,13 +57,22 @@ def by_locality(xyz: Array) -> Array:
     return np.argsort(x | y << 1 | z << 2)
 
 
-class Tree:
-    """A k-d tree over some of a grid's points."""
+class BeyondWindow(Exception):
+    """A search of part of a grid reached so far that the rest might have mattered."""
 
-    def __init__(self, points: Points, members: Array) -> None:
-        self.points = points
-        self.members = members[by_locality(points.xyz.take(members, axis=1))]
-        self.tree = KDTree(points.xyz.T[self.members], leafsize=24, balanced_tree=False)
+
+class Tree:
+    """A search among some of a grid's points.
+
+    Attributes
+    ----------
+    horizon
+        How far the points are known to be all that there are.
+    """
+
+    def __init__(self, points: Points, members: Array, horizon: float = np.inf) -> None:
+        self.points, self.members, self.horizon = points, members, horizon
+        self.tree = KdTree(points.xyz.take(members, axis=1))
 
     def nearest(self, places: Places, count: int, reach: float = np.inf) -> Neighbours:
         """Find ``count`` neighbours of each place, no farther off than ``reach``."""
@@ -74,73 +82,33 @@ class Tree:
         while pending.size and self.members.size:
             unsettled = []
             for span in spans(pending.size, _BATCH // asked):
-                batch = pending[span]
+                batch = span if pending.size == shape[1] else pending[span]
                 index, distance = self._query(places.at(batch), asked, reach)
                 found.index[:, batch], found.distance[:, batch] = index[:count], distance[:count]
                 # Sources that were not returned may tie with the last one kept.
-                unsettled.append(batch[distance[-1] < distance[count - 1] + TIE])
+                unsettled.append(pending[span][distance[-1] < distance[count - 1] + TIE])
             pending, asked = np.concatenate(unsettled), min(2 * asked, self.members.size + 1)
+        if reach > self.horizon and (found.distance[-1] > self.horizon).any():
+            raise BeyondWindow
         return found
 
     def _query(self, places: Places, count: int, reach: float) -> Neighbours:
-        xyz = places.xyz()
-        order = by_locality(xyz)
-        distance, rank = np.empty((order.size, count)), np.empty((order.size, count), np.intp)
-        # A trial on a few companies shows whether the places are dense enough to gain.
-        whole = order[: order.size // _COMPANY * _COMPANY].reshape(-1, _COMPANY)
-        if len(whole) > 128 and count in _SHARED_COUNTS:
-            trial = whole[:: len(whole) // 32]
-            if self._query_together(xyz[:, trial], count, reach)[2].mean() > 0.6:
-                left = [order[whole.size :]]
-                for part in (whole[span] for span in spans(len(whole), 16384 // count)):
-                    distance[part], rank[part], sure = self._query_together(
-                        xyz[:, part], count, reach
-                    )
-                    left.append(part[~sure])
-                order = np.concatenate(left)
-        distance[order], rank[order] = self.tree.query(
-            xyz.T[order], count, distance_upper_bound=reach + TIE
-        )
+        rank, distance = self.tree.query(places.xyz(), count, reach + TIE)
         index = self.members.take(rank, mode="clip")
-        tied = np.flatnonzero((distance[:, 1:] < distance[:, :-1] + TIE).any(axis=1))
+        tied = np.flatnonzero((distance[1:] < distance[:-1] + TIE).any(axis=0))
         if tied.size:
-            sources = index[tied]
+            sources = index.T[tied]
             east = wrap(self.points.lon[sources] - places.lon[tied, np.newaxis])
-            keys = east, self.points.lat[sources].round(7), tie_groups(distance[tied])
-            order = np.lexsort(keys)
-            index[tied] = np.take_along_axis(sources, order, axis=1)
-        return Neighbours(index.T, distance.T)
-
-    def _query_together(self, xyz: Array, count: int, reach: float) -> tuple[Array, Array, Array]:
-        """Search once from the middle of each company of places, for nearly twice as many.
-
-        Gives what the tree would for each place, and flags those for which that is sure.
-        """
-        middle, wanted = xyz.mean(axis=2), 2 * count - 2
-        far, rank = self.tree.query(middle.T, wanted, distance_upper_bound=2 * reach)
-        sources = np.moveaxis(self.tree.data.take(rank, axis=0, mode="clip"), -1, 0).copy()
-        sources[0][np.isinf(far)] = np.inf
-        squares = np.zeros((*xyz.shape[1:], wanted))
-        for theirs, ours in zip(sources, xyz, strict=True):
-            squares += (theirs[:, np.newaxis] - ours[..., np.newaxis]) ** 2
-        # As in the lattice, numbers in the last bits let a sort do for an argsort.
-        keys = squares.view(np.int64) & ~255 | np.arange(wanted)
-        keys.sort(axis=2)
-        choice = keys[..., :count] & 255
-        starts = np.arange(0, keys.size, wanted).reshape(*keys.shape[:2], 1)
-        distance = np.sqrt(squares.take(choice + starts))
-        needed = np.minimum(distance[..., -1], reach + TIE)
-        offset = np.sqrt(((xyz - middle[..., np.newaxis]) ** 2).sum(axis=0))
-        sure = needed + offset + TIE < np.minimum(far[:, -1:], 2 * reach)
-        distance[distance >= reach + TIE] = np.inf
-        return distance, rank.take(choice + starts[:, :1] // _COMPANY), sure
+            keys = east, self.points.lat[sources].round(7), tie_groups(distance.T[tied])
+            index.T[tied] = np.take_along_axis(sources, np.lexsort(keys), axis=1)
+        return Neighbours(index, distance)
 
 
 class Search:
     """Finds neighbours among a grid's points, building only what it comes to need."""
 
-    def __init__(self, grid: Grid, use_heights: bool = False) -> None:
-        self.grid = grid
+    def __init__(self, grid: Grid, use_heights: bool = False, horizon: float = np.inf) -> None:
+        self.grid, self.horizon = grid, horizon
         self._use_heights = use_heights
 
     @once
@@ -151,14 +119,24 @@ class Search:
     @once
     def tree(self) -> Tree:
         """A tree over them all."""
-        return Tree(self.points, self.points.distinct)
+        return Tree(self.points, self.points.distinct, self.horizon)
 
     @once
-    def _lattice(self) -> Lattice | None:
+    def _lattice(self) -> Lattice | RowLattice | None:
         grid = self.grid
         if not isinstance(grid, RectilinearGrid) or grid.system != GEOGRAPHIC:
             return None
         return Lattice(grid) if min(grid.x_axis.lines.size, grid.y_axis.lines.size) > 1 else None
+
+    @once
+    def rows(self) -> Rows | None:
+        """The grid's rows, if it is a reduced grid."""
+        return Rows.of(self.grid)
+
+    def use_rows(self) -> None:
+        """Search along those rows, which needs no tree. Its distances differ by rounding."""
+        assert self.rows is not None
+        vars(self)["_lattice"] = RowLattice(self.rows, self.grid)
 
     def nearest(self, places: Places, count: int, reach: float = np.inf) -> Neighbours:
         """Find the nearest points to each place. Those past ``reach`` may be left out."""
@@ -168,6 +146,12 @@ class Search:
         if left.size:
             index[:, left], distance[:, left] = self.tree.nearest(places.at(left), count, reach)
         return Neighbours(index, distance)
+
+    def nearest_on_axes(self, lon: Array, lat: Array) -> tuple[Array, Array] | None:
+        """See :meth:`Lattice.nearest_on_axes`, if the grid is of latitudes and longitudes."""
+        return (
+            self._lattice.nearest_on_axes(lon, lat) if isinstance(self._lattice, Lattice) else None
+        )
 
     def xyz(self, index: Array) -> Array:
         """Give the Earth-centred positions of some points."""

@@ -1,18 +1,21 @@
 """Land-sea bilinear interpolation, after IMPROVER's ``bilinear-with-mask-2``."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..geometry.domain import across_pole
-from ..geometry.grids import RectilinearGrid
+from ..geometry.grids import Grid, RectilinearGrid
 from ..support.arrays import Array
 from ..weights.pieces import Cells, pick
 from ..weights.rules import Rule
+from .between_rows import row_stencil
 from .four_point import FIRST_LOOK, bounded, four_point_stencil
 from .scaffold.block import Block
-from .scaffold.coast import Coast, serve
+from .scaffold.coast import Coast, InverseDistanceCoast, serve
 from .scaffold.method import BlockMethod
+from .scaffold.pair import GridPair
 from .scaffold.stencil import Stencil
 
 
@@ -22,6 +25,7 @@ class Bilinear(BlockMethod):
 
     coast: Coast
     four_point: bool = False
+    by_rows: bool = field(default=False, repr=False)
 
     @property
     def rules(self) -> tuple[Rule, ...]:
@@ -33,14 +37,39 @@ class Bilinear(BlockMethod):
         """See :attr:`BlockMethod.uses_cells`."""
         return not self.four_point
 
+    @property
+    def is_local(self) -> bool:
+        """See :attr:`BlockMethod.is_local`."""
+        return isinstance(self.coast, InverseDistanceCoast) and not self.by_rows
+
+    def key(self, source: Grid, target: Grid) -> str:
+        """See :meth:`Method.key`."""
+        return repr(self) + " by rows" * self.by_rows
+
+    def groundwork(self, pair: GridPair) -> list[Callable[[], object]]:
+        """See :meth:`BlockMethod.groundwork`. A curvilinear grid needs two trees."""
+        if (
+            self.four_point
+            or self.by_rows
+            or isinstance(pair.source, RectilinearGrid)
+            or len(pair.source.shape) == 1
+        ):
+            return []
+        return [lambda: pair.domain.quads, lambda: pair.domain.coverage.is_global]
+
     def fill(self, block: Block) -> None:
         """Serve each target from its stencil, by the land-sea rules."""
-        for stencil in self.stencils(block):
+        for stencil in self.stencils(block, only_mixed=True):
             serve(block, stencil, Rule.BILINEAR, self.coast)
 
-    def stencils(self, block: Block) -> list[Stencil]:
-        """Find stencils in the way that the source allows. Any of enclosing cells come first."""
+    def stencils(self, block: Block, only_mixed: bool = False) -> list[Stencil]:
+        """Find stencils in the way that the source allows. Any of enclosing cells come first.
+
+        With ``only_mixed``, targets away from the coast may be served instead.
+        """
         source = block.pair.source
+        if self.by_rows and not isinstance(source, RectilinearGrid):
+            return [row_stencil(block, only_mixed)]
         if self.four_point or len(source.shape) == 1:
             return [four_point_stencil(block, *block.inside_with_nearest(FIRST_LOOK))]
         return (

@@ -19,6 +19,7 @@ from ..weights.pieces import IN_CELL, VOID, Cells, Piece
 from ..weights.rules import Rule
 from ..weights.slopes import PASSES, REACH, AmongPoints, OnLines, fill_rim
 from ..weights.sparse import Weights
+from .between_rows import rows_of
 from .bilinear import Bilinear
 from .scaffold.block import Block
 from .scaffold.coast import serve
@@ -59,7 +60,11 @@ class Downscale(Method):
             )
         row = pair.target.size // pair.target.shape[0]
         rows = spans(pair.target.shape[0], self.fallback.block_size(pair) // row)
-        blocks = run(partial(self._pieces, pair), rows, threads)
+        bilinear = self.fallback
+        if pair.domain.search.rows:
+            bilinear = replace(bilinear, by_rows=True)
+            rows_of(pair)
+        blocks = run(partial(self._pieces, pair, bilinear), rows, threads)
         plain, fallback = (list(chain.from_iterable(side)) for side in zip(*blocks, strict=True))
         fitting, plain = (_on_lines if _has_lines(pair) else _among_points)(pair, plain)
         patch = fitting["patch"]
@@ -90,11 +95,13 @@ class Downscale(Method):
             fallback=Weights(pair.source.shape, pair.target.shape, tuple(fallback)),
         )
 
-    def _pieces(self, pair: GridPair, rows: slice) -> tuple[list[Piece], list[Piece]]:
+    def _pieces(
+        self, pair: GridPair, bilinear: Bilinear, rows: slice
+    ) -> tuple[list[Piece], list[Piece]]:
         """Give a block's weights without the masks, and with, from one search."""
         block = Block(pair, rows)
         plain = Block(replace(pair, extrapolate=False), rows)
-        stencils = self.fallback.stencils(block)
+        stencils = bilinear.stencils(block)
         listed = stencils
         if block.cells:
             plain.put_cells(block.cells, block.located.outside)

@@ -8,6 +8,7 @@ import itertools
 
 import numpy as np
 
+from .. import native
 from ..geometry.search import Neighbours
 from ..geometry.sphere import MEAN_RADIUS, SAME_PLACE, gnomonic
 from ..support.arrays import Array, spans
@@ -22,6 +23,7 @@ _SECOND_LOOK = 20
 _COLLINEAR = 0.05  # Twice a triangle's area over its longest side squared.
 _WILD = 4.0  # The absolute sum of weights past which other points are tried.
 _WIDER_RINGS = 8
+_IN_CACHE = 1 << 14  # Targets.
 
 
 def four_point_stencil(block: Block, targets: Array, near: Neighbours) -> Stencil:
@@ -30,7 +32,7 @@ def four_point_stencil(block: Block, targets: Array, near: Neighbours) -> Stenci
     shape = (4, targets.size)
     stencil = Stencil(targets, np.empty(shape, np.int32), *np.empty((3, *shape)))
 
-    def attempt(pending: Array, near: Neighbours, apart: Array) -> Array:
+    def attempt(pending: Array | slice, near: Neighbours, apart: Array) -> Array:
         lon, lat, _ = block.places(targets[pending])
         x, y = gnomonic(domain.search.points.unit.take(near.index, axis=1), lon, lat)
         x[np.isinf(near.distance)] = np.nan
@@ -40,12 +42,17 @@ def four_point_stencil(block: Block, targets: Array, near: Neighbours) -> Stenci
         failed = np.isnan(weights[0])
         chosen[:, failed] = np.arange(4)[:, np.newaxis]
         weights[:, failed] = inverse_distance(near.distance[:4, failed], 2)
+        chosen = chosen * lon.size + np.arange(lon.size)
         for whole, part in ((stencil.corners, near.index), (stencil.x, x), (stencil.y, y)):
-            whole[:, pending] = np.take_along_axis(part, chosen, axis=0)
+            whole[:, pending] = part.take(chosen)
         stencil.weights[:, pending] = without_rounding(weights)
         return failed
 
-    pending = np.flatnonzero(attempt(np.arange(targets.size), near, 0.02 * near.distance[3]))
+    failed = np.empty(targets.size, bool)
+    for span in spans(targets.size, _IN_CACHE):
+        some = Neighbours(*(each[:, span] for each in near))
+        failed[span] = attempt(span, some, 0.02 * some.distance[3])
+    pending = np.flatnonzero(failed)
     near = block.nearest(targets[pending], _SECOND_LOOK)
     failed = attempt(pending, near, 0.02 * near.distance[3])
     pending, near = pending[failed], near.at(failed)
@@ -68,8 +75,14 @@ def four_point_stencil(block: Block, targets: Array, near: Neighbours) -> Stenci
 
 def _choose(x: Array, y: Array, apart: Array) -> tuple[Array, Array]:
     """Pick four of each column's points greedily. Give their rows, and weights or NaN."""
+    chosen, weights = np.zeros((4, x.shape[1]), np.int64), np.full((4, x.shape[1]), np.nan)
+    if native.kernel:
+        x, y = map(np.ascontiguousarray, (x, y))
+        native.kernel.choose_four(
+            x=x, y=y, apart=apart, chosen=chosen, weights=weights, collinear=_COLLINEAR, wild=_WILD
+        )
+        return chosen, weights
     points, every = x + 1j * y, np.arange(x.shape[1])
-    chosen = np.zeros((4, every.size), np.intp)
     chosen[1] = (np.abs(points - points[0]) > apart).argmax(axis=0)
     first, second = points[0], points[chosen[1], every]
     usable = _spread(first, second, points)
@@ -77,7 +90,6 @@ def _choose(x: Array, y: Array, apart: Array) -> tuple[Array, Array]:
     third = points[chosen[2], every]
     usable &= _spread(first, third, points) & _spread(second, third, points)
 
-    weights = np.full(chosen.shape, np.nan)
     pending = np.flatnonzero(usable.any(axis=0))
     while pending.size:
         fourth = chosen[3, pending] = usable[:, pending].argmax(axis=0)

@@ -13,6 +13,10 @@
 
 #define ROUTINES(EACH) \
     EACH(apply, "Apply a piece of weights to a few fields.") \
+    EACH(build_tree, "Put points in the order of a k-d tree.") \
+    EACH(nearest, "Find the nearest points in such a tree.") \
+    EACH(choose_four, "Choose and weigh four scattered points round each target.") \
+    EACH(invert_cells, "Find where the origin is in each quadrilateral.") \
     EACH(clip, "Find the areas that patches of the sphere share.") \
     EACH(fit_slopes, "Fit one field's slopes with land fraction and height.") \
     EACH(downscale, "Interpolate some fields, and apply their slopes.")

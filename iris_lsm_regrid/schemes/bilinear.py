@@ -38,9 +38,11 @@ class LSMBilinear(Scheme):
     contrast : float
         For ``"kriging"``, how much crossing the coast counts for, in source spacings. With
         ``math.inf``, a constant step between land and sea is reproduced exactly.
-    stencil : {"auto", "four_point"}
+    stencil : {"auto", "four_point", "rows"}
         ``"auto"`` uses the enclosing cell where the grid has cells. ``"four_point"`` uses
-        four near points on any grid, as meshes and stations always do.
+        four near points on any grid, as meshes and stations always do. ``"rows"`` is for
+        reduced Gaussian grids and HEALPix: along two rows, and then between them. It is far
+        faster there, and never overshoots.
 
     Examples
     --------
@@ -59,8 +61,8 @@ class LSMBilinear(Scheme):
         "idw", "How to serve the coast.", choices=("idw", "kriging")
     )
     contrast: float = option(0.5, "What crossing a kriged coast counts for.")
-    stencil: Literal["auto", "four_point"] = option(
-        "auto", "Which four sources.", choices=("auto", "four_point")
+    stencil: Literal["auto", "four_point", "rows"] = option(
+        "auto", "Which four sources.", choices=("auto", "four_point", "rows")
     )
 
     def _method(self) -> Method:
@@ -75,5 +77,7 @@ class LSMBilinear(Scheme):
             neighbours=declaring.checked_neighbours(self.neighbours),
         )
         return Bilinear(
-            coast=idw if self.coast == "idw" else kriging, four_point=self.stencil == "four_point"
+            coast=idw if self.coast == "idw" else kriging,
+            four_point=self.stencil == "four_point",
+            by_rows=self.stencil == "rows",
         )

@@ -10,6 +10,8 @@ from itertools import pairwise
 from types import FrameType
 from typing import Any, Generic, TypeVar
 
+from .progress import counting
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -37,7 +39,17 @@ def run(function: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]
     Each thread works through its own stretch of the items, and then helps the others from
     the far end. Neighbouring items write to the same new pages, for which threads queue.
     """
-    threads = min(threads, len(items))
+    with counting(len(items)) as done:
+
+        def counted(item: T) -> R:
+            result = function(item)
+            done.append(None)
+            return result
+
+        return _run(counted, items, min(threads, len(items)))
+
+
+def _run(function: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
     if threads <= 1:
         return [function(item) for item in items]
     bounds = [len(items) * n // threads for n in range(threads + 1)]

@@ -58,7 +58,7 @@ def _nearest_points(mask: Grid, grid: Grid) -> tuple[Array, Array]:
         in_reach = np.isfinite(distance)
         batch, index, distance = batch[in_reach], index[in_reach], distance[in_reach]
         # A staggered grid's edge is half a cell outside, or a little more at a corner.
-        spacing = np.nan_to_num(tree.tree.query(tree.points.xyz[:, index].T, [3])[0], posinf=0)
+        spacing = np.nan_to_num(tree.tree.query(tree.points.xyz[:, index], 3)[1][2:].T, posinf=0)
         flat[batch], covered[batch] = index, distance <= 0.72 * spacing[:, 0] + 1
         doubtful = batch[~covered[batch]]
         if doubtful.size:

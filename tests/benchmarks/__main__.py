@@ -6,6 +6,7 @@ import warnings
 from tests.benchmarks.files import files
 from tests.benchmarks.gapfill import gapfill
 from tests.benchmarks.kriging import accuracy, kriging
+from tests.benchmarks.native_grids import native
 from tests.benchmarks.scale import scale
 from tests.benchmarks.sisters import sisters
 from tests.benchmarks.speed import ratios, times
@@ -21,6 +22,7 @@ TABLES = {
         sisters,
         downscale,
         areas,
+        native,
         vectors,
         kriging,
         gapfill,

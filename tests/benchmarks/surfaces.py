@@ -8,7 +8,7 @@ import iris
 import iris.analysis
 import numpy as np
 import xarray as xr
-from iris.coords import AuxCoord
+from iris.coords import AuxCoord, DimCoord
 from iris.cube import Cube
 
 from iris_lsm_regrid import LSMAreaWeighted, LSMDownscale, cell_areas
@@ -83,7 +83,8 @@ def with_corners(cube):
         placed = cell_areas(first)
     dims = tuple(range(cube.ndim - first.ndim, cube.ndim))
     coords = [(AuxCoord.from_coord(placed.coord(name)), dims) for name in ("latitude", "longitude")]
-    members = [(cube.coord(dimensions=0).copy(), 0)] if first is not cube else []
+    times = DimCoord(np.arange(len(cube.data)), "time", units="days since 2000-01-01")
+    members = [(times, 0)] if first is not cube else []
     return Cube(cube.data, var_name="x", aux_coords_and_dims=coords, dim_coords_and_dims=members)
 
 

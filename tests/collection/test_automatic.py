@@ -212,3 +212,22 @@ def test_the_command_line_reads_gribs_flag(flag, tmp_path, monkeypatch):
     )
     assert result.exit_code == 0, result.output
     assert (np.abs(iris.load_cube("out.nc", "northward_wind").data).min() > 3) == flag
+
+
+@pytest.mark.parametrize("source", [lambda: make.reduced_gaussian(24), lambda: make.mesh(12)])
+def test_rain_stays_within_range_on_any_grid(source):
+    grid = source()
+    rain = field(
+        grid, "precipitation_flux", "kg m-2 s-1", np.random.default_rng(0).random(grid.shape) < 0.3
+    )
+    (result,) = regrid_cubes([rain], make.grid(np.linspace(-90, 90, 91), np.arange(0, 360, 2.0)))
+    assert 0 == result.data.min() < result.data.max() < 1 + 1e-12
+
+
+def test_gribs_codes_say_what_unnamed_fields_are():
+    codes = {
+        "GRIB1:t128c098n139": Family.ONE_SURFACE,
+        "GRIB2:d000c001n008": Family.AMOUNT,
+        "GRIB1:t128c098n043": Family.CODE,
+    }
+    assert {code: family_of(Cube(0, attributes={"GRIB_PARAM": code})) for code in codes} == codes

@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from iris_lsm_regrid.cubes.grids import read_grid
-from iris_lsm_regrid.geometry import search
 from iris_lsm_regrid.geometry.search import Places, Search
 from tests import builders as make
 from tests import oracles
@@ -40,23 +39,3 @@ def test_a_row_at_the_pole_counts_once(form):
     found = Search(grid).nearest(Places(np.array([33.0]), np.array([88.0])), 3)
     assert found.index[0, 0] // 36 == 18
     assert found.index[1:, 0].tolist() == [17 * 36 + 3, 17 * 36 + 4]
-
-
-@pytest.mark.parametrize("count", [9, 16, 40])
-@pytest.mark.parametrize("reach", [np.inf, 1.5e5])
-@pytest.mark.parametrize("regular", [False, True])
-def test_dense_places_that_share_searches_get_what_they_would_alone(
-    count, reach, regular, monkeypatch
-):
-    lat, lon = np.random.default_rng(0).uniform(0, 10, (2, 300))
-    source = make.grid(np.arange(11.0), np.arange(11.0)) if regular else make.points(lat, lon)
-    tree = Search(read_grid(source).grid).tree
-    places = Places(*(a.ravel() for a in np.meshgrid(*[np.linspace(-2.5, 5, 121)] * 2)))
-    shared, together = [], tree._query_together
-    monkeypatch.setattr(tree, "_query_together", lambda *args: shared.append(1) or together(*args))
-    found = tree.nearest(places, count, reach)
-    assert len(shared) > 1
-    monkeypatch.setattr(search, "_SHARED_COUNTS", ())
-    alone = tree.nearest(places, count, reach)
-    assert_allclose(found.distance, alone.distance, 1e-14)
-    assert_array_equal(*(np.where(np.isfinite(n.distance), n.index, -1) for n in (found, alone)))

@@ -31,7 +31,8 @@ def variants():
                         yield f"{name} {choice}", (scheme, {option: choice})
 
 
-SCHEMES = dict(variants())
+# One stencil is only for reduced grids, and has tests of its own.
+SCHEMES = {name: each for name, each in variants() if name != "bilinear rows"}
 
 
 def axis(low, high, count):

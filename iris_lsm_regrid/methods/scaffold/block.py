@@ -34,6 +34,7 @@ class Block:
         self._counts = np.zeros(self.land.size, np.int16)
         self._rules = np.full(self.land.size, Rule.OUTSIDE, np.int8)
         self._parts: list[tuple[Array, Array, Array]] = []
+        self._bulk: tuple[Array, Array, Array] | None = None
 
     @cached_property
     def native(self) -> tuple[Array, Array]:
@@ -41,7 +42,8 @@ class Block:
         return self.pair.native(self._rows)
 
     @cached_property
-    def _lonlat(self) -> tuple[Array, Array]:
+    def lonlat(self) -> tuple[Array, Array]:
+        """The targets' longitudes and latitudes, which broadcast to the block's shape."""
         if self.pair.source.system == GEOGRAPHIC:
             return self.native
         return self.pair.lonlat(self._rows)
@@ -54,7 +56,7 @@ class Block:
 
     def places(self, targets: Array) -> Places:
         """Give some targets' positions."""
-        lon, lat = (pick(angles, self.shape, targets) for angles in self._lonlat)
+        lon, lat = (pick(angles, self.shape, targets) for angles in self.lonlat)
         heights = self.pair.heights(self.pair.target)
         return Places(
             lon, lat, None if heights is None else np.nan_to_num(heights[self._rows][targets])
@@ -62,7 +64,7 @@ class Block:
 
     def placed(self) -> Array:
         """Give the targets that have a position."""
-        return np.flatnonzero(np.isfinite(self._lonlat[0]) & np.isfinite(self._lonlat[1]))
+        return np.flatnonzero(np.isfinite(self.lonlat[0]) & np.isfinite(self.lonlat[1]))
 
     def inside(self) -> Array:
         """Give the targets that are inside the source."""
@@ -117,7 +119,8 @@ class Block:
             if which.size:
                 places = self.places(targets[which])
                 found = self.pair.surface_tree(surface).nearest(places, count, reach)
-                doubt = self.pair.surface_tree(UNKNOWN).nearest(places, 1, reach)
+                farthest = min(reach, found.distance[-1].max())
+                doubt = self.pair.surface_tree(UNKNOWN).nearest(places, 1, farthest)
                 if (doubt.distance[0] < found.distance[-1]).any():
                     raise UnknownSurface("source")
                 near.index[:, which], near.distance[:, which] = found
@@ -136,6 +139,27 @@ class Block:
         self._rules[targets] = rule
         if targets.size:
             self._parts.append((targets, sources, weights))
+
+    def put_most(self, which: Array, sources: Array, weights: Array, rule: Rule) -> None:
+        """Do as `put`, but faster, for the targets that ``which`` flags. Call it only once.
+
+        Here ``sources`` and ``weights`` have a row for every target of the block.
+        """
+        width, kept = weights.shape[1], weights != 0
+        kept[~which] = False
+        counts = np.zeros(which.size, np.int16)
+        for column in range(width):
+            counts += kept[:, column]
+        np.copyto(self._counts, counts, where=which)
+        np.copyto(self._rules, np.int8(rule), where=which)
+        is_all = kept.all()
+        self._bulk = (
+            counts,
+            *(
+                each.ravel() if is_all else each.ravel()[kept.ravel()]
+                for each in (sources, weights)
+            ),
+        )  # type: ignore[assignment]
 
     def record(self, name: str, targets: Array, values: Array, blank: float) -> None:
         """Keep a figure of the method's own for some targets. The rest have ``blank``."""
@@ -183,7 +207,7 @@ class Block:
             in_use = (self._rules != int(Rule.OUTSIDE)) | (self._counts != 0)
             if (self.land[in_use] == UNKNOWN).any():
                 raise UnknownSurface("target")
-        listed = np.flatnonzero(self._counts > 0)
+        listed = np.flatnonzero(self._counts > (0 if self._bulk is None else self._bulk[0]))
         lengths = self._counts[listed]
         ends = np.empty(self.land.size, np.int32)
         ends[listed] = np.cumsum(lengths) - lengths
@@ -197,10 +221,19 @@ class Block:
                 place = np.where(kept, end, total)
                 indices[place], values[place] = source, weight
                 end += kept
+        indices, values = indices[:-1], values[:-1]
+        if self._bulk and total:
+            before = np.repeat(np.cumsum(self._bulk[0], dtype=np.int32)[listed], lengths)
+            indices, values = (
+                np.insert(self._bulk[1], before, indices),
+                np.insert(self._bulk[2], before, values),
+            )
+        elif self._bulk:
+            _, indices, values = self._bulk
         return Piece(
             counts=self._counts.reshape(self.shape),
-            indices=indices[:-1],
-            values=values[:-1],
+            indices=indices,
+            values=values,
             rules=self._rules.reshape(self.shape),
             cells=self.cells,
             extras=self.extras,

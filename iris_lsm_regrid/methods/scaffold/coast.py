@@ -32,8 +32,8 @@ def serve(block: Block, stencil: Stencil, rule: Rule, coast: Coast) -> None:
     matches = block.matches(stencil.targets, stencil.corners)
     plain = np.all(matches, axis=0)
     if plain.any():
-        inland = stencil.at(plain)
-        block.put(inland.targets, inland.corners, inland.weights, rule)
+        targets, corners, weights = (part.compress(plain, axis=-1) for part in stencil[:3])
+        block.put(targets, corners, weights, rule)
         stencil, matches = stencil.at(~plain), matches[:, ~plain]
     if stencil.targets.size:
         coast.fill(block, stencil, matches)

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import ClassVar
@@ -18,6 +19,7 @@ from ...weights.rules import Rule
 from ...weights.sparse import Weights
 from .block import Block
 from .pair import GridPair
+from .windowing import in_window
 
 _BLOCK = 1 << 16  # Targets.
 _ENTRIES = 1 << 20  # Weights in a block.
@@ -91,6 +93,11 @@ class BlockMethod(Method):
         return False
 
     @property
+    def is_local(self) -> bool:
+        """Whether it asks only for near sources, so that a window round the target may serve."""
+        return False
+
+    @property
     def reach(self) -> float:
         """How far off, in metres, a source with weight may be."""
         return math.inf
@@ -98,7 +105,7 @@ class BlockMethod(Method):
     def estimate(self, pair: GridPair, enough: float) -> float:
         """Allow each target its ``width``. If that is too much, try a sample of them."""
         if self.uses_cells and isinstance(pair.source, RectilinearGrid):
-            return pair.target.size * (_TARGET_BYTES + (0 if _is_aligned(pair) else _CELL_BYTES))
+            return pair.target.size * (_TARGET_BYTES + (0 if pair.is_aligned else _CELL_BYTES))
         width: float = min(self.width, pair.source.size)
         if pair.target.size * (_TARGET_BYTES + width * _WEIGHT_BYTES) > enough:
             lon, lat = pair.target.sample().lonlat()
@@ -113,11 +120,20 @@ class BlockMethod(Method):
         """Give the means that the weights refer to, if they do."""
         return None
 
+    def groundwork(self, pair: GridPair) -> list[Callable[[], object]]:
+        """Give tasks that can run side by side, for which every block would otherwise wait."""
+        return []
+
     @abstractmethod
     def fill(self, block: Block) -> None:
         """Give weights to the targets of a block."""
 
     def build(self, pair: GridPair, threads: int) -> Weights:
+        """Try a window on the source first, where that would be much less work."""
+        near = in_window(pair, lambda part: self._build(part, threads)) if self.is_local else None
+        return near or self._build(pair, threads)
+
+    def _build(self, pair: GridPair, threads: int) -> Weights:
         """Fill the blocks, on threads. How they are cut depends only on the grids and method."""
 
         def pieces(rows: slice) -> list[Piece]:
@@ -126,6 +142,7 @@ class BlockMethod(Method):
             return block.finish().split(axis=2 - len(pair.target.shape))
 
         means = self.means(pair)
+        run(lambda task: task(), self.groundwork(pair), threads)
         row = pair.target.size // pair.target.shape[0]
         blocks = run(pieces, spans(pair.target.shape[0], self.block_size(pair) // row), threads)
         return Weights(
@@ -140,9 +157,5 @@ class BlockMethod(Method):
         """Give how many targets to take at once."""
         if self.uses_cells and isinstance(pair.source, RectilinearGrid):
             # Few targets need much work, and threads gain only on arrays of some length.
-            return _BLOCK * (8 if _is_aligned(pair) else 4)
+            return _BLOCK * (8 if pair.is_aligned else 4)
         return min(_BLOCK, _ENTRIES // self.width, max(_BLOCK // 8, pair.target.size // 4))
-
-
-def _is_aligned(pair: GridPair) -> bool:
-    return isinstance(pair.target, RectilinearGrid) and pair.source.system == pair.target.system

@@ -45,6 +45,8 @@ class GridPair:
         Flat flags.
     source_ground, target_ground
         Flat too, for a method that reads fractions.
+    horizon
+        If the source is a window on a larger grid, how far a search of it may be trusted.
     """
 
     source: Grid
@@ -56,11 +58,12 @@ class GridPair:
     fallback: str = "ignore_surface"
     extrapolate: bool = False
     uses_altitudes: bool = False
+    horizon: float = np.inf
 
     @once
     def domain(self) -> Domain:
         """The source's geometry."""
-        return Domain(self.source)
+        return Domain(self.source, self.horizon)
 
     @once
     def search(self) -> Search:
@@ -73,6 +76,20 @@ class GridPair:
     def shared(self) -> "Shared":
         """A place for what a method builds once for all its blocks."""
         return Shared()
+
+    @property
+    def is_aligned(self) -> bool:
+        """Whether both grids have axes, in one coordinate system."""
+        grids = self.source, self.target
+        return (
+            all(isinstance(each, RectilinearGrid) for each in grids)
+            and self.source.system == self.target.system
+        )
+
+    @once
+    def has_land(self) -> bool:
+        """Whether any point of either grid is other than sea."""
+        return bool(self.source_land.any() or self.target_land.any())
 
     @once
     def lonlat(self) -> RowPositions:
@@ -92,7 +109,7 @@ class GridPair:
         """Give a tree over the sources of one surface."""
         points = self.search.points
         members = points.distinct[self.source_land[points.distinct] == surface]
-        return self.shared.get(("tree", surface), lambda: Tree(points, members))
+        return self.shared.get(("tree", surface), lambda: Tree(points, members, self.horizon))
 
     def rim_tree(self, surface: int) -> Tree:
         """Give a tree over those sources of one surface that can be nearest to a place outside.
