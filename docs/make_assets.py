@@ -78,7 +78,7 @@ def schemes() -> None:
     target = lsm.land_mask_from_coastline(_grid(np.arange(35, 47, 0.04), np.arange(6, 28, 0.06)))
     choices = {
         "LSMBilinear": lsm.LSMBilinear("builtin"),
-        'LSMBilinear(coast="kriging")': lsm.LSMBilinear("builtin", coast="kriging"),
+        "LSMDownscale": lsm.LSMDownscale("builtin"),
         "LSMNearest": lsm.LSMNearest("builtin"),
         "LSMWindow": lsm.LSMWindow("builtin"),
         "LSMDelaunay": lsm.LSMDelaunay("builtin"),
@@ -102,6 +102,34 @@ def gapfill() -> None:
         image = _show(axes, each, title, (-2, 31))
     figure.colorbar(image, ax=panels, label="Sea surface temperature / °C")
     _save(figure, "gapfill")
+
+
+def speed() -> None:
+    """Draw some of the performance page's own figures."""
+    text = (DOCS / "performance.md").read_text("utf-8")
+    # Each bar's label, how its row starts, and its column.
+    bars = [
+        ("LSMBilinear beside IMPROVER: global to UK", "Cold, times as fast as IMPROVER", 1),
+        ("LSMBilinear beside Iris Linear: global to UK", "Cold, times as fast as `Linear`", 1),
+        ("LSMDownscale beside Iris Linear: global to UK", r"`uk`(?=(?: \| [\d.]+){5} \|$)", 3),
+        ("LSMAreaWeighted beside Iris AreaWeighted: global", "`global`(?=.*`AreaWeighted`)", 5),
+        ("LSMAreaWeighted beside CDO: global to UK", "`uk`(?=.*remapcon)", 5),
+        ("LSMNearest beside Iris Nearest: global", "`LSMNearest`, `global`, 18 fields", 5),
+        ("LSMBilinear beside MIR: O1280, no masks", "O1280 to 0.1°, no masks", 5),
+        ("LSMBilinear beside CDO: curvilinear", "`curvilinear`, 18 fields", 5),
+    ]
+    rows = (re.findall(rf"^\| ({start} \|.*)$", text, re.M)[0] for _, start, _ in bars)
+    ratios = [float(row.split("|")[bar[2]]) for row, bar in zip(rows, bars, strict=True)]
+    figure = Figure(figsize=(10, 3.4), layout="constrained")
+    axes = figure.subplots()
+    axes.bar_label(axes.barh([bar[0] for bar in bars], ratios, color=SEA), fmt=" %.1f")
+    axes.axvline(1, color="k", linewidth=0.8)
+    axes.set(
+        xlabel="Times as fast, building our weights. The line is the peer",
+        ylim=(len(bars) - 0.4, -0.6),
+    )
+    axes.spines[["top", "right"]].set_visible(False)
+    _save(figure, "speed")
 
 
 def notebook() -> str:
@@ -128,7 +156,7 @@ def notebook() -> str:
 
 
 if __name__ == "__main__":
-    for draw in (rules, schemes, gapfill):
+    for draw in (rules, schemes, gapfill, speed):
         draw()
     with tempfile.TemporaryDirectory() as folder:
         demo.run(Path(folder), print)

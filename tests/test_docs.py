@@ -42,6 +42,11 @@ def test_examples_run(page, tmp_path, monkeypatch, sample):
     for cube, file in (("cube", "in"), ("source_mask", "mask"), ("target_mask", "target")):
         iris.save(names[cube], f"{file}.nc")
     iris.save(iris.load_cube(sample("ostia_monthly.nc"))[:2], "sst.nc")
+    fields = [names[each].copy() for each in ("cube", "cube", "cube", "source_mask")]
+    for field, name in zip(fields, ("x_wind", "y_wind"), strict=False):
+        field.metadata = iris.cube.Cube(0, name, units="m s-1").metadata
+    iris.save(fields, "model.nc")
+    Path("sites.csv").write_text("name,lat,lon,land\nPlymouth,50.37,-4.12,1\n")
     Path("stations.geojson").write_text(json.dumps(STATIONS))
     wales = feature(shapely.box(-5, 51.5, -3, 53.4), name="Wales")
     Path("land.geojson").write_text(json.dumps(collection(wales)))

@@ -36,14 +36,20 @@ class Quads:
         self._reach = 1.1 * np.sqrt(np.einsum("ijk,ijk->jk", places, places).max(initial=0))
         self._tree = KdTree(centres)
 
-    def locate(self, places: Places) -> tuple[Array, Array, Array, Array]:
-        """Give which places have a cell, and for those its corners, u and v."""
+    def locate(
+        self, places: Places, unit: Array | None = None
+    ) -> tuple[Array, Array, Array, Array]:
+        """Give which places have a cell, and for those its corners, u and v.
+
+        ``unit`` are the places' unit vectors, if those are at hand.
+        """
+        unit = unit_vectors(places.lon, places.lat) if unit is None else unit
         found, corners = np.zeros(places.lon.size, bool), np.empty((4, places.lon.size), np.int32)
         u, v = np.empty((2, found.size))
         # Most places are well inside the cell whose centre is nearest.
         for span in spans(found.size if self._tree.size else 0, _BATCH // 2):
             lon, lat, _ = places.at(span)
-            rank = self._tree.query(unit_vectors(lon, lat), reach=self._reach)[0][0]
+            rank = self._tree.query(unit[:, span], reach=self._reach)[0][0]
             corners[:, span] = self._corners.take(rank, axis=1, mode="clip")
             u[span], v[span] = self._place(corners[:, span], lon, lat)
             found[span] = _excess(u[span], v[span]) < -1e-3

@@ -57,6 +57,13 @@ def by_locality(xyz: Array) -> Array:
     return np.argsort(x | y << 1 | z << 2)
 
 
+def _is_a_path(places: Places) -> bool:
+    """Say whether each place is near the last, as along rows. The tree is quickest then."""
+    step = places.lon.size // 32
+    xyz, following = (places.at(slice(first, first - 2, step)).xyz() for first in (0, 1))
+    return bool(np.median(np.abs(following - xyz).max(axis=0)) <= np.ptp(xyz, axis=1).max() / 20)
+
+
 class BeyondWindow(Exception):
     """A search of part of a grid reached so far that the rest might have mattered."""
 
@@ -79,10 +86,12 @@ class Tree:
         shape = (count, places.lon.size)
         found = Neighbours(np.zeros(shape, np.int32), np.full(shape, np.inf))
         pending, asked = np.arange(shape[1]), count + 1
+        is_in_order = shape[1] < 1000 or _is_a_path(places)
+        pending = pending if is_in_order else by_locality(places.xyz())
         while pending.size and self.members.size:
             unsettled = []
             for span in spans(pending.size, _BATCH // asked):
-                batch = span if pending.size == shape[1] else pending[span]
+                batch = span if is_in_order and pending.size == shape[1] else pending[span]
                 index, distance = self._query(places.at(batch), asked, reach)
                 found.index[:, batch], found.distance[:, batch] = index[:count], distance[:count]
                 # Sources that were not returned may tie with the last one kept.

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..geometry.domain import across_pole
 from ..geometry.grids import Grid, RectilinearGrid
+from ..geometry.sphere import unit_vectors
 from ..support.arrays import Array
 from ..weights.pieces import Cells, pick
 from ..weights.rules import Rule
@@ -123,7 +124,9 @@ def _land_corners(source: RectilinearGrid, land: Array, column: Array, row: Arra
 
 def _curvilinear(block: Block) -> list[Stencil]:
     targets, domain = block.placed(), block.pair.domain
-    found, corners, u, v = domain.quads.locate(block.places(targets))
+    # A target with axes needs only their sines.
+    unit = unit_vectors(*block.lonlat).reshape(3, -1).take(targets, axis=1)
+    found, corners, u, v = domain.quads.locate(block.places(targets), unit)
     stencils = [Stencil.of_cells(targets[found], corners, u, v)]
     if not found.all():
         left = targets[~found]

@@ -147,6 +147,23 @@ static void keep_nearest(Query *query)
         query->bound = squares[query->wanted - 1];
 }
 
+/* One neighbour needs no ranking. */
+INLINE void search_leaf_for_one(Query *query, const Item *items, int64_t count)
+{
+    double least = query->bound;
+    int64_t best = -1;
+    for (int64_t k = 0; k < count; k++) {
+        double square = square_to(query->place, items + k);
+        best ^= (best ^ k) & -(int64_t)(square < least);
+        least = square < least ? square : least;
+    }
+    if (best >= 0) {
+        query->count = 1;
+        query->best[0] = items + best;
+        query->squares[0] = query->bound = least;
+    }
+}
+
 INLINE void search_leaf(Query *query, const Item *items, int64_t count)
 {
     for (int64_t first = 0; first < count; first += LEAF) {
@@ -156,7 +173,7 @@ INLINE void search_leaf(Query *query, const Item *items, int64_t count)
             found += (query->squares[found] = square_to(query->place, item)) < query->bound;
         }
         query->count = found;
-        if (found >= 2 * query->wanted + 4 || (found && query->wanted == 1))
+        if (found >= 2 * query->wanted + 4)
             keep_nearest(query);
     }
 }
@@ -174,7 +191,10 @@ static void search(Query *query, Run run)
         depth += beyond * beyond < query->bound;
         run = half_of(run, beyond >= 0);
     }
-    search_leaf(query, run.items, run.count);
+    if (query->wanted == 1)
+        search_leaf_for_one(query, run.items, run.count);
+    else
+        search_leaf(query, run.items, run.count);
     while (depth--) {
         double *offsets = query->offsets, before = offsets[passed[depth].axis];
         offsets[passed[depth].axis] = passed[depth].offset;
@@ -229,7 +249,8 @@ PyObject *nearest_routine(PyObject *module, PyObject *args, PyObject *named)
         query.bound = Py_MIN(reach * reach, farthest * (1 + 1e-12) + 1e-300);
         query.count = 0;
         search(&query, enclosing(&query));
-        keep_nearest(&query);
+        if (query.count > 1)
+            keep_nearest(&query);
         for (int rank = 0; rank < wanted; rank++) {
             int is_found = rank < query.count;
             found[rank * size + column] = is_found ? query.best[rank]->number : n_items;
