@@ -1,13 +1,13 @@
 """Regridding for DataArrays and Datasets. It needs the ``xarray`` extra."""
 
+from collections.abc import Mapping
 from functools import partial
-from inspect import signature
 from typing import Any, TypeVar
 
 import xarray as xr
 from iris.cube import Cube
 
-from .collection.automatic import Automatic, regrid_cubes
+from .collection.automatic import Automatic
 from .collection.datasets import members_of_dataset
 from .collection.labelled_result import regrid_dataarray, regrid_dataset
 from .collection.labelled_target import LabelledTarget
@@ -24,7 +24,16 @@ Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 
 def regrid(
-    obj: Labelled, target: xr.DataArray | xr.Dataset | Cube, scheme: Any, **choices: Any
+    obj: Labelled,
+    target: xr.DataArray | xr.Dataset | Cube,
+    scheme: Any,
+    *,
+    source_mask: Any = None,
+    target_mask: Any = None,
+    source_orography: Any = None,
+    target_orography: Any = None,
+    schemes: Mapping[str, Any] | None = None,
+    source_frame: str | None = None,
 ) -> Labelled:
     """Regrid a DataArray, or every field of a Dataset.
 
@@ -37,7 +46,7 @@ def regrid(
     scheme : Scheme or "auto"
         Such as ``LSMBilinear(source_mask, target_mask)``. Its masks may be DataArrays.
         ``"auto"`` chooses for each field, and pairs up vectors, as `regrid_cubes` does.
-    **choices
+    source_mask, target_mask, source_orography, target_orography, schemes, source_frame : optional
         For ``"auto"``, the options of `regrid_cubes`.
 
     Returns
@@ -50,6 +59,15 @@ def regrid(
     if not isinstance(obj, xr.DataArray | xr.Dataset):
         raise OptionError(f"Expected a DataArray or Dataset, but got {type(obj).__name__}.")
     onto = LabelledTarget.of(target)
+    given = {
+        "source_mask": source_mask,
+        "target_mask": target_mask,
+        "source_orography": source_orography,
+        "target_orography": target_orography,
+        "schemes": schemes,
+        "source_frame": source_frame,
+    }
+    choices = {name: value for name, value in given.items() if value is not None}
     if isinstance(scheme, str) and scheme == "auto":
         return _automatically(obj, target, onto, choices)
     if choices or not hasattr(scheme, "regridder"):
@@ -70,10 +88,6 @@ def regrid(
 def _automatically(
     obj: Labelled, target: Any, onto: LabelledTarget, choices: dict[str, Any]
 ) -> Labelled:
-    if unknown := choices.keys() - signature(regrid_cubes).parameters.keys():
-        raise OptionError(
-            f"'auto' takes the options of regrid_cubes, and {min(unknown)} is not one."
-        )
     others = []
     if isinstance(target, xr.Dataset):
         decoded = decoded_dataset(target)

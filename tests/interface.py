@@ -15,11 +15,7 @@ def _parameters(function):
     return {
         name: {
             "position": None if each.kind >= each.KEYWORD_ONLY else position,
-            "default": "{}"
-            if each.kind is each.VAR_KEYWORD
-            else None
-            if each.default is each.empty
-            else repr(each.default),
+            "default": None if each.default is each.empty else repr(each.default),
         }
         for position, (name, each) in enumerate(inspect.signature(function).parameters.items())
     }

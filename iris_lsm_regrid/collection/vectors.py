@@ -49,12 +49,13 @@ def regrid_vectors(
 
     Examples
     --------
-    A wind that blows straight over the pole is northward on one side, and southward on the other.
+    A wind of 10 m/s blows straight over the pole, so each station sees other components.
 
-    >>> from iris_lsm_regrid import LSMNearest, points_cube
-    >>> u, v = (points_cube([89, 89, 88], [0, 1, 0], data=[speed] * 3) for speed in (0.0, 10.0))
-    >>> scheme = LSMNearest(use_masks=False, extrapolation_mode="extrapolate")
-    >>> u, v = regrid_vectors(u, v, points_cube([89], [180]), scheme, source_frame="earth")
+    >>> from iris_lsm_regrid import LSMBilinear, points_cube
+    >>> ring = [89] * 4, [0, 90, 180, 270]
+    >>> u, v = (points_cube(*ring, data=each) for each in ([0, 10, 0, -10], [10, 0, -10, 0]))
+    >>> scheme = LSMBilinear(use_masks=False)
+    >>> u, v = regrid_vectors(u, v, points_cube([89.9], [180]), scheme, source_frame="earth")
     >>> v.data.round()
     array([-10.])
     """

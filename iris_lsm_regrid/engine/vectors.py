@@ -127,7 +127,7 @@ def _by_weights(
 
     def work(weights: Operator, *arrays: Any) -> Any:
         if options.limits or weights.without_units() is not weights:
-            raise OptionError("A vector has no one lapse_rate or limits. Leave them out.")
+            raise OptionError("A vector has no one lapse_rate, mean or limits. Leave them out.")
         grid, shape, kept = found.grid, found.shape, None
         if cut := _cropped(weights):
             kept, weights = cut

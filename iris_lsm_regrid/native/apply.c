@@ -60,7 +60,8 @@ static int describe(Job *job, const Py_buffer *views)
     if (!has_shape(&views[MASK], fields, n_source)
         || !has_shape(&views[OUT], fields, rows * columns)
         || !has_shape(&views[OUT_MASK], fields, rows * columns)
-        || (views[COUNTS].itemsize != 2 && views[COLUMN].obj) || views[OUT].itemsize != views[DATA].itemsize
+        || (views[COUNTS].itemsize != 2 && views[COLUMN].obj)
+        || views[OUT].itemsize != views[DATA].itemsize
         || views[INDICES].shape[0] != views[VALUES].shape[0] || n_source > INT32_MAX)
         return 0;
     int is_separable = views[COLUMN].obj && has_shape(&views[COLUMN], 1, columns)

@@ -72,7 +72,8 @@ TARGET static void NAME(mend)(Job *job, const Lines *lines, const Line *const *p
             double u = ROW_OF(double, job->u, 0)[i], v = *ROW_OF(double, job->v, row);
             Vector result;
             NAME(weigh)(job, (int32_t[]){x[0] + y[0], x[0] + y[1], x[1] + y[1], x[1] + y[0]},
-                        (double[]){(1 - u) * (1 - v), (1 - u) * v, u * v, u * (1 - v)}, 4, &result, 1);
+                        (double[]){(1 - u) * (1 - v), (1 - u) * v, u * v, u * (1 - v)}, 4, &result,
+                        1);
             for (int f = 0; f < job->fields; f++)
                 if (is_missing(job, f, row * job->columns + i))
                     put(job, f, row * job->columns + i, result[f]);

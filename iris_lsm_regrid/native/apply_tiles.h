@@ -72,7 +72,10 @@ TARGET static __attribute__((noinline)) void NAME(rescale)(
     }
 }
 
-TARGET INLINE int NAME(any)(Flags flags) { return (flags[0] | flags[1] | flags[2] | flags[3]) != 0; }
+TARGET INLINE int NAME(any)(Flags flags)
+{
+    return (flags[0] | flags[1] | flags[2] | flags[3]) != 0;
+}
 
 /* Say whether any field has both missing and valid values among a cell's corners. */
 TARGET INLINE int NAME(mixed)(const Vector *a, const Vector *b, const Vector *c, const Vector *d,
@@ -135,7 +138,8 @@ TARGET INLINE void NAME(fill_tile)(Job *job, size_t j, size_t first, size_t n, i
     Vector *result = job->tile;
 
     for (size_t i = first, end = first + n; i < end;) {
-        int count = job->has_wide_counts ? ((const int32_t *)job->counts)[j * job->columns + i] : counts[i];
+        int count =
+            job->has_wide_counts ? ((const int32_t *)job->counts)[j * job->columns + i] : counts[i];
         if (count != IN_CELL) {
             if (!NAME(weigh_listed)(job, count, result, vectors))
                 return;

@@ -78,9 +78,11 @@ static void add_crossings(Ring *out, Point a, Point b, const Point *pole, const 
         return;
     double q = -(slope + copysign(sqrt(discriminant > 0 ? discriminant : 0), slope));
     int near_first = (signbit(slope) != 0) == starts_in;
-    append(out, along(a, &edge, near_first ? here / q : q / square), starts_in ? plane->pole : pole);
+    append(out, along(a, &edge, near_first ? here / q : q / square),
+           starts_in ? plane->pole : pole);
     if (!once)
-        append(out, along(a, &edge, near_first ? q / square : here / q), starts_in ? pole : plane->pole);
+        append(out, along(a, &edge, near_first ? q / square : here / q),
+               starts_in ? pole : plane->pole);
 }
 
 INLINE Range heights_above(const Ring *ring, const Plane *plane, double *heights)
@@ -162,7 +164,8 @@ typedef struct {
 static int planes_of(const Job *job, int64_t clipper, Plane *planes)
 {
     static const int OF_A_BOX[] = {1, 3, 0, 2};
-    const Point *corners = job->clippers + clipper * job->clipper_corners, *pole = job->clipper_pole;
+    const Point *corners = job->clippers + clipper * job->clipper_corners,
+                *pole = job->clipper_pole;
     int count = 0;
     for (int k = 0; k < job->clipper_corners; k++) {
         int side = pole ? OF_A_BOX[k] : k;
@@ -190,7 +193,8 @@ static double shared(const Job *job, int64_t subject, const Plane *planes, int n
     if (job->subject_pole) {
         /* An arc strays by less than its chord squared over its radius. That radius is at
          * least its chord over the widest box's angle. */
-        double low = dot(corners[0], *job->subject_pole), high = dot(corners[2], *job->subject_pole);
+        double low = dot(corners[0], *job->subject_pole),
+               high = dot(corners[2], *job->subject_pole);
         double radius = sqrt(fabs(1 - (low * low > high * high ? low * low : high * high)));
         bulge = longest + 0.15 * sqrt(longest);
         bulge = longest < bulge * radius ? longest / radius : bulge;
@@ -237,7 +241,8 @@ static int walk_on(Walk *walk, const Job *job, const Box *box, int32_t *near)
     int found = 0;
     while (walk->depth && found + FAN <= MOST_NEAR) {
         int level = walk->stack[--walk->depth].level;
-        int64_t first = walk->stack[walk->depth].first, count = job->starts[level + 1] - job->starts[level];
+        int64_t first = walk->stack[walk->depth].first,
+                count = job->starts[level + 1] - job->starts[level];
         for (int64_t node = first; node < first + FAN && node < count; node++) {
             int meets = meet(job->tree + job->starts[level] + node, box);
             if (level && meets) {

@@ -65,7 +65,8 @@ INLINE size_t line(const int32_t *offsets, size_t cells, int32_t cell, size_t st
 INLINE int run_any(Job *shared)
 {
     Job job = *shared; /* A copy, which the writes cannot alias. */
-    const size_t wide = job.width + 2, plane = (job.height + 2) * wide, pairs = 2 * job.height * job.width;
+    const size_t wide = job.width + 2, plane = (job.height + 2) * wide,
+                 pairs = 2 * job.height * job.width;
     for (size_t t = 0; t < job.rows * job.columns; t++) {
         if (job.counts[t] != IN_CELL)
             continue;
@@ -78,7 +79,9 @@ INLINE int run_any(Job *shared)
         Vector gaps = (Vector){1 - u, 1 - u, u, u} * (Vector){land, rise, land, rise};
         const double *x = job.planes + j * wide + i, *s = job.slopes + 2 * (j * job.width + i);
         for (size_t f = 0; f < job.fields; f++, x += plane, s += pairs) {
-            Vector sum = (down[0] * AT(x) + down[1] * AT(x + wide) + down[2] * AT(x + 2 * wide) + down[3] * AT(x + 3 * wide)) * across
+            Vector sum = (down[0] * AT(x) + down[1] * AT(x + wide) + down[2] * AT(x + 2 * wide)
+                          + down[3] * AT(x + 3 * wide))
+                             * across
                          + ((1 - v) * AT(s) + v * AT(s + 2 * job.width)) * gaps;
             put(&job, f, t, (sum[0] + sum[2]) + (sum[1] + sum[3]), x + wide + 1);
         }
@@ -91,7 +94,8 @@ INLINE int run_any(Job *shared)
 INLINE int run_separable(Job *shared)
 {
     Job job = *shared;
-    const size_t wide = job.width + 2, plane = (job.height + 2) * wide, pairs = 2 * job.height * job.width;
+    const size_t wide = job.width + 2, plane = (job.height + 2) * wide,
+                 pairs = 2 * job.height * job.width;
     Vector *across = aligned(job.scratch), *sides = across + job.columns;
     double *values = (double *)(sides + job.columns), *slopes = values + wide;
     size_t *places = (size_t *)(slopes + 2 * job.width);
@@ -111,7 +115,8 @@ INLINE int run_separable(Job *shared)
             Vector down = CUBIC(v);
 #pragma GCC ivdep
             for (size_t k = 0; k < wide; k++)
-                values[k] = down[0] * x[k] + down[1] * x[wide + k] + down[2] * x[2 * wide + k] + down[3] * x[3 * wide + k];
+                values[k] = down[0] * x[k] + down[1] * x[wide + k] + down[2] * x[2 * wide + k]
+                            + down[3] * x[3 * wide + k];
 #pragma GCC ivdep
             for (size_t k = 0; k < 2 * job.width; k++)
                 slopes[k] = (1 - v) * s[k] + v * s[2 * job.width + k];
@@ -121,8 +126,9 @@ INLINE int run_separable(Job *shared)
                 if (UNLIKELY(places[i] == SIZE_MAX || !is_placed))
                     return 0;
                 double land = job.land_gap[t], rise = job.height_gap[t];
-                Vector sum = AT(values + places[i]) * across[i]
-                             + AT(slopes + 2 * places[i]) * (sides[i] * (Vector){land, rise, land, rise});
+                Vector sum =
+                    AT(values + places[i]) * across[i]
+                    + AT(slopes + 2 * places[i]) * (sides[i] * (Vector){land, rise, land, rise});
                 put(&job, f, t, (sum[0] + sum[2]) + (sum[1] + sum[3]), x + wide + 1 + places[i]);
             }
         }
@@ -142,33 +148,51 @@ enum { PLANES, SLOPES, LAND_GAP, HEIGHT_GAP, COUNTS, X_OFFSETS, Y_OFFSETS, COLUM
        GAPS, N_ARRAYS };
 
 static const Parameter ARRAYS[N_ARRAYS] = {
-    {"planes", FLOAT64, 3}, {"slopes", FLOAT64, 4}, {"land_gap", FLOAT, 1}, {"height_gap", FLOAT, 1},
-    {"counts", COUNT, 2}, {"x_offsets", INT32, 1}, {"y_offsets", INT32, 1},
-    {"column", INT32, 2}, {"u", FLOAT64, 2}, {"row", INT32, 2}, {"v", FLOAT64, 2},
-    {"out", FLOAT, 2, SPACED_ROWS | WRITTEN}, {"gaps", INT64, 1, WRITTEN},
+    {"planes", FLOAT64, 3},      {"slopes", FLOAT64, 4}, {"land_gap", FLOAT, 1},
+    {"height_gap", FLOAT, 1},    {"counts", COUNT, 2},   {"x_offsets", INT32, 1},
+    {"y_offsets", INT32, 1},     {"column", INT32, 2},   {"u", FLOAT64, 2},
+    {"row", INT32, 2},           {"v", FLOAT64, 2},      {"out", FLOAT, 2, SPACED_ROWS | WRITTEN},
+    {"gaps", INT64, 1, WRITTEN},
 };
 
 static int describe(Job *job, const Py_buffer *views)
 {
-    const Py_ssize_t *shape = views[SLOPES].shape, rows = views[COUNTS].shape[0], columns = views[COUNTS].shape[1];
+    const Py_ssize_t *shape = views[SLOPES].shape, rows = views[COUNTS].shape[0],
+                     columns = views[COUNTS].shape[1];
     int is_separable = has_shape(views + COLUMN, 1, columns) && has_shape(views + ROW, rows, 1);
     for (int arg = COLUMN; arg <= V; arg++)
-        if (!has_shape(views + arg, is_separable && arg <= U ? 1 : rows, is_separable && arg >= ROW ? 1 : columns))
+        if (!has_shape(views + arg, is_separable && arg <= U ? 1 : rows,
+                       is_separable && arg >= ROW ? 1 : columns))
             return 0;
     for (int arg = LAND_GAP; arg <= HEIGHT_GAP; arg++)
         if (views[arg].itemsize != 4 || !has_shape(views + arg, rows * columns, 0))
             return 0;
     *job = (Job){
-        .planes = views[PLANES].buf, .slopes = views[SLOPES].buf, .counts = views[COUNTS].buf,
-        .land_gap = views[LAND_GAP].buf, .height_gap = views[HEIGHT_GAP].buf,
-        .x_offsets = views[X_OFFSETS].buf, .y_offsets = views[Y_OFFSETS].buf,
-        .x_cells = views[X_OFFSETS].shape[0], .y_cells = views[Y_OFFSETS].shape[0],
-        .column = views[COLUMN].buf, .u = views[U].buf, .row = views[ROW].buf, .v = views[V].buf,
-        .fields = shape[0], .height = shape[1], .width = shape[2], .rows = rows, .columns = columns,
-        .out = table(views + OUT), .is_double = views[OUT].itemsize == 8, .is_separable = is_separable,
+        .planes = views[PLANES].buf,
+        .slopes = views[SLOPES].buf,
+        .counts = views[COUNTS].buf,
+        .land_gap = views[LAND_GAP].buf,
+        .height_gap = views[HEIGHT_GAP].buf,
+        .x_offsets = views[X_OFFSETS].buf,
+        .y_offsets = views[Y_OFFSETS].buf,
+        .x_cells = views[X_OFFSETS].shape[0],
+        .y_cells = views[Y_OFFSETS].shape[0],
+        .column = views[COLUMN].buf,
+        .u = views[U].buf,
+        .row = views[ROW].buf,
+        .v = views[V].buf,
+        .fields = shape[0],
+        .height = shape[1],
+        .width = shape[2],
+        .rows = rows,
+        .columns = columns,
+        .out = table(views + OUT),
+        .is_double = views[OUT].itemsize == 8,
+        .is_separable = is_separable,
     };
-    return shape[1] >= 2 && shape[2] >= 2 && shape[2] <= INT32_MAX && shape[3] == 2 && views[COUNTS].itemsize == 2
-           && has_shape(views + PLANES, shape[0], shape[1] + 2) && views[PLANES].shape[2] == shape[2] + 2
+    return shape[1] >= 2 && shape[2] >= 2 && shape[2] <= INT32_MAX && shape[3] == 2
+           && views[COUNTS].itemsize == 2 && has_shape(views + PLANES, shape[0], shape[1] + 2)
+           && views[PLANES].shape[2] == shape[2] + 2
            && has_shape(views + OUT, shape[0], rows * columns) && has_shape(views + GAPS, 1, 0);
 }
 
@@ -183,8 +207,8 @@ PyObject *downscale_routine(PyObject *module, PyObject *args, PyObject *named)
         job.low = take_number(named, "low", -INFINITY);
         job.high = take_number(named, "high", INFINITY);
         job.are_firm = take_number(named, "are_firm", 0);
-        Py_BEGIN_ALLOW_THREADS
-        job.scratch = malloc(64 + job.is_separable * (9 * job.columns + 3 * job.width + 2) * sizeof(double));
+        Py_BEGIN_ALLOW_THREADS job.scratch =
+            malloc(64 + job.is_separable * (9 * job.columns + 3 * job.width + 2) * sizeof(double));
         outcome = !job.scratch ? NO_MEMORY : BEST(run)(&job) ? DONE : MISFIT;
         free(job.scratch);
         Py_END_ALLOW_THREADS

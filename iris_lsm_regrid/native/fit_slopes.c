@@ -26,7 +26,8 @@ INLINE void smooth_row(const Job *job, ptrdiff_t row)
         zf[i] = rise[i] * f;
         ff[i] = f * f;
     }
-    const double t0 = job->taps[0], t1 = job->taps[1], t2 = job->taps[2], t3 = job->taps[3], t4 = job->taps[4];
+    const double t0 = job->taps[0], t1 = job->taps[1], t2 = job->taps[2], t3 = job->taps[3],
+                 t4 = job->taps[4];
     for (int p = 0; p < PRODUCTS; p++) {
         double *x = job->scratch + RING * PRODUCTS * n + REACH + p * padded;
         double *out = job->scratch + (row % RING * PRODUCTS + p) * n;
@@ -44,7 +45,8 @@ INLINE void smooth_row(const Job *job, ptrdiff_t row)
 INLINE void solve_row(const Job *job, ptrdiff_t row)
 {
     const ptrdiff_t n = job->columns, size = job->rows * n;
-    const double t0 = job->taps[0], t1 = job->taps[1], t2 = job->taps[2], t3 = job->taps[3], t4 = job->taps[4];
+    const double t0 = job->taps[0], t1 = job->taps[1], t2 = job->taps[2], t3 = job->taps[3],
+                 t4 = job->taps[4];
     double *sums = job->scratch + RING * PRODUCTS * n;
     for (int p = 0; p < PRODUCTS; p++) {
         const double *x[RING];
@@ -66,7 +68,9 @@ INLINE void solve_row(const Job *job, ptrdiff_t row)
         double lf = sums[i], zf = sums[n + i], ff = sums[2 * n + i];
         double a = ll + 0.02 * 0.02, d = zz + 4, scale = 1 / (a * d - lz * lz);
         double land = (d * lf - lz * zf) * scale, height = (a * zf - lz * lf) * scale;
-        double share = (ff + land * (land * ll + 2 * (height * lz - lf)) + height * (height * zz - 2 * zf)) / ff;
+        double share =
+            (ff + land * (land * ll + 2 * (height * lz - lf)) + height * (height * zz - 2 * zf))
+            / ff;
         share = share > 0 ? share : 0;
         share = share < 1 ? share : 1;
         a = ll + (0.02 * 0.02 + 0.3 * 0.3 * share);
@@ -95,16 +99,20 @@ __attribute__((target("avx2"))) static void fit_avx2(const Job *job) { fit(job);
 enum { PLANE, MOMENTS, TAPS, OUT, N_ARRAYS };
 
 static const Parameter ARRAYS[N_ARRAYS] = {
-    {"plane", FLOAT64, 2}, {"moments", FLOAT64, 3}, {"taps", FLOAT64, 1}, {"out", FLOAT64, 3, WRITTEN},
+    {"plane", FLOAT64, 2},
+    {"moments", FLOAT64, 3},
+    {"taps", FLOAT64, 1},
+    {"out", FLOAT64, 3, WRITTEN},
 };
 
 static int describe(Job *job, const Py_buffer *views)
 {
     Py_ssize_t rows = views[OUT].shape[0], columns = views[OUT].shape[1];
-    *job = (Job){views[PLANE].buf, views[MOMENTS].buf, views[TAPS].buf, views[OUT].buf, NULL, rows, columns};
-    return rows && columns && views[OUT].shape[2] == 2 && has_shape(views + PLANE, rows + 2, columns + 2)
-           && has_shape(views + MOMENTS, 5, rows) && views[MOMENTS].shape[2] == columns
-           && has_shape(views + TAPS, REACH + 1, 0);
+    *job = (Job){views[PLANE].buf, views[MOMENTS].buf, views[TAPS].buf, views[OUT].buf, NULL, rows,
+                 columns};
+    return rows && columns && views[OUT].shape[2] == 2
+           && has_shape(views + PLANE, rows + 2, columns + 2) && has_shape(views + MOMENTS, 5, rows)
+           && views[MOMENTS].shape[2] == columns && has_shape(views + TAPS, REACH + 1, 0);
 }
 
 PyObject *fit_slopes_routine(PyObject *module, PyObject *args, PyObject *named)

@@ -79,8 +79,8 @@ PyObject *build_tree_routine(PyObject *module, PyObject *args, PyObject *named)
     for (int64_t k = 0; is_sound && k < 4 * views[ITEMS].shape[0]; k++)
         is_sound = isfinite(((double *)views[ITEMS].buf)[k]);
     if (is_sound) {
-        Py_BEGIN_ALLOW_THREADS
-        split(views[ITEMS].buf, views[ITEMS].shape[0], views[SPLITS].buf, views[SPLITS].shape[0], 0);
+        Py_BEGIN_ALLOW_THREADS split(views[ITEMS].buf, views[ITEMS].shape[0], views[SPLITS].buf,
+                                     views[SPLITS].shape[0], 0);
         Py_END_ALLOW_THREADS
     }
     return conclude(views, PLACES, is_sound ? DONE : MISFIT);
@@ -111,7 +111,8 @@ INLINE int axis_of(Split plane) { return (plane.axis > 0.5) + (plane.axis > 1.5)
 INLINE Run half_of(Run run, int64_t is_high)
 {
     int64_t half = run.count / 2;
-    return (Run){run.items + (half & -is_high), half + (is_high & run.count), 2 * run.node + 1 + is_high};
+    return (Run){run.items + (half & -is_high), half + (is_high & run.count),
+                 2 * run.node + 1 + is_high};
 }
 
 /* Keep the nearest, in order. Counting ranks has no branch to mispredict, as a sort has. */
@@ -234,7 +235,8 @@ PyObject *nearest_routine(PyObject *module, PyObject *args, PyObject *named)
     if (!is_a_tree(views) || wanted < 1 || wanted > MOST_NEIGHBOURS || views[PLACES].shape[0] != 3
         || !has_shape(views + FOUND, wanted, size) || !has_shape(views + DISTANCES, wanted, size))
         return conclude(views, N_ARRAYS, MISFIT);
-    Query query = {views[SPLITS].buf, views[SPLITS].shape[0], wanted, .path = {{views[ITEMS].buf, n_items}}};
+    Query query = {views[SPLITS].buf, views[SPLITS].shape[0], wanted,
+                   .path = {{views[ITEMS].buf, n_items}}};
     double reach = take_number(named, "reach", INFINITY), *distances = views[DISTANCES].buf;
     const double *places = views[PLACES].buf;
     int32_t *found = views[FOUND].buf;

@@ -44,7 +44,8 @@ int take_arrays(PyObject *named, const Parameter *parameters, int count, Py_buff
         if (PyObject_GetBuffer(given, views + k, access))
             return 0;
         if (!fits(views + k, parameter)) {
-            PyErr_Format(PyExc_ValueError, "the type or layout of '%s' do not fit", parameter->name);
+            PyErr_Format(PyExc_ValueError, "the type or layout of '%s' do not fit",
+                         parameter->name);
             return 0;
         }
     }

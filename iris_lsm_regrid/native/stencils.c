@@ -42,7 +42,8 @@ INLINE double weigh_four(const Point *p, double *weights)
 }
 
 /* Choose greedily, and return 0 if no four serve. */
-static int choose(const Point *points, int count, const double limits[3], int *chosen, double *weights)
+static int choose(const Point *points, int count, const double limits[3], int *chosen,
+                  double *weights)
 {
     double apart = limits[0], collinear = limits[1], wild = limits[2];
     int second = 0, third = 0;
@@ -54,7 +55,8 @@ static int choose(const Point *points, int count, const double limits[3], int *c
     chosen[2] = third % count;
     for (int fourth = third + 1; fourth < count; fourth++) {
         Point four[] = {points[0], points[second], points[third], points[fourth]};
-        if (!is_spread(four[0], four[1], four[3], collinear) || !is_spread(four[0], four[2], four[3], collinear)
+        if (!is_spread(four[0], four[1], four[3], collinear)
+            || !is_spread(four[0], four[2], four[3], collinear)
             || !is_spread(four[1], four[2], four[3], collinear))
             continue;
         chosen[3] = fourth;
@@ -76,8 +78,9 @@ PyObject *choose_four_routine(PyObject *module, PyObject *args, PyObject *named)
     if (!take_arrays(named, ARRAYS, N_ARRAYS, views))
         return conclude(views, N_ARRAYS, MISFIT);
     int64_t count = views[X].shape[0], size = views[X].shape[1], *all_chosen = views[CHOSEN].buf;
-    if (count < 4 || count > MOST_CANDIDATES || !has_shape(views + Y, count, size) || !has_shape(views + APART, size, 0)
-        || !has_shape(views + CHOSEN, 4, size) || !has_shape(views + WEIGHTS, 4, size))
+    if (count < 4 || count > MOST_CANDIDATES || !has_shape(views + Y, count, size)
+        || !has_shape(views + APART, size, 0) || !has_shape(views + CHOSEN, 4, size)
+        || !has_shape(views + WEIGHTS, 4, size))
         return conclude(views, N_ARRAYS, MISFIT);
     const double *x = views[X].buf, *y = views[Y].buf, *apart = views[APART].buf;
     double limits[] = {0, take_number(named, "collinear", 0), take_number(named, "wild", 0)};
@@ -119,7 +122,8 @@ INLINE double excess(Point place)
 
 INLINE Point inverted(const Point *corners)
 {
-    Point origin = corners[0], along_u = minus(corners[3], origin), along_v = minus(corners[1], origin);
+    Point origin = corners[0], along_u = minus(corners[3], origin),
+          along_v = minus(corners[1], origin);
     Point twist = minus(minus(corners[2], corners[1]), along_u), roots[2];
     double a = cross(twist, along_v), c = cross(along_u, origin);
     double b = cross(along_u, along_v) + cross(twist, origin), discriminant = b * b - 4 * a * c;
@@ -144,7 +148,8 @@ PyObject *invert_cells_routine(PyObject *module, PyObject *args, PyObject *named
     if (!take_arrays(named, ARRAYS, N_ARRAYS, views))
         return conclude(views, N_ARRAYS, MISFIT);
     int64_t size = views[X].shape[1];
-    if (!has_shape(views + X, 4, size) || !has_shape(views + Y, 4, size) || !has_shape(views + PLACES, 2, size))
+    if (!has_shape(views + X, 4, size) || !has_shape(views + Y, 4, size)
+        || !has_shape(views + PLACES, 2, size))
         return conclude(views, N_ARRAYS, MISFIT);
     const double *x = views[X].buf, *y = views[Y].buf;
     double *places = views[PLACES].buf;

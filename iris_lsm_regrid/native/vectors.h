@@ -12,4 +12,7 @@ typedef int64_t Flags __attribute__((vector_size(32)));
 typedef float Floats __attribute__((vector_size(16)));
 typedef int32_t Ints __attribute__((vector_size(16)));
 
-INLINE Vector *aligned(void *memory) { return (Vector *)(((uintptr_t)memory + 63) & ~(uintptr_t)63); }
+INLINE Vector *aligned(void *memory)
+{
+    return (Vector *)(((uintptr_t)memory + 63) & ~(uintptr_t)63);
+}

@@ -104,8 +104,7 @@ class Reader:
             self.refuse(
                 f"has values from {low:g} to {high:g}, which is neither 0 and 1 nor a fraction",
                 "If it is in percent, set its units to '%' (--percent). If it holds codes, say "
-                "which are land "
-                "with land_mask(cube, land_values=[...])",
+                "which are land with land_mask(cube, land_values=[...])",
             )
         if data.dtype.kind != "f" and whole == 1 and self.threshold > 0:
             return (data == 0) if is_sea else (data != 0)

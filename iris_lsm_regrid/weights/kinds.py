@@ -21,6 +21,7 @@ def fill_directions(
     """Regrid the sine and cosine, and take the angle. Where they cancel, it is missing."""
     assert options.angles is not None
     (turn, start), plain = options.angles, replace(options, angles=None, limits=None)
+    operator = operator.without_units()
     sides, found = np.empty((2, operator.n_source)), np.empty((2, operator.n_target))
     found_mask = None if tables.out_mask is None else np.empty(found.shape, bool)
 
@@ -45,7 +46,7 @@ def fill_directions(
 
     for field in range(len(tables.data)):
         run(resolve, [(field, span) for span in spans(operator.n_source, _BLOCK)], threads)
-        operator.without_units().fill(Tables(sides, None, found, found_mask), plain, threads)
+        operator.fill(Tables(sides, None, found, found_mask), plain, threads)
         run(combine, [(field, span) for span in spans(operator.n_target, _BLOCK)], threads)
 
 

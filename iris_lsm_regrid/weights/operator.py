@@ -142,7 +142,7 @@ class Operator(ABC):
         return self
 
     def without_units(self) -> "Operator":
-        """Give an operator for a field's sines or parts, to which no given slope applies."""
+        """Give an operator for a field's sines or parts, to which no given value applies."""
         return self
 
     def slopes(self, data: Array) -> Array | None:

@@ -111,6 +111,12 @@ class Weights(Operator):
         void = matrix[:, [-1]].toarray().ravel()
         return 1 - np.divide(void, matrix.sum(axis=1), out=void, where=void > 0)
 
+    def without_units(self) -> "Weights":
+        """See :meth:`Operator.without_units`. With a mean of zero, a direction stays as it is."""
+        if self.means is None or math.isnan(self.means.value) or not self.means.value:
+            return self
+        return replace(self, means=self.means._replace(value=0.0))
+
     def whole_matrix(self) -> scipy.sparse.csr_array:
         """See :meth:`Operator.whole_matrix`."""
         if self.means:

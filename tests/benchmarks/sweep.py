@@ -78,7 +78,9 @@ def own_positions(cube):
             0,
         )
     filler = ((lon == 0) & (lat == 0)) | ((lon == -1) & (lat == -1))
-    lost = ~((np.abs(lon) < 999) & (np.abs(lat) < 90.01)) | (filler & (filler.sum() > 3))
+    lost = ~((np.abs(lon) < 999) & (np.abs(lat) < 90.01)) | (
+        filler & (filler.sum() > 3) & (x.ndim > 1)
+    )
     return unit_vectors(np.where(lost, np.nan, lon), np.where(lost, np.nan, lat))
 
 

@@ -10,7 +10,15 @@ import xarray as xr
 from iris.coords import CellMethod
 from numpy.testing import assert_allclose, assert_array_equal
 
-from iris_lsm_regrid import LSMAreaWeighted, LSMBilinear, LSMDownscale, LSMNearest, load_regridder
+from iris_lsm_regrid import (
+    LSMAreaWeighted,
+    LSMBilinear,
+    LSMDownscale,
+    LSMKriging,
+    LSMNearest,
+    Variogram,
+    load_regridder,
+)
 from iris_lsm_regrid.xarray import regrid
 from tests import builders as make
 from tests.schemes.test_contract import SCHEMES
@@ -137,3 +145,21 @@ def test_codes_by_area_are_cdos_remaplaf(tmp_path):
     subprocess.run(["cdo", "-s", "remaplaf,target.nc", "in.nc", "out.nc"], cwd=tmp_path, check=True)
     ours = cube.regrid(target, LSMAreaWeighted(use_masks=False))
     assert_array_equal(ours.data, iris.load_cube(tmp_path / "out.nc").data)
+
+
+def test_a_given_mean_or_lapse_rate_does_not_turn_a_direction(coast):
+    cube = coast.cube.copy(np.full(coast.cube.shape, 100.0))
+    cube.metadata = {"standard_name": "wind_from_direction", "units": "degrees"}
+    low, high = (
+        make.mask(each, height, "surface_altitude", "m", float)
+        for each, height in zip(coast[1:], (0, 100), strict=True)
+    )
+    for regridder in (
+        coast.regridder(
+            LSMKriging, kind="simple", mean=180, variogram=Variogram("spherical", 1e5, 2, 0.5)
+        ),
+        coast.regridder(
+            LSMDownscale, source_orography=low, target_orography=high, lapse_rate=-0.01
+        ),
+    ):
+        assert_allclose(regridder(cube).data, 100)
