@@ -100,6 +100,15 @@ def test_a_window_gives_the_whole_grids_weights_or_is_not_used(source, scheme, m
     assert {each is None for each in used[::2]} == {True, False}
 
 
+def test_a_window_does_not_hide_land_beyond_it(monkeypatch):
+    monkeypatch.setattr(windowing, "_LEAST_SOURCE", 0)
+    monkeypatch.setattr(windowing, "_MARGIN", 12)
+    cube = make.fibonacci(6000)
+    land = make.mask(cube, make.latlon(cube)[0] < -60)
+    island = make.mask(make.points([0.0], [0.0]), 1)
+    assert land.regrid(island, LSMBilinear(land, fallback="nearest")).data == 1
+
+
 @pytest.mark.parametrize(
     ("y", "x"),
     [

@@ -88,6 +88,13 @@ def test_global_cells_tile_the_sphere(name):
     assert_allclose(grid(name)[1].sum(), EARTH, 1e-13)
 
 
+def test_a_halo_with_bounds_counts_once():
+    cube, target = cell_areas(with_halo()).copy(np.ones((14, 26))), world(6, 8)
+    cube.rename("flux")
+    result = cube.regrid(target, LSMAreaWeighted(use_masks=False, keep="total"))
+    assert_allclose(result.data, 1, 1e-9)
+
+
 @pytest.mark.parametrize("source", GLOBAL)
 def test_the_global_integral_is_kept_for_every_pairing(source):
     cube, areas = grid(source)
