@@ -15,6 +15,7 @@ from .support.errors import (
     RegridError,
     RegridWarning,
 )
+from .support.moved import keep_old_paths as _keep_old_paths
 from .version import __version__ as __version__
 
 if _TYPE_CHECKING:
@@ -61,6 +62,7 @@ __all__ = [
     "voronoi_cells",
 ]
 __all__ += _schemes.__all__
+_keep_old_paths()
 
 # Names load on first use, so that the command's help need not wait for Iris.
 _HOMES = {

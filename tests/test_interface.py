@@ -50,3 +50,14 @@ def test_a_break_is_seen():
         "regrid --no-within changed",
         "LSMBilinear(power) changed",
     }
+
+
+def test_a_scheme_written_from_the_first_manual_still_imports():
+    from iris_lsm_regrid.methods.engine import Method
+    from iris_lsm_regrid.scheme import Scheme
+
+    from iris_lsm_regrid import LSMBilinear, options
+
+    assert options.count("neighbours", 4) == 4
+    assert issubclass(LSMBilinear, Scheme)
+    assert "fill" in Method.__abstractmethods__
