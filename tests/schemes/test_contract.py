@@ -136,7 +136,7 @@ def test_contract(scheme, source, target):
 LINEAR = [scheme for scheme in SCHEMES if not declared(scheme).depends_on_data]
 
 
-@settings(max_examples=80)
+@settings(max_examples=120)
 @given(*map(st.sampled_from, map(list, (LINEAR, SOURCES, TARGETS))), st.integers(0, 10**6))
 def test_random_masks_orders_and_gaps(scheme, source, target, seed):
     rng, (kind, options) = np.random.default_rng(seed), SCHEMES[scheme]
