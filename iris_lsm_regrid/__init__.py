@@ -22,6 +22,7 @@ if _TYPE_CHECKING:
     from .analysis.compare import compare_schemes
     from .analysis.geostatistics import empirical_variogram, krige
     from .collection.automatic import regrid_cubes
+    from .collection.files import load, save
     from .collection.vectors import regrid_vectors
     from .cubes.bounds import cell_areas
     from .cubes.meshes import delaunay_mesh, voronoi_cells
@@ -54,11 +55,13 @@ __all__ = [
     "land_fraction",
     "land_mask",
     "land_mask_from_coastline",
+    "load",
     "load_regridder",
     "points_cube",
     "read_sites",
     "regrid_cubes",
     "regrid_vectors",
+    "save",
     "voronoi_cells",
 ]
 __all__ += _schemes.__all__
@@ -69,6 +72,7 @@ _HOMES = {
     "analysis.compare": "compare_schemes",
     "analysis.geostatistics": "empirical_variogram krige",
     "collection.automatic": "regrid_cubes",
+    "collection.files": "load save",
     "collection.vectors": "regrid_vectors",
     "cubes.bounds": "cell_areas",
     "cubes.meshes": "delaunay_mesh voronoi_cells",

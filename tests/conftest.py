@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import iris
@@ -21,6 +22,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 iris.FUTURE.save_split_attrs = True
 iris.FUTURE.date_microseconds = True
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """In CI a skip is a failure, so that a missing tool cannot hide a test."""
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+    return report
 
 
 @pytest.fixture(autouse=True)

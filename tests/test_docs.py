@@ -46,6 +46,7 @@ def test_examples_run(page, tmp_path, monkeypatch, sample):
     for field, name in zip(fields, ("x_wind", "y_wind"), strict=False):
         field.metadata = iris.cube.Cube(0, name, units="m s-1").metadata
     iris.save(fields, "model.nc")
+    iris_lsm_regrid.save(fields, "forecast.grib2")
     Path("sites.csv").write_text("name,lat,lon,land\nPlymouth,50.37,-4.12,1\n")
     Path("stations.geojson").write_text(json.dumps(STATIONS))
     wales = feature(shapely.box(-5, 51.5, -3, 53.4), name="Wales")

@@ -11,9 +11,12 @@ import iris
 import numpy as np
 from iris.cube import Cube
 
+from ..collection import driver
 from ..collection.automatic import Automatic
-from ..collection.regridding import Change, Regridders, stripped
-from ..collection.sorting import field_grid, members_of, sort_out
+from ..collection.driver import Change, each_field
+from ..collection.files import format_of
+from ..collection.regridding import Regridders, stripped
+from ..collection.sorting import Sorted, field_grid, members_of, sort_out
 from ..cubes.target import GRID_ATTRIBUTES
 from ..engine.regridder import load_regridder
 from ..formats.atomic import atomic, check_free
@@ -36,7 +39,7 @@ from .inputs import (
     stated_for,
 )
 from .messages import explained, fail
-from .saving import Writing, format_of, save, stamped
+from .saving import Writing, save, stamped
 
 Given = dict[str, Any]
 
@@ -125,13 +128,19 @@ def _each_into(
 
 def _changed(loaded: Loaded, change: Change, keeps_grid: bool) -> list[Cube]:
     """Change the fields, and keep the rest unless they belong to a grid that has gone."""
-    members = members_of(loaded.cubes, loaded.variables)
     if keeps_grid:
         fields = [cube for cube in loaded.cubes if _is_fillable(cube)] or list(loaded.cubes)
-        return change(fields, []) + [
-            cube for cube in loaded.cubes if not any(cube is each for each in fields)
-        ]
-    found = sort_out(members, loaded.variables)
+        kept = [cube for cube in loaded.cubes if not any(cube is each for each in fields)]
+        found = Sorted(members_of(fields, {}), members_of(kept, {}), [], set(), loaded.left_out)
+    else:
+        found = _sorted(loaded)
+    outcome = driver.run(found, change)
+    return [result for _, result in outcome.results] + [each.cube for each in outcome.kept]
+
+
+def _sorted(loaded: Loaded) -> Sorted:
+    members = members_of(loaded.cubes, loaded.variables)
+    found = sort_out(members, loaded.variables, loaded.left_out)
     # Iris gives a formula's surface as a cube too, and writes it again with its field.
     terms = {
         coord.var_name
@@ -139,16 +148,16 @@ def _changed(loaded: Loaded, change: Change, keeps_grid: bool) -> list[Cube]:
         for factory in cube.aux_factories
         for coord in filter(None, factory.dependencies.values())
     } & referred_to(loaded.variables, "formula_terms")
-    lost: list[str] = []
-    results = change([each.cube for each in found.fields if each.name not in terms], lost)
-    lost = [name for name in lost if all(name != each.name for each in found.fields)]
-    found._replace(dropped=found.dropped + lost).warn_of_dropped()
-    return results + [each.cube for each in found.kept]
+    return found._replace(
+        fields=[each for each in found.fields if each.name not in terms],
+        carried=terms,
+    )
 
 
 def _describe(loaded: Loaded, change: Change, treatment: str) -> None:
     """Print a line for each variable: what would be done to it, and why."""
-    found = sort_out(members_of(loaded.cubes, loaded.variables), loaded.variables)
+    found = sort_out(members_of(loaded.cubes, loaded.variables), loaded.variables, loaded.left_out)
+    found.left_out.warn()
     fields = [each.cube for each in found.fields if each.cube is not None]
     lines = [(_title(cube), treatment) for cube in fields]
     if isinstance(change, Automatic):
@@ -204,20 +213,20 @@ def _regridding(given: Given, writing: Writing) -> tuple[Change, str]:
         regridders, scheme = Regridders(_target(given, writing)), scheme_of(given)
         # A mask that one file carries must not serve the next.
         is_shared = scheme.source_mask is not None or not scheme.use_masks
-        return lambda cubes, lost: (
+        return lambda cubes, losses: (
             regridders if is_shared else Regridders(regridders.target)
-        ).regrid(cubes, lost, scheme), scheme._summary()
+        ).regrid(cubes, losses, scheme), scheme._summary()
     path, threads = given.pop("weights"), given.pop("num_threads", None)
     if given:
         raise OptionError(f"--weights settles the target and scheme, so leave out {flags(given)}.")
     regridder = load_regridder(path, num_threads=threads)
-    return lambda cubes, lost: [
-        regridder(stripped(cube, regridder, lost)) for cube in cubes
-    ], regridder._description.scheme
+    return lambda cubes, losses: each_field(
+        cubes, losses, lambda cube: regridder(stripped(cube, regridder, losses.dropped))
+    ), regridder._description.scheme
 
 
 def _filling(given: Given) -> Change:
-    return lambda cubes, _: [fill_cube(cube, **given) for cube in cubes]
+    return lambda cubes, losses: each_field(cubes, losses, lambda cube: fill_cube(cube, **given))
 
 
 def _is_fillable(cube: Cube) -> bool:

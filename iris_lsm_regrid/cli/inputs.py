@@ -15,17 +15,18 @@ from iris.cube import Cube, CubeList
 
 from .. import geojson, schemes
 from ..collection.automatic import Automatic, names_of
-from ..collection.regridding import ancillary_fields
+from ..collection.driver import ancillary_fields
 from ..collection.sorting import members_of
 from ..collection.targets import target_among
 from ..cubes.grids import read_grid
 from ..cubes.stating import Stated
-from ..formats.loading import Loaded, load, load_unchanging
+from ..formats.grib.origins import writing_order
+from ..formats.loading import Loaded, load_unchanging, read_files
 from ..formats.sites import is_geojson_file, is_site_list, sites_of
 from ..methods.kriging.variogram import Variogram
 from ..schemes.base import Scheme
 from ..support import options
-from ..support.errors import OptionError
+from ..support.errors import LeftOut, OptionError
 from ..surfaces.finding import is_on
 
 _MOST_POINTS = 2**30
@@ -46,7 +47,7 @@ def collection_of(
 ) -> Loaded:
     """Load the variables of some files: all, or those with certain names."""
     others = [path for path in paths if not is_site_list(path)]
-    loaded = load(others) if others else Loaded(CubeList(), {})
+    loaded = read_files(others) if others else Loaded(CubeList(), {}, LeftOut())
     cubes = stated.applied(list(loaded.cubes)) if stated else list(loaded.cubes)
     cubes += ancillary_fields(cubes)
     for path in filter(is_site_list, paths):
@@ -57,10 +58,10 @@ def collection_of(
     for name in names:
         if not any(name in names_of(cube) for cube in cubes):
             found = ", ".join(sorted({repr(cube.name()) for cube in cubes}))
-            raise OptionError(f"There is no field {name!r}. There are: {found}.")
+            raise OptionError(f"There is no field {name!r}. There are: {found}. {loaded.left_out}")
     chosen = [cube for cube in cubes if not names or names_of(cube) & set(names)]
-    chosen.sort(key=lambda cube: (cube.name(), cube.var_name or ""))
-    return Loaded(CubeList(chosen), loaded.variables)
+    chosen.sort(key=writing_order)
+    return Loaded(CubeList(chosen), loaded.variables, LeftOut() if names else loaded.left_out)
 
 
 def sites_for_command(path: str, data: str | None = None) -> Cube:
@@ -89,7 +90,7 @@ def grid_of(
         raise OptionError(f"--bounds goes with a spacing in degrees, not with the file {text!r}.")
     if is_site_list(text):
         return sites_for_command(text)
-    cubes, variables = collection_of([text], names, stated)
+    cubes, variables, _ = collection_of([text], names, stated)
     return target_among(members_of(cubes, variables), variables, repr(text), prefer_mask)
 
 

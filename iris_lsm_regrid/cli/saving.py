@@ -1,4 +1,4 @@
-"""Write the command line's cubes, in the format that the output's suffix names."""
+"""Give the command line's cubes their title, history and type, and write them."""
 
 import shlex
 import sys
@@ -10,21 +10,9 @@ from typing import NamedTuple
 from dask.diagnostics import ProgressBar
 from iris.cube import Cube
 
-from .. import geojson
-from ..cubes.grids import has_grid
+from ..collection.files import format_of, write
 from ..formats.cf_variables import Variables
-from ..formats.csv_writing import write_csv
-from ..formats.fieldsfiles import save_fields
-from ..formats.netcdf import save_netcdf
-from ..support.errors import FileError, OptionError, RegridError, warn
-
-_FORMATS = {".csv": "csv", ".geojson": "geojson", ".json": "geojson", ".pp": "pp"} | dict.fromkeys(
-    (".grib", ".grib2", ".grb", ".grb2"), "grib2"
-)
-_NOT_WRITTEN = (
-    ".zarr .grib1 .grb1 .tif .tiff .gtiff .hdf .hdf4 .txt .tsv .xls .xlsx .ods .parquet .npy .npz "
-    ".mat .png .jpg .pdf .shp .gpkg .kml .gz .bz2 .zip .bufr .ff .nimrod .asc .xml .cdl"
-)
+from ..support.errors import OptionError
 
 
 class Writing(NamedTuple):
@@ -36,44 +24,16 @@ class Writing(NamedTuple):
     compress: int | None = None
 
 
-def format_of(path: Path, only_netcdf: bool = False) -> str:
-    """Give the format that a suffix names, refusing one that we do not write."""
-    suffix = path.suffix.lower()
-    if suffix in _NOT_WRITTEN.split() or (only_netcdf and suffix in _FORMATS):
-        known = ".nc" if only_netcdf else ".nc, .csv, .geojson, .pp or .grib2"
-        raise FileError(f"Cannot write a {suffix} file. Give a name that ends in {known}.")
-    return _FORMATS.get(suffix, "netcdf")
-
-
 def save(cubes: list[Cube], path: Path, writing: Writing, variables: Variables) -> None:
     """Label the cubes, and then compute and write them."""
-    form = format_of(path)
-    if writing.compress and form != "netcdf":
+    if writing.compress and format_of(path) != "netcdf":
         raise OptionError(f"--compress is for NetCDF, not for a {path.suffix} file.")
     for cube in cubes:
         _label(cube, writing)
         if writing.dtype and cube.dtype.kind == "f":
             cube.data = cube.core_data().astype(writing.dtype)
-    if form != "netcdf" and (bare := [cube for cube in cubes if not has_grid(cube)]):
-        names = ", ".join(repr(cube.name()) for cube in bare)
-        warn(f"Left out {names}: a {path.suffix} file holds only fields.")
-        cubes = [cube for cube in cubes if has_grid(cube)]
-    try:
-        with ProgressBar(out=sys.stderr) if sys.stderr.isatty() else nullcontext():
-            if form == "netcdf":
-                save_netcdf(cubes, path, variables=variables, compress=writing.compress)
-            elif form == "geojson":
-                geojson.write(cubes, path)
-            elif form == "csv":
-                write_csv(cubes, path)
-            else:
-                save_fields(cubes, path, saver=form)
-    except RegridError:
-        raise
-    except Exception as error:  # Inputs are first read here, and each format fails in its own way.
-        raise FileError(
-            f"Cannot read the fields, or write them as {path.suffix}: {error}"
-        ) from error
+    with ProgressBar(out=sys.stderr) if sys.stderr.isatty() else nullcontext():
+        write(cubes, path, variables, writing.compress)
 
 
 def _label(cube: Cube, writing: Writing) -> None:

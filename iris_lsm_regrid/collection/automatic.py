@@ -20,6 +20,7 @@ from ..support.errors import OptionError, warn
 from ..surfaces.conventions import mask_name
 from ..surfaces.masks import BUILTIN
 from .choosing import family_of
+from .driver import Losses, run
 from .grounds import Grounds, is_ground_height, on_target
 from .menu import Menu
 from .regridding import Regridders, stripped
@@ -170,7 +171,7 @@ class Automatic:
                     f"coastline stands in. A model's own is better: give it as {name}."
                 )
 
-    def __call__(self, cubes: list[Cube], lost: list[str]) -> list[Cube]:
+    def __call__(self, cubes: list[Cube], losses: Losses) -> list[Cube | None]:
         """Regrid some fields, as a `Change`."""
         regridders, results, texts = Regridders(self.target), list(cubes), {}
         for step in self.plan(cubes):
@@ -179,7 +180,8 @@ class Automatic:
                 return regridders.regridder(cube, scheme)
 
             bare = [
-                stripped(cubes[place], regridder_for(cubes[place]), lost) for place in step.places
+                stripped(cubes[place], regridder_for(cubes[place]), losses.dropped)
+                for place in step.places
             ]
             made: tuple[Cube, ...]
             if step.frame:
@@ -227,7 +229,7 @@ class Automatic:
             result.attributes.locals = {
                 k: v
                 for k, v in result.attributes.locals.items()
-                if k.startswith((GRID_ATTRIBUTES, "STASH", "GRIB_PARAM"))
+                if k.startswith((GRID_ATTRIBUTES, "STASH", "GRIB_"))
             }
         return result
 
@@ -235,7 +237,21 @@ class Automatic:
 def names_of(cube: Cube) -> set[str]:
     """Give all that a user might call a field."""
     names = cube.name(), cube.var_name, cube.long_name, cube.attributes.get("STASH")
-    return {str(name) for name in names if name}
+    return {str(name) for name in (*names, cube.attributes.get("GRIB_shortName")) if name}
+
+
+def _warn_of_unnamed_grib(cubes: list[Cube]) -> None:
+    codes = [
+        str(cube.attributes["GRIB_PARAM"])
+        for cube in cubes
+        if "GRIB_PARAM" in cube.attributes and cube.name().lower().startswith("unknown")
+    ]
+    if codes:
+        warn(
+            f"iris-grib has no name for {', '.join(dict.fromkeys(codes))}, and iris.load may "
+            "have merged other parameters into them. Read the file with iris_lsm_regrid.load, "
+            "which keeps every field apart under its own name."
+        )
 
 
 def regrid_cubes(
@@ -306,10 +322,8 @@ def regrid_cubes(
     )
     if not listed:
         return CubeList()
-    found = sort_out(members_of(listed, {}), {})
-    lost: list[str] = []
-    fields = [each.cube for each in found.fields]
-    made = dict(zip(map(id, fields), change(fields, lost), strict=True))
-    made |= {id(each.cube): each.cube.copy() for each in found.kept if each.cube is not None}
-    found._replace(dropped=found.dropped + lost).warn_of_dropped()
+    _warn_of_unnamed_grib(listed)
+    outcome = run(sort_out(members_of(listed, {}), {}), change)
+    made = {id(member.cube): result for member, result in outcome.results}
+    made |= {id(each.cube): each.cube.copy() for each in outcome.kept if each.cube is not None}
     return CubeList(made[id(cube)] for cube in listed if id(cube) in made)

@@ -17,11 +17,12 @@ from ..engine.result import is_stale
 from ..formats.cf_variables import Variables, parts_of_grids, referred_to, variables_of_dataset
 from ..formats.dataarrays import as_cube, decoded_dataset
 from ..support.arrays import is_lazy
+from ..support.errors import LeftOut
 from ..surfaces.conventions import mask_name
 from ..surfaces.finding import values_of_variable
 from .datasets import members_of_dataset
+from .driver import Change, run
 from .labelled_target import LabelledTarget
-from .regridding import Change
 from .sorting import Member, Sorted, field_grid, sort_out
 
 _REFERENCES = ("grid_mapping", "coordinates", "cell_measures", "bounds")
@@ -40,15 +41,15 @@ def regrid_dataset(
     dataset = decoded_dataset(dataset)
     variables = variables_of_dataset(dataset)
     found = _sort_out(dataset, variables, only)
-    lost: list[str] = []
-    regridded_cubes = regrid([each.cube for each in found.fields], lost)
-    results = dict(zip((each.name for each in found.fields), regridded_cubes, strict=True))
-    remade = {each.var_name for result in regridded_cubes for each in result.cell_measures()}
-    dropped = [name for name in found.dropped + lost if name not in remade and name not in results]
-    found._replace(dropped=dropped if only is None else []).warn_of_dropped()
+    outcome = run(found, regrid, names_dropped=only is None)
+    results = {member.name: result for member, result in outcome.results}
+    if only is not None and only not in results:
+        raise found.left_out.errors[0]
 
     rest = dataset.drop_dims(found.grid_dims)
-    gone = {*found.dropped, *parts_of_grids(variables)} - referred_to(variables, "bounds")
+    gone = {*found.dropped, *found.left_out.reasons, *parts_of_grids(variables)} - referred_to(
+        variables, "bounds"
+    )
     rest = rest.drop_vars(
         [name for name in rest.variables if name in gone or variables[name].is_mapping]
     )
@@ -56,8 +57,8 @@ def regrid_dataset(
     onto = onto.avoiding({*rest.variables, *rest.dims, *other_dims, *results})
     data: dict[Hashable, xr.Variable] = {}
     coords = dict(onto.coords)
-    for member in found.fields:
-        result, names = results[member.name], _dim_names(member, onto)
+    for member, result in outcome.results:
+        names = _dim_names(member, onto)
         variable = _variable(dataset.variables[member.name], member.cube, result, names, onto)
         (coords if member.name in dataset.coords else data)[member.name] = variable
         _add_land(result, names, variable, data, coords)
@@ -94,7 +95,7 @@ def _sort_out(dataset: xr.Dataset, variables: Variables, only: Hashable | None) 
         own = next((each for each in members if each.name == only and each.cube), own)
         grid_dims = {own.dims[dim] for dim in read_grid(own.cube).spanned}
         terms = [each for each in members if each.name != only and field_grid(each.cube)]
-        return Sorted([own, *terms], [], [], grid_dims)
+        return Sorted([own, *terms], [], [], grid_dims, LeftOut())
     carried = {
         variable.var_name
         for each in members

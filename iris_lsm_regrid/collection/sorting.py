@@ -1,6 +1,6 @@
 """The one set of rules for which variables are fields, which are kept, and which are dropped."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from typing import Any, NamedTuple, NoReturn
 
 from iris.cube import Cube
@@ -13,7 +13,7 @@ from ..engine.building import check_source
 from ..formats.cf_positions import pairs_among
 from ..formats.cf_variables import Variables, parts_of_grids, referred_to
 from ..geometry.grids import RectilinearGrid
-from ..support.errors import DataError, GridError, warn
+from ..support.errors import DataError, GridError, LeftOut
 
 
 class Member(NamedTuple):
@@ -39,18 +39,16 @@ class Sorted(NamedTuple):
     ----------
     grid_dims
         The names of the dimensions of the fields' grids.
+    carried
+        The names of variables that reach the output as part of a field.
     """
 
     fields: list[Member]
     kept: list[Member]
     dropped: list[Any]
     grid_dims: set[Any]
-
-    def warn_of_dropped(self) -> None:
-        """Give the one warning that names them."""
-        if self.dropped:
-            names = ", ".join(map(repr, dict.fromkeys(self.dropped)))
-            warn(f"Dropped {names}: they belong to the old grid, and are not fields on it.")
+    left_out: LeftOut
+    carried: Set[Any] = frozenset()
 
 
 def members_of(cubes: Iterable[Cube], variables: Variables) -> list[Member]:
@@ -66,22 +64,32 @@ def members_of(cubes: Iterable[Cube], variables: Variables) -> list[Member]:
     return members
 
 
-def sort_out(members: list[Member], variables: Variables) -> Sorted:
+def sort_out(
+    members: list[Member], variables: Variables, left_out: LeftOut | None = None
+) -> Sorted:
     """Sort a collection. With no field in it, raise the error of the likeliest."""
     pairs = pairs_among(variables)
     positions = {each.name for pair in pairs for each in pair}
     measures = referred_to(variables, "cell_measures")
-    grids = [None if each.name in positions else field_grid(each.cube) for each in members]
+    left_out = LeftOut() if left_out is None else left_out
+    usable, grids = [], []
+    for member in members:
+        with left_out.sparing_others(member.name):
+            grids.append(None if member.name in positions else field_grid(member.cube))
+            usable.append(member)
+    members = usable
     is_area = [each.name in measures or _is_area(each.cube) for each in members]
     if any(found and not area for found, area in zip(grids, is_area, strict=True)):
         grids = [None if area else found for found, area in zip(grids, is_area, strict=True)]
     on_grids = [(each, found) for each, found in zip(members, grids, strict=True) if found]
+    if not on_grids and left_out.errors:
+        raise left_out.errors[0]
     if not on_grids:
         _refuse(members)
     grid_dims = {each.dims[dim] for each, found in on_grids for dim in found.spanned} - {None}
     in_use = {coord.var_name for each, _ in on_grids for coord in each.cube.coords()}  # type: ignore[union-attr]
     parts = in_use | parts_of_grids(variables)
-    result = Sorted([each for each, _ in on_grids], [], [], grid_dims)
+    result = Sorted([each for each, _ in on_grids], [], [], grid_dims, left_out)
     for member in (each for each, found in zip(members, grids, strict=True) if not found):
         if grid_dims.isdisjoint(member.dims) and not _lies_along_a_grid(member.cube):
             is_mapping = member.name in variables and variables[member.name].is_mapping

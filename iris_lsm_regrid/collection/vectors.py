@@ -89,7 +89,9 @@ def _as_dataarrays(u: Any, v: Any, target: Any, scheme: Any, **frames: Any) -> t
 
     def relabelled(array: Any, result: Cube) -> Any:
         return regrid_dataarray(
-            array, onto, lambda cubes, lost: [result, *regridders.regrid(cubes[1:], lost, scheme)]
+            array,
+            onto,
+            lambda cubes, losses: [result, *regridders.regrid(cubes[1:], losses, scheme)],
         )
 
     first, second = regrid_vectors(as_cube(u), as_cube(v), onto.cube, scheme, **frames)

@@ -9,13 +9,17 @@ from iris.std_names import STD_NAMES
 
 from ..geometry.frames import has_axes, runs_east
 from ..geometry.grids import RectilinearGrid
-from .cube_grid import CubeGrid
+from ..support.errors import FileError, with_flags
+from .cube_grid import CubeGrid, label_of
+from .grids import read_grid
 
 GRIB_FLAG = "GRIB_uvRelativeToGrid"
 """The attribute that holds GRIB's own word on the frame. It is cfgrib's name for it."""
 
 FRAME = "vector_frame"
 """The attribute that gives the frame of a component whose name cannot."""
+
+_ANOTHER_GRID = "source grid"  # Its value for a component that is along the axes of another grid.
 
 _WORDS = {
     "x": (0, "grid"),
@@ -79,8 +83,11 @@ def frame_of(cube: Cube, found: CubeGrid) -> tuple[str | None, str]:
     component, attributes = component_of(cube), cube.attributes
     named = component and component.frame
     is_flat = not has_axes(found.grid, found.shape)
-    if not is_flat and runs_east(found.grid, found.shape):
+    is_unrotated = attributes.get("GRIB_gridType") in ("reduced_gg", "reduced_ll", "healpix")
+    if (is_flat and is_unrotated) or (not is_flat and runs_east(found.grid, found.shape)):
         return "earth", "its grid's x is eastward"
+    if attributes.get(FRAME) == _ANOTHER_GRID:
+        return None, "it was regridded without being rotated"
     if attributes.get(FRAME) in ("grid", "earth"):
         return attributes[FRAME], "its attribute says so"
     if str(attributes.get(GRIB_FLAG)) in ("0", "1"):
@@ -94,16 +101,47 @@ def frame_of(cube: Cube, found: CubeGrid) -> tuple[str | None, str]:
     return named or None, "its name says so" if named else "its name does not say"
 
 
+def frame_to_write(cube: Cube, form: str) -> str | None:
+    """Give the frame that a GRIB or PP file must state, or None if a field is no component."""
+    if component_of(cube) is None:
+        return None
+    frame, reason = frame_of(cube, read_grid(cube))
+    if cube.attributes.get(FRAME) == _ANOTHER_GRID:
+        frame, reason = None, "it was regridded without being rotated"
+    if frame is None:
+        error = FileError(
+            f"A {form} file must say whether {label_of(cube)} is along its grid's axes or "
+            f"eastward and northward, and that is not known: {reason}. Regrid it with its "
+            f"partner, or set its attribute {FRAME} to 'grid' or 'earth'."
+        )
+        raise with_flags(error, "use --scheme auto, with --source-frame if it asks")
+    return frame
+
+
+def mark_unrotated(cube: Cube, source: CubeGrid, result: Cube, target: CubeGrid) -> None:
+    """Make a component that was regridded alone say the frame that its values are still in."""
+    if component_of(cube) is None or _share_axes(source, target):
+        return
+    frame = frame_of(cube, source)[0]
+    if frame != "earth":
+        result.attributes[FRAME] = _ANOTHER_GRID
+        result.attributes.pop(GRIB_FLAG, None)
+        return
+    if GRIB_FLAG in result.attributes:
+        result.attributes[GRIB_FLAG] = 0
+    if frame_of(result, target)[0] != "earth":
+        result.attributes[FRAME] = "earth"
+
+
+def _share_axes(source: CubeGrid, target: CubeGrid) -> bool:
+    grids = source.grid, target.grid
+    is_rectilinear = all(isinstance(each, RectilinearGrid) for each in grids)
+    return (is_rectilinear and grids[0].system == grids[1].system) or grids[0].same_as(grids[1])
+
+
 def needs_turning(cube: Cube, source: CubeGrid, target: CubeGrid) -> bool:
     """Say whether a field is, or may be, along its grid's axes, and the target's are others."""
-    if component_of(cube) is None:
-        return False
-    grids = source.grid, target.grid
-    share_a_system = (
-        all(isinstance(each, RectilinearGrid) for each in grids)
-        and grids[0].system == grids[1].system
-    )
-    if share_a_system or grids[0].same_as(grids[1]):
+    if component_of(cube) is None or _share_axes(source, target):
         return False
     if runs_east(source.grid, source.shape):
         component = component_of(cube)

@@ -12,6 +12,9 @@ from ..support.errors import GridError
 
 TRUE, ROTATED, PROJECTED, ECEF = "geographic", "rotated", "projected", "Earth-centred"
 
+STATED_STEP = "GRIB_rounded_increment"
+"""The attribute of an axis whose GRIB message states an increment that misses its last point."""
+
 _NAMES = {
     (TRUE, "x"): "longitude lon lons long nav_lon lon_rho geolon xlong tlong",
     (TRUE, "y"): "latitude lat lats nav_lat lat_rho geolat xlat tlat",

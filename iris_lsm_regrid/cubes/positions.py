@@ -14,7 +14,7 @@ from ..geometry.sphere import unit_vectors
 from ..support.arrays import Array, with_nan
 from ..support.errors import GridError, with_flags
 from .candidates import NAME_POSITIONS, Candidate
-from .coords import ECEF, TRUE, is_series, values_of
+from .coords import ECEF, STATED_STEP, TRUE, is_series, values_of
 from .cube_grid import CubeGrid, label_of
 
 _FILL = 999.0  # Degrees. Positions this large stand for "none".
@@ -111,6 +111,18 @@ def _points(
         height = None if height is None else height.ravel()
     grid = PointGrid(lon, lat, height, system=Projection(datum=system.datum))
     return CubeGrid(grid, tuple(span), tiles, origin=f"{kind}, from {found.names}")
+
+
+def with_rounded_increments(cube: Cube, found: CubeGrid) -> RectilinearGrid | None:
+    """Give a GRIB grid as iris-grib reads it, if that differs. Saved weights may be for that."""
+    steps = [cube.coord(each).attributes.get(STATED_STEP) for each in found.read_from]
+    if not (isinstance(found.grid, RectilinearGrid) and any(steps)):
+        return None
+    x, y = (
+        axis[0] + np.sign(axis[-1] - axis[0]) * step * np.arange(axis.size) if step else axis
+        for axis, step in zip((found.grid.x, found.grid.y), steps, strict=True)
+    )
+    return replace(found.grid, x=x, y=y)
 
 
 def unplaced(lon: Array, lat: Array) -> Array:

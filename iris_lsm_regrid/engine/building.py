@@ -16,7 +16,7 @@ from ..formats.description import Description
 from ..geometry.grids import RectilinearGrid
 from ..methods.scaffold.method import Method
 from ..support.arrays import is_lazy
-from ..support.errors import GridError, MaskError, OptionError, warn
+from ..support.errors import GridError, MaskError, OptionError, OutsideError, warn
 from ..surfaces.conventions import mask_name
 from ..surfaces.finding import find_mask
 from ..surfaces.sampling import sample
@@ -162,7 +162,7 @@ def _check_overlap(weights: Operator, cube: Cube, finder: WeightsFinder, is_stri
         f"source spans {source.extent()}, and the target spans {target.extent()}."
     )
     if is_strict:
-        raise GridError(f"{found} Use a smaller target, or another extrapolation_mode.")
+        raise OutsideError(f"{found} Use a smaller target, or another extrapolation_mode.")
     warn(f"The grids do not overlap: {found}")
 
 

@@ -10,10 +10,11 @@ import scipy.sparse
 from iris.cube import Cube
 
 from ..cubes.bounds import areas_of, with_bounds
-from ..cubes.components import needs_turning
+from ..cubes.components import mark_unrotated, needs_turning
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.grids import read_grid
 from ..cubes.kinds import angles_of, implied_limits, is_code
+from ..cubes.positions import with_rounded_increments
 from ..cubes.target import Target
 from ..formats.description import Description
 from ..geometry.grids import PointGrid, same_bounds, same_heights
@@ -91,7 +92,9 @@ class Regridder:
                 "axes point other ways. To turn them, regrid the pair with regrid_vectors, or use "
                 "--scheme auto."
             )
-        return self._result(cube, found, pairing)
+        result = self._result(cube, found, pairing)
+        mark_unrotated(cube, found, result, self._target.found)
+        return result
 
     def _paired(self, cube: Cube) -> tuple[CubeGrid, SlicePairing]:
         found = self._check_grid(cube)
@@ -181,6 +184,12 @@ class Regridder:
             replace(grid, lon=grid.lon.T, lat=grid.lat.T)
         ):
             return CubeGrid(expected, found.dims[::-1])
+        if (rounded := with_rounded_increments(cube, found)) and expected.same_as(rounded):
+            warn(
+                f"These weights place {label_of(cube)} by its GRIB message's rounded increments, "
+                "which miss its last point. Build them again to place it rightly."
+            )
+            return replace(found, grid=expected)
         raise GridError(
             f"This regridder is for another grid than that of {label_of(cube)}. It expects "
             f"{expected.shape} points over {expected.extent()}, but the cube has {grid.shape} over "

@@ -30,6 +30,8 @@ TargetLand = Callable[[], tuple[Any, tuple[int, ...]] | None]
 _STALE = re.compile(
     f"({GRID_ATTRIBUTES}|geospatial_(lat|lon|bounds)|CDI_grid_).*|actual_(range|min|max)"
     "|least_significant_digit|_Unsigned|_ChunkSizes|number_of_grid_in_reference|regridded_with"
+    "|GRIB_(gridType|gridDefinitionDescription|numberOfPoints|N[xy]?|pl|[ij](Scans|Direction|Points).*"
+    "|.*(InDegrees|InMetres))"
 )
 
 

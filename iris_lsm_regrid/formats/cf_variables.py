@@ -76,6 +76,12 @@ def parts_of_grids(variables: Variables) -> set[Any]:
     return {*referred_to(variables, "bounds"), *meshes, *referred_to(meshes, *keys), *tables}
 
 
+def data_variables(variables: Variables) -> list[Any]:
+    """Give the names of the variables that are not a coordinate of, or part of, another."""
+    parts = referred_to(variables, *_REFERENCES) | parts_of_grids(variables)
+    return [name for name, each in variables.items() if name not in parts and each.dims != (name,)]
+
+
 def is_netcdf(path: str | os.PathLike[str]) -> bool:
     """Tell NetCDF, classic or HDF5, by its first bytes."""
     with open(path, "rb") as stream:

@@ -1,4 +1,4 @@
-"""Load users' files through Iris, with what it leaves out, and with our errors."""
+"""Load users' files: GRIB through ecCodes, and the rest through Iris with what it leaves out."""
 
 import glob
 import os
@@ -7,61 +7,114 @@ from pathlib import Path
 from typing import NamedTuple
 
 import iris
+import netCDF4
 import numpy as np
 from iris.cube import Cube, CubeList
+from iris.exceptions import IgnoreCubeException
+from iris.fileformats.netcdf import load_cubes
 
 from ..support.arrays import digest
 from ..support.cache import MEMORY
-from ..support.errors import FileError
+from ..support.errors import FileError, LeftOut, first_line
 from .cf_completion import complete
 from .cf_positions import pairs_among
-from .cf_variables import Variables, is_netcdf, variables_of_file
-from .grib_keys import add_grib_keys
+from .cf_variables import Variables, data_variables, is_netcdf, variables_of_file
+from .grib.records import is_grib
+from .pp import cannot_unpack, is_pp, usable_fields
 
 
 class Loaded(NamedTuple):
-    """The cubes of some files, and the variables of those that are NetCDF."""
+    """The cubes of some files, the variables of those that are NetCDF, and what did not load."""
 
     cubes: CubeList
     variables: Variables
+    left_out: LeftOut
 
 
-def load(paths: Sequence[str | os.PathLike[str]]) -> Loaded:
+def read_files(paths: Sequence[str | os.PathLike[str]]) -> Loaded:
     """Load local files, taking each path as it is: never as a pattern or a URL."""
     for path in paths:
         if not Path(path).is_file():
             raise FileError(f"There is no file {os.fspath(path)!r}. Check the path.")
-    resolved = [str(Path(path).resolve()) for path in paths]
+    names = ", ".join(repr(os.fspath(path)) for path in paths)
+    resolved = list(dict.fromkeys(str(Path(path).resolve()) for path in paths))
+    gribs = [path for path in resolved if not is_netcdf(path) and is_grib(path)]
+    others = [path for path in resolved if path not in gribs]
+    loaded = Loaded(CubeList(), {}, LeftOut())
+    if gribs:
+        from .grib.reading import read_grib  # Most programs never need its imports.
+
+        loaded.cubes.extend(read_grib(gribs, loaded.left_out))
     try:
-        described = {path: variables_of_file(path) for path in resolved if is_netcdf(path)}
-        pairs = {path: pairs_among(variables) for path, variables in described.items()}
-
-        def finish(cube: Cube, message: object, path: str) -> None:
-            add_grib_keys(cube, message)
-            variables = described.get(path, {})
-            if cube.var_name in variables:
-                complete(cube, variables[cube.var_name], variables, pairs[path])
-
-        cubes = iris.load([glob.escape(path) for path in resolved], callback=finish)
+        if others:
+            _add_from_iris(others, loaded)
+    except FileError:
+        raise
     except Exception as error:  # Each of Iris's loaders fails in ways of its own.
-        names = ", ".join(repr(os.fspath(path)) for path in paths)
-        reason = str(error).strip().split("\n")[0][:200]
         raise FileError(
-            f"Iris cannot load {names} ({reason}). Give a whole NetCDF, PP or GRIB file."
+            f"Iris cannot load {names} ({first_line(error)}). Give a whole NetCDF, PP or GRIB file."
         ) from error
-    _share_systems(cubes)
-    return Loaded(
-        cubes, {name: each for group in described.values() for name, each in group.items()}
-    )
+    if loaded.left_out and not loaded.cubes:
+        raise FileError(f"No field of {names} can be used. {loaded.left_out}")
+    return loaded
 
 
 def load_unchanging(path: str | os.PathLike[str]) -> CubeList:
     """Load a mask or an orography, once while its file stays the same. Do not alter the cubes."""
     if not Path(path).is_file():
-        return load([path]).cubes
+        return read_files([path]).cubes
     status = os.stat(path)
     key = digest("file", os.path.realpath(path), status.st_ino, status.st_size, status.st_ctime_ns)
-    return MEMORY.get(key, lambda: load([path]).cubes)
+    return MEMORY.get(key, lambda: read_files([path]).cubes)
+
+
+def _add_from_iris(paths: list[str], loaded: Loaded) -> None:
+    described = {path: variables_of_file(path) for path in paths if is_netcdf(path)}
+    pairs = {path: pairs_among(variables) for path, variables in described.items()}
+    seen = set()
+
+    def finish(cube: Cube, field: object, path: str) -> None:
+        if reason := cannot_unpack(field):
+            loaded.left_out.add(cube.name(), reason)
+            raise IgnoreCubeException
+        variables = described.get(path, {})
+        if cube.var_name in variables:
+            complete(cube, variables[cube.var_name], variables, pairs[path])
+            seen.add((path, cube.var_name))
+
+    def through_iris(paths: list[str]) -> CubeList:
+        return iris.load([glob.escape(path) for path in paths], callback=finish)
+
+    def alone(path: str, name: str) -> list[Cube]:
+        """Load one variable, with the file's other fields hidden from Iris."""
+        with netCDF4.Dataset(path) as dataset:
+            for other in set(data_variables(described[path])) - {name}:
+                del dataset.variables[other]
+            cubes = load_cubes([dataset], lambda cube, field, _: finish(cube, field, path))
+            return [cube for cube in cubes if cube.var_name == name]
+
+    def one_at_a_time(path: str) -> list[Cube]:
+        if path not in described:
+            return usable_fields(path, loaded.left_out) if is_pp(path) else through_iris([path])
+        cubes = []
+        for name in data_variables(described[path]):
+            try:
+                cubes += alone(path, name)
+            except Exception as error:
+                loaded.left_out.add(name, f"Iris cannot load it ({first_line(error)})")
+        return cubes
+
+    try:
+        cubes = through_iris(paths)
+    except Exception:  # One variable or field may be at fault, and must not stop the rest.
+        cubes = CubeList(cube for path in paths for cube in one_at_a_time(path)).merge(unique=False)
+    for path, variables in described.items():
+        loaded.variables.update(variables)
+        for name in data_variables(variables):
+            if (path, name) not in seen and len(variables[name].dims) > 1:
+                loaded.left_out.add(name, "Iris cannot load it")
+    _share_systems(cubes)
+    loaded.cubes.extend(cubes)
 
 
 def _share_systems(cubes: list[Cube]) -> None:

@@ -19,7 +19,7 @@ from scipy.spatial import KDTree
 from iris_lsm_regrid import LSMBilinear, RegridError
 from iris_lsm_regrid.cubes.coords import role_of
 from iris_lsm_regrid.cubes.grids import read_grid
-from iris_lsm_regrid.formats.loading import load
+from iris_lsm_regrid.formats.loading import read_files
 from iris_lsm_regrid.geometry.sphere import unit_vectors
 from tests import builders as make
 
@@ -151,7 +151,9 @@ def verdict(path):
     warnings.simplefilter("ignore")
     name, seen, refusals = "", set(), []
     try:
-        fields = [cube for cube in load([path]).cubes if cube.dtype.kind in "biuf" and cube.ndim]
+        fields = [
+            cube for cube in read_files([path]).cubes if cube.dtype.kind in "biuf" and cube.ndim
+        ]
         for cube in fields:
             name = cube.name()
             try:

@@ -1,5 +1,6 @@
 """A whole model file: each field gets the scheme that suits it, by every front."""
 
+import eccodes
 import iris
 import numpy as np
 import pytest
@@ -191,7 +192,7 @@ def test_the_fronts_agree(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("flag", [0, 1])
 def test_the_command_line_reads_gribs_flag(flag, tmp_path, monkeypatch):
-    eccodes, _ = pytest.importorskip("eccodes"), pytest.importorskip("iris_grib")
+
     monkeypatch.chdir(tmp_path)
     with open("in.grib2", "wb") as file:
         for number, speed in ((2, 10.0), (3, 0.0)):

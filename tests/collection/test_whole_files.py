@@ -18,9 +18,8 @@ from hypothesis import strategies as st
 from iris.coords import AncillaryVariable
 from numpy.testing import assert_allclose, assert_array_equal
 
-from iris_lsm_regrid import LSMBilinear, RegridWarning
+from iris_lsm_regrid import LSMBilinear, RegridWarning, load
 from iris_lsm_regrid.cli import main
-from iris_lsm_regrid.formats.loading import load
 from iris_lsm_regrid.xarray import regrid
 from tests import builders as make
 
@@ -178,7 +177,7 @@ def test_three_fronts_give_one_answer(kind, storage, extras, opening, time_last)
             for extra in extras:
                 EXTRAS[extra](file, dims, lat.shape)
 
-        cube = load([path]).cubes.extract_cube(iris.NameConstraint(var_name="tas"))
+        cube = load(path).extract_cube(iris.NameConstraint(var_name="tas"))
         expected = make.filled(cube.regrid(TARGET, PLAIN))
         said = command(f"regrid {path} {FLAGS} -o {output}")
         with (

@@ -1,5 +1,6 @@
 """Bilinear between the rows of a reduced grid."""
 
+import mir
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -135,7 +136,6 @@ def test_a_band_of_rows_has_an_outside_and_other_grids_are_refused():
 
 
 def test_it_is_mirs_structured_bilinear():
-    mir = pytest.importorskip("mir")
     cube = make.with_field(octahedral(16))
     output = mir.ArrayOutput()
     mir.Job(grid=[5, 5], interpolation="structured-bilinear", caching=False).execute(

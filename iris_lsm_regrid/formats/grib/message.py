@@ -1,0 +1,149 @@
+"""One GRIB message, as ecCodes holds it. No other file calls ecCodes."""
+
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ...support.arrays import Array
+from ...support.errors import FileError
+
+_MISSING_INTEGER, _MISSING_FLOAT = 2**31 - 1, -1e100
+
+
+class Unusable(FileError):
+    """A message that is whole, but that cannot be read or written. Its text is the reason."""
+
+
+@cache
+def library() -> Any:
+    """Import ecCodes, or say how to install it."""
+    try:
+        import eccodes
+    except (ImportError, RuntimeError) as error:
+        raise FileError(
+            f"GRIB needs the package eccodes ({error}). Install this package's extra 'grib'."
+        ) from error
+    return eccodes
+
+
+@cache
+def _turn() -> AbstractContextManager[Any]:
+    """Give a lock, unless this build of ecCodes says that it is safe under threads."""
+    codes = library()
+    has_features = hasattr(codes, "codes_get_features")
+    if has_features and "THREADS" in codes.codes_get_features(codes.CODES_FEATURES_ENABLED):
+        return nullcontext()
+    return threading.RLock()
+
+
+@contextmanager
+def opened(source: bytes | str) -> Iterator["Message"]:
+    """Open a message from its bytes, or from the name of one of ecCodes' samples."""
+    codes, handle = library(), None
+    with _turn():
+        try:
+            is_sample = isinstance(source, str)
+            make = codes.codes_grib_new_from_samples if is_sample else codes.codes_new_from_message
+            handle = make(source)
+            yield Message(handle)
+        except codes.CodesInternalError as error:
+            raise Unusable(f"ecCodes reports: {error}") from error
+        finally:
+            if handle is not None:
+                codes.codes_release(handle)
+
+
+class Message:
+    """Reads and sets keys. A key that is absent, or set to missing, reads as None."""
+
+    def __init__(self, handle: Any) -> None:
+        self._handle, self._codes = handle, library()
+
+    def has(self, key: str) -> bool:
+        """Say whether the message's templates have a key, even if its value is missing."""
+        return bool(self._codes.codes_is_defined(self._handle, key))
+
+    def integer(self, key: str) -> Any:
+        """Give a key's number, and the first if it has several."""
+        if not self.has(key):
+            return None
+        try:
+            value = self._codes.codes_get_long(self._handle, key)
+        except self._codes.ArrayTooSmallError:
+            value = int(self._codes.codes_get_long_array(self._handle, key)[0])
+        return None if value == _MISSING_INTEGER else value
+
+    def real(self, key: str) -> Any:
+        """Give a key as a float."""
+        value = self._codes.codes_get_double(self._handle, key) if self.has(key) else None
+        return None if value in (_MISSING_FLOAT, _MISSING_INTEGER) else value
+
+    def text(self, key: str) -> Any:
+        """Give a key as text."""
+        return self._codes.codes_get_string(self._handle, key) if self.has(key) else None
+
+    def array(self, key: str) -> Array:
+        """Give a key's values as floats."""
+        return self._codes.codes_get_double_array(self._handle, key)
+
+    def size(self, key: str) -> int:
+        """Give the number of a key's values, without decoding them."""
+        return self._codes.codes_get_size(self._handle, key)
+
+    def scaled(self, name: str) -> float | None:
+        """Give a value that GRIB 2 stores as an integer and a power of ten."""
+        value, factor = (self.integer(f"{part}Of{name}") for part in ("scaledValue", "scaleFactor"))
+        return None if value is None else value / 10.0 ** (factor or 0)
+
+    def values(self) -> Array:
+        """Decode the field, in the file's order, with NaN where it is missing."""
+        self._codes.codes_set_double(self._handle, "missingValue", np.nan)
+        return self.array("values")
+
+    def gaussian_latitudes(self) -> Array:
+        """Give every latitude of the message's Gaussian grid, from north to south."""
+        return np.array(list(self._codes.codes_get_gaussian_latitudes(self.integer("N"))))
+
+    def coded_keys(self, before: int) -> dict[str, Any]:
+        """Give every single value that is stored in the first ``before`` bytes."""
+        codes, found = self._codes, {}
+        walker = codes.codes_keys_iterator_new(self._handle)
+        codes.codes_skip_computed(walker)
+        try:
+            while codes.codes_keys_iterator_next(walker):
+                key = codes.codes_keys_iterator_get_name(walker)
+                is_number_or_text = codes.codes_get_native_type(self._handle, key) in (int, str)
+                if (
+                    is_number_or_text
+                    and codes.codes_get_offset(self._handle, key) < before
+                    and codes.codes_get_size(self._handle, key) == 1
+                ):
+                    found[key] = codes.codes_get(self._handle, key)
+        finally:
+            codes.codes_keys_iterator_delete(walker)
+        return found
+
+    def update(self, keys: Mapping[str, Any]) -> None:
+        """Set keys in order. None sets a key to missing."""
+        for key, value in keys.items():
+            try:
+                self._set(key, value)
+            except self._codes.CodesInternalError as error:
+                raise Unusable(f"ecCodes cannot set its key {key!r} ({error})") from error
+
+    def _set(self, key: str, value: Any) -> None:
+        if value is None:
+            self._codes.codes_set_missing(self._handle, key)
+        elif isinstance(value, np.ndarray):
+            self._codes.codes_set_array(self._handle, key, value)
+        else:
+            plain = value.item() if isinstance(value, np.generic) else value
+            self._codes.codes_set(self._handle, key, plain)
+
+    def encoded(self) -> bytes:
+        """Give the message's bytes."""
+        return self._codes.codes_get_message(self._handle)

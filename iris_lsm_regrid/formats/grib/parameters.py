@@ -1,0 +1,155 @@
+"""The name and units of a GRIB parameter, and the parameter that goes with a name."""
+
+import re
+import tomllib
+from functools import cache
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+from cf_units import Unit, suppress_errors
+from iris.std_names import STD_NAMES
+
+from .message import Message
+
+_SPELLINGS = {
+    "1": r"\(0 ?- ?1\)|0(-|to)1|\(-1 to 1\)|dimensionless|numeric|proportion|fraction|index",
+    "m": r"gpm|m|m of water( equivalent)?",
+    "m s-1": r"m of water( equivalent)? s-1|m/s",
+    "degrees": r"deg(ree)?s?\.?( (true|coming from|n|e))?",
+    "degC": r"(deg(ree)?s? )?c",
+    "hPa": r"mb",
+    "knot": r"kt",
+    "unknown": r"~|-|\?*|unknown|missing|reserved|various",
+}
+_NO_NAME = re.compile(r"unknown|missing|reserved.*|~|\d*|(experimental|local).*", re.IGNORECASE)
+
+
+class Parameter(NamedTuple):
+    """What a field is called, and what its values are in.
+
+    Attributes
+    ----------
+    units
+        As UDUNITS spells them, or else as ecCodes does.
+    var_name
+        ecCodes' short name. It is None for a name that is known by its code, as the output
+        variable then takes that name.
+    keys
+        ecCodes' own keys for the parameter, by name.
+    """
+
+    standard_name: str | None
+    long_name: str | None
+    var_name: str | None
+    units: str
+    keys: tuple[tuple[str, Any], ...]
+
+    @property
+    def name(self) -> str:
+        """The standard name, or else the long name."""
+        return str(self.standard_name or self.long_name)
+
+
+@cache
+def _table() -> dict[str, dict[str, list[Any]]]:
+    return tomllib.loads(files(__package__).joinpath("names.toml").read_text("utf-8"))
+
+
+def code_of(message: Message) -> str:
+    """Give a parameter's code, spelt as Iris's attribute ``GRIB_PARAM`` is."""
+    if message.integer("edition") == 1:
+        keys = ("table2Version", "centre", "indicatorOfParameter")
+        return "GRIB1:t{:03d}c{:03d}n{:03d}".format(*(message.integer(key) for key in keys))
+    keys = ("discipline", "parameterCategory", "parameterNumber")
+    return "GRIB2:d{:03d}c{:03d}n{:03d}".format(*(message.integer(key) for key in keys))
+
+
+def numbers_in(code: object) -> list[int]:
+    """Give the edition and the three numbers of a ``GRIB_PARAM``, however it is spelt."""
+    return [int(number) for number in re.findall(r"\d+", str(code))]
+
+
+def parameter_of(message: Message, code: str, level_type: int | None) -> Parameter:
+    """Name a message's parameter. This takes ecCodes milliseconds, so keep the answer."""
+    keys = {key: message.text(key) for key in ("shortName", "name", "units")}
+    keys["paramId"] = message.integer("paramId")
+    short = message.text("cfVarName")
+    if _NO_NAME.fullmatch(keys["name"] or ""):
+        # ecCodes has no parameter of its own for this code, but WMO's table may have a row.
+        keys = {key: message.text(f"parameter{key.title()}") for key in ("name", "units")}
+        short = None
+    if _NO_NAME.fullmatch(keys["name"] or ""):
+        keys = {}
+    units, described = plain_units(keys.get("units") or ""), keys.get("name")
+    own = tuple((key, value) for key, value in keys.items() if value is not None)
+    name, usual, *only_at = _named_by_code(code) or ("", "")
+    if name and only_at in ([], [level_type]) and (units == "unknown" or converts(units, usual)):
+        # The aviation potentials are fractions, although WMO's table gives them in per cent.
+        is_usual = units == "unknown" or Unit(units) == Unit(usual) or name.startswith("WAFC")
+        units = usual if is_usual else units
+        if name in STD_NAMES:
+            return Parameter(name, described, None, units, own)
+        return Parameter(None, name, None, units, own)
+    if described is None:
+        edition, *numbers = numbers_in(code)
+        numbers = numbers[::2] if edition == 1 else numbers
+        described = f"GRIB{edition} parameter {'.'.join(map(str, numbers))}"
+    if _NO_NAME.fullmatch(short or ""):
+        short = described.lower()
+    var_name = re.sub(r"\W+", "_", short, flags=re.ASCII).strip("_")
+    standard_name = _standard_name(keys.get("shortName"), message.text("cfName"), units)
+    return Parameter(standard_name, described, var_name, units, own)
+
+
+def _named_by_code(code: str) -> list[Any] | None:
+    edition, first, second, third = numbers_in(code)
+    if edition == 2:
+        return _table()["by_code"].get(f"{first}.{second}.{third}")
+    if first < 128:
+        return _table()["by_code"].get(f"wmo.{third}")
+    return _table()["by_code"].get(f"{first}.{third}") if second == 98 else None
+
+
+def _standard_name(short_name: str | None, suggested: str | None, units: str) -> str | None:
+    ours = [name for name, row in _table()["by_short_name"].items() if short_name in row[0].split()]
+    for name in (*ours, suggested or ""):
+        if name in STD_NAMES and converts(units, STD_NAMES[name]["canonical_units"]):
+            # Only the message's flag can say that a component is eastward.
+            return re.sub("^eastward_wind", "x_wind", re.sub("^northward_wind", "y_wind", name))
+    return None
+
+
+def plain_units(spelt: str) -> str:
+    """Give the spelling that UDUNITS reads, for units as ecCodes spells them."""
+    units = spelt.replace("**", "").strip()
+    for plain, pattern in _SPELLINGS.items():
+        if re.fullmatch(pattern, units, re.IGNORECASE):
+            return plain
+    return units
+
+
+@cache
+def is_unit(units: str) -> bool:
+    """Say whether UDUNITS reads some units rightly. It takes a power of 2/3 for a division."""
+    try:
+        with suppress_errors():
+            Unit(units)
+    except ValueError:
+        return False
+    return not re.search(r"\d/\d", units)
+
+
+def converts(units: str, other: str) -> bool:
+    """Say whether two spellings are units of one quantity."""
+    return is_unit(units) and is_unit(other) and Unit(units).is_convertible(other)
+
+
+def code_for(name: str) -> tuple[list[int], str, int | None] | None:
+    """Give the GRIB 2 code for a name, the units that it is in, and any level that it implies."""
+    row = _table()["by_short_name"].get(name, [])
+    if len(row) > 1:
+        return numbers_in(row[1]), row[2], None
+    for code, (own, units, *only_at) in _table()["by_code"].items():
+        if own == name and code.count(".") == 2:
+            return numbers_in(code), units, next(iter(only_at), None)
+    return None

@@ -1,0 +1,83 @@
+"""The Met Office's PP format, which holds only some grids and knows only some fields."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import iris
+import iris.fileformats
+from iris.cube import Cube, CubeList
+from iris.fileformats import pp
+
+from ..cubes.components import component_of, frame_to_write
+from ..cubes.coords import role_of
+from ..cubes.cube_grid import label_of
+from ..cubes.grids import read_grid
+from ..geometry.frames import runs_east
+from ..geometry.grids import RectilinearGrid
+from ..support.errors import FileError, LeftOut, first_line, warn
+from .netcdf import with_gaps_masked
+
+_WGDOS = 1  # The UM's packing, for which Iris needs another package.
+
+
+def is_pp(path: str) -> bool:
+    """Tell a PP file as Iris does."""
+    with open(path, "rb") as stream:
+        try:
+            return "(PP)" in iris.fileformats.FORMAT_AGENT.get_spec(path, stream).name
+        except (ValueError, EOFError):
+            return False
+
+
+def cannot_unpack(field: Any) -> str | None:
+    """Say why a UM field's values cannot be read here, if they cannot."""
+    if isinstance(field, pp.PPField) and field.lbpack.n1 == _WGDOS and not find_spec("mo_pack"):
+        return "its packing needs the package mo_pack"
+    return None
+
+
+def usable_fields(path: str, left_out: LeftOut) -> CubeList:
+    """Load a file's fields one at a time, so that one that Iris cannot convert stops no other."""
+    usable = []
+    for field in pp.load(path):
+        try:
+            list(pp.load_pairs_from_fields([field]))
+            reason = cannot_unpack(field)
+        except Exception as error:  # Each of Iris's rules fails in a way of its own.
+            reason = f"Iris cannot load it ({first_line(error)})"
+        if reason:
+            left_out.add(str(field.stash), reason)
+        else:
+            usable.append(field)
+    return CubeList(cube for cube, _ in pp.load_pairs_from_fields(usable)).merge(unique=False)
+
+
+def save_pp(cubes: list[Cube], path: Path) -> None:
+    """Write cubes with Iris's saver, and warn of what is lost."""
+    for cube in cubes:
+        found = read_grid(cube)
+        if not (isinstance(found.grid, RectilinearGrid) and found.grid.system.angular):
+            raise FileError(f"A .pp file cannot hold the grid of {label_of(cube)}. Use NetCDF.")
+        if frame_to_write(cube, "PP") == "earth" and not runs_east(found.grid, found.shape):
+            way = "northward" if component_of(cube).axis else "eastward"  # type: ignore[union-attr]
+            raise FileError(
+                f"A .pp file cannot say that {label_of(cube)} is {way}: on a rotated grid, its "
+                "vectors are read as along the grid's axes. Use NetCDF or GRIB."
+            )
+        with_gaps_masked(cube)
+    iris.save(cubes, path, "pp")
+    # Reading the headers back is the one sure way to know what the format could hold.
+    again = list(usable_fields(str(path), LeftOut()))
+    lost = [repr(cube.name()) for cube in cubes if not any(_is_same(cube, each) for each in again)]
+    if lost:
+        warn(
+            f"A .pp file cannot hold the name, units or coordinates of {', '.join(lost)}, so "
+            "they are written without. NetCDF would keep them."
+        )
+
+
+def _is_same(cube: Cube, again: Cube) -> bool:
+    names = {coord.name() for coord in cube.dim_coords if not role_of(coord)}
+    has_units = cube.units == again.units or cube.units.is_convertible(again.units)
+    return cube.name() == again.name() and has_units and names <= {c.name() for c in again.coords()}
