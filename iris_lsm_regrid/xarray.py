@@ -34,6 +34,7 @@ def regrid(
     target_orography: Any = None,
     schemes: Mapping[str, Any] | None = None,
     source_frame: str | None = None,
+    treat: Mapping[str, str] | None = None,
 ) -> Labelled:
     """Regrid a DataArray, or every field of a Dataset.
 
@@ -48,6 +49,8 @@ def regrid(
         ``"auto"`` chooses for each field, and pairs up vectors, as `regrid_cubes` does.
     source_mask, target_mask, source_orography, target_orography, schemes, source_frame : optional
         For ``"auto"``, the options of `regrid_cubes`.
+    treat : dict, optional
+        What fields are, by their names, as for `regrid_cubes`. It holds for any scheme.
 
     Returns
     -------
@@ -69,24 +72,29 @@ def regrid(
     }
     choices = {name: value for name, value in given.items() if value is not None}
     if isinstance(scheme, str) and scheme == "auto":
-        return _automatically(obj, target, onto, choices)
+        return _automatically(obj, target, onto, choices, treat)
     if choices or not hasattr(scheme, "regridder"):
         raise OptionError(
             "Give a scheme, which has its own options, or 'auto' with those of regrid_cubes."
         )
     regrid_fields = partial(Regridders(onto.cube).regrid, scheme=scheme)
     if isinstance(obj, xr.DataArray):
-        return regrid_dataarray(obj, onto, regrid_fields)
+        return regrid_dataarray(obj, onto, regrid_fields, treat)
     return regrid_dataset(
         obj,
         onto,
         regrid_fields,
         with_bounds=isinstance(scheme, Scheme) and scheme._method().conserves,
+        treat=treat,
     )
 
 
 def _automatically(
-    obj: Labelled, target: Any, onto: LabelledTarget, choices: dict[str, Any]
+    obj: Labelled,
+    target: Any,
+    onto: LabelledTarget,
+    choices: dict[str, Any],
+    treat: Mapping[str, str] | None,
 ) -> Labelled:
     others = []
     if isinstance(target, xr.Dataset):
@@ -95,7 +103,7 @@ def _automatically(
         others = [each.cube for each in members if each.cube is not None and field_grid(each.cube)]
     change = Automatic(target=onto.cube, target_cubes=others, **choices)
     return (
-        regrid_dataarray(obj, onto, change)
+        regrid_dataarray(obj, onto, change, treat)
         if isinstance(obj, xr.DataArray)
-        else regrid_dataset(obj, onto, change)
+        else regrid_dataset(obj, onto, change, treat=treat)
     )

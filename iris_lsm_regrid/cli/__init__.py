@@ -14,7 +14,7 @@ import click
 from ..support.errors import RegridError, RegridWarning
 from ..version import __version__
 from .flags import BOUNDS, FILES, SCHEME, SOURCE_GRID, WRITING, flag
-from .messages import explained, fail
+from .messages import explained, fail, in_flags
 
 _MASK_NAMES = ("land_binary_mask", "land_area_fraction", "sea_binary_mask", "sea_area_fraction")
 
@@ -53,7 +53,7 @@ class _Program(click.Group):
                 warnings.simplefilter("always", RegridWarning)
                 status = super().main(args, *more, **{**named, "standalone_mode": False})
             for message in dict.fromkeys(str(warning.message) for warning in caught):
-                click.echo(f"Warning: {message}", err=True)
+                click.echo(f"Warning: {in_flags(message)}", err=True)
         except click.exceptions.NoArgsIsHelpError as error:
             error.show()
             status = 2
@@ -115,7 +115,14 @@ def main() -> None:
 @WRITING
 @SOURCE_GRID
 @flag("--weights", str, "Use a saved weights file, instead of a target and scheme.")
-@flag("--dry-run", bool, "Print what would be done to each field, and write nothing.")
+@flag("--dry-run", bool, "Print what each field is taken to be, and why. Write nothing.")
+@flag(
+    "--treat",
+    str,
+    "State what a field is, such as IVGTYP=categorical or runoff=land,flux. May repeat.",
+    multiple=True,
+    metavar="NAME=WORDS",
+)
 @SCHEME
 @flag(
     "--source-frame", click.Choice(["earth", "grid"]), "[auto] For vectors whose frame is in doubt."

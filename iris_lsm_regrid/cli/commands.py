@@ -16,11 +16,11 @@ from ..collection.automatic import Automatic
 from ..collection.driver import Change, each_field
 from ..collection.files import format_of
 from ..collection.regridding import Regridders, stripped
-from ..collection.sorting import Sorted, field_grid, members_of, sort_out
+from ..collection.sorting import Sorted, members_of, sort_out
 from ..cubes.target import GRID_ATTRIBUTES
 from ..engine.regridder import load_regridder
+from ..fields.stating import with_statement
 from ..formats.atomic import atomic, check_free
-from ..formats.cf_variables import referred_to
 from ..formats.loading import Loaded
 from ..formats.sites import is_site_list
 from ..gapfill import fill_cube
@@ -28,6 +28,7 @@ from ..gapfill.grids import Plane
 from ..support.errors import FileError, GridError, OptionError, RegridError
 from ..surfaces.finding import mask_cube
 from ..surfaces.makers import land_fraction, land_mask, land_mask_from_coastline
+from .dry_run import table_of
 from .inputs import (
     automatic_of,
     collection_of,
@@ -37,6 +38,7 @@ from .inputs import (
     selection,
     spacing_in,
     stated_for,
+    statements,
 )
 from .messages import explained, fail
 from .saving import Writing, save, stamped
@@ -70,6 +72,7 @@ def run(name: str, given: Given, arguments: list[str]) -> int:
             given.pop("variable", ()),
             stated_for("source", given),
         )
+        treat = statements(given.pop("treat", ()))
         change, treatment = (
             _regridding(given, writing) if name == "regrid" else (_filling(given), "")
         )
@@ -77,18 +80,20 @@ def run(name: str, given: Given, arguments: list[str]) -> int:
             change = replace(
                 change,
                 source_cubes=[
-                    each for each in collection_of(inputs, (), stated).cubes if field_grid(each)
+                    with_statement(each.cube, treat)
+                    for each in _sorted(collection_of(inputs, (), stated)).fields
                 ],
             )
         if is_dry:
             for paths in [inputs] if folder is None else [[path] for path in inputs]:
-                _describe(collection_of(paths, names, stated), change, treatment)
+                found = _sorted(collection_of(paths, names, stated))
+                click.echo("\n".join(table_of(found, change, treatment, treat)))
             return 0
 
         def convert(paths: Sequence[str], path: Path) -> None:
             with atomic(path, overwrite) as partial:
                 loaded = collection_of(paths, names, stated)
-                cubes = _changed(loaded, change, keeps_grid=name == "fill")
+                cubes = _changed(loaded, change, treat, keeps_grid=name == "fill")
                 save(cubes, partial, writing, loaded.variables)
 
         if folder is None:
@@ -126,7 +131,7 @@ def _each_into(
     return status
 
 
-def _changed(loaded: Loaded, change: Change, keeps_grid: bool) -> list[Cube]:
+def _changed(loaded: Loaded, change: Change, treat: dict[str, str], keeps_grid: bool) -> list[Cube]:
     """Change the fields, and keep the rest unless they belong to a grid that has gone."""
     if keeps_grid:
         fields = [cube for cube in loaded.cubes if _is_fillable(cube)] or list(loaded.cubes)
@@ -134,49 +139,12 @@ def _changed(loaded: Loaded, change: Change, keeps_grid: bool) -> list[Cube]:
         found = Sorted(members_of(fields, {}), members_of(kept, {}), [], set(), loaded.left_out)
     else:
         found = _sorted(loaded)
-    outcome = driver.run(found, change)
+    outcome = driver.run(found, change, treat)
     return [result for _, result in outcome.results] + [each.cube for each in outcome.kept]
 
 
 def _sorted(loaded: Loaded) -> Sorted:
-    members = members_of(loaded.cubes, loaded.variables)
-    found = sort_out(members, loaded.variables, loaded.left_out)
-    # Iris gives a formula's surface as a cube too, and writes it again with its field.
-    terms = {
-        coord.var_name
-        for cube in loaded.cubes
-        for factory in cube.aux_factories
-        for coord in filter(None, factory.dependencies.values())
-    } & referred_to(loaded.variables, "formula_terms")
-    return found._replace(
-        fields=[each for each in found.fields if each.name not in terms],
-        carried=terms,
-    )
-
-
-def _describe(loaded: Loaded, change: Change, treatment: str) -> None:
-    """Print a line for each variable: what would be done to it, and why."""
-    found = sort_out(members_of(loaded.cubes, loaded.variables), loaded.variables, loaded.left_out)
-    found.left_out.warn()
-    fields = [each.cube for each in found.fields if each.cube is not None]
-    lines = [(_title(cube), treatment) for cube in fields]
-    if isinstance(change, Automatic):
-        lines = [
-            (
-                " and ".join(_title(fields[place]) for place in step.places),
-                f"{step.treatment}: {step.reason}",
-            )
-            for step in change.plan(fields)
-        ]
-    lines += [(each.name, "copied: it is not on the grid") for each in found.kept]
-    lines += [(name, "dropped: it belongs to the old grid") for name in found.dropped]
-    for title, text in lines:
-        click.echo(f"{title}\n    {text}")
-
-
-def _title(cube: Cube) -> str:
-    other = cube.var_name or cube.attributes.get("STASH") or cube.attributes.get("GRIB_PARAM")
-    return cube.name() if str(other) in ("None", cube.name()) else f"{cube.name()} ({other})"
+    return sort_out(members_of(loaded.cubes, loaded.variables), loaded.variables, loaded.left_out)
 
 
 def _target(given: Given, writing: Writing | None = None) -> Cube:

@@ -14,12 +14,13 @@ from iris.coords import DimCoord
 from iris.cube import Cube, CubeList
 
 from .. import geojson, schemes
-from ..collection.automatic import Automatic, names_of
+from ..collection.automatic import Automatic
 from ..collection.driver import ancillary_fields
 from ..collection.sorting import members_of
 from ..collection.targets import target_among
 from ..cubes.grids import read_grid
 from ..cubes.stating import Stated
+from ..fields.stating import aliases_of, check_treat
 from ..formats.grib.origins import writing_order
 from ..formats.loading import Loaded, load_unchanging, read_files
 from ..formats.sites import is_geojson_file, is_site_list, sites_of
@@ -56,10 +57,10 @@ def collection_of(
         cubes += [sites_for_command(path, data=name) for name in names]
 
     for name in names:
-        if not any(name in names_of(cube) for cube in cubes):
+        if not any(name in aliases_of(cube) for cube in cubes):
             found = ", ".join(sorted({repr(cube.name()) for cube in cubes}))
             raise OptionError(f"There is no field {name!r}. There are: {found}. {loaded.left_out}")
-    chosen = [cube for cube in cubes if not names or names_of(cube) & set(names)]
+    chosen = [cube for cube in cubes if not names or aliases_of(cube) & set(names)]
     chosen.sort(key=writing_order)
     return Loaded(CubeList(chosen), loaded.variables, LeftOut() if names else loaded.left_out)
 
@@ -162,6 +163,18 @@ def _limits(text: str) -> Any:
         return tuple(map(float, text.split(",")))
     except ValueError:
         return None if text == "none" else text
+
+
+def statements(pairs: tuple[str, ...]) -> dict[str, str]:
+    """Read --treat's NAME=WORDS pairs. Words for one name add up."""
+    treat: dict[str, str] = {}
+    for pair in pairs:
+        name, equals, words = pair.rpartition("=")
+        if not (equals and name):
+            raise OptionError(f"--treat takes NAME=WORDS, such as runoff=land,flux, not {pair!r}.")
+        treat[name] = f"{treat[name]},{words}" if name in treat else words
+    check_treat(treat)
+    return treat
 
 
 def selection(pairs: tuple[str, ...]) -> dict[str, list[Any]] | None:

@@ -6,16 +6,23 @@ import click
 
 _IN_FLAGS = {
     r"\b(source|target)_(mask|orography|frame)\b": r"--\1-\2",
+    r"treat=\{NAME: (\w+)\}": r"--treat NAME=\1",
+    r"treat names": "--treat names",
     r"\bset use_masks=False": "pass --no-masks",
     r"\bas a cube, a file path": "as a file",
 }
 
 
+def in_flags(message: str) -> str:
+    """Give a message with the command line's flags in place of Python's arguments."""
+    for pattern, spelt in _IN_FLAGS.items():
+        message = re.sub(rf"(?<![-/'\w]){pattern}(?![.']\w)", spelt, message)
+    return message
+
+
 def explained(error: Exception) -> str:
     """Give an error's message, with flags for arguments, and any remedy that is flags."""
-    message = str(error) or "There is not enough memory."
-    for pattern, spelt in _IN_FLAGS.items():
-        message = re.sub(rf"(?<![/'\w]){pattern}(?![.']\w)", spelt, message)
+    message = in_flags(str(error)) or "There is not enough memory."
     remedy = getattr(error, "_flags", "")
     return f"{message} On the command line: {remedy}." if remedy else message
 

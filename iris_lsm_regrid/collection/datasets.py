@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from iris.coords import AncillaryVariable, CellMeasure
 
+from ..fields.masks import mask_name
 from ..formats.cf_positions import pairs_among
 from ..formats.cf_variables import Variables, parts_of_grids, referred_to
 from ..formats.dataarrays import cube_of
-from ..surfaces.conventions import mask_name
 from .sorting import Member
 
 

@@ -1,15 +1,16 @@
 """The one way through a whole file, a cube list or a Dataset, so that all three agree."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
 from iris.coords import AncillaryVariable
 from iris.cube import Cube
 
-from ..cubes.coords import is_series
+from ..cubes.coords import is_series, reference_surfaces
+from ..fields.masks import mask_name
+from ..fields.stating import STATED, check_names, check_treat, with_statement
 from ..support.errors import GridError, LeftOut, warn
-from ..surfaces.conventions import mask_name
 from .sorting import Member, Sorted, field_grid
 
 
@@ -40,14 +41,29 @@ class Outcome(NamedTuple):
     kept: list[Member]
 
 
-def run(found: Sorted, change: Change, names_dropped: bool = True) -> Outcome:
+def stated_fields(found: Sorted, treat: Mapping[str, str] | None) -> list[Cube]:
+    """Give a collection's fields, each carrying what ``treat`` states of it."""
+    cubes: list[Any] = [each.cube for each in found.fields]
+    if treat is None:
+        return cubes
+    check_treat(treat)
+    check_names("treat", treat, cubes)
+    return [with_statement(cube, treat) for cube in cubes]
+
+
+def run(
+    found: Sorted,
+    change: Change,
+    treat: Mapping[str, str] | None = None,
+    names_dropped: bool = True,
+) -> Outcome:
     """Change a collection's fields, and warn once of each kind of loss.
 
     It is an error only if no field can be used, and then the error is that of the first.
     """
     losses = Losses(list(found.dropped), found.left_out)
     faults = len(losses.left_out.errors)
-    made = change([each.cube for each in found.fields], losses)
+    made = change(stated_fields(found, treat), losses)
     results = [
         (each, result)
         for each, result in zip(found.fields, made, strict=True)
@@ -55,13 +71,26 @@ def run(found: Sorted, change: Change, names_dropped: bool = True) -> Outcome:
     ]
     if found.fields and not results:
         raise losses.left_out.errors[faults]
-    arrived = {each.name for each in found.fields} | found.carried
+    for _, result in results:
+        result.attributes.pop(STATED, None)
+    _share_reference_surfaces([result for _, result in results])
+    arrived = {each.name for each in found.fields}
     arrived |= {each.var_name for _, result in results for each in result.cell_measures()}
     losses.left_out.warn()
     if names_dropped and (dropped := [name for name in losses.dropped if name not in arrived]):
         names = ", ".join(map(repr, dict.fromkeys(dropped)))
         warn(f"Dropped {names}: they belong to the old grid, and are not fields on it.")
     return Outcome(results, found.kept)
+
+
+def _share_reference_surfaces(results: list[Cube]) -> None:
+    """Give hybrid levels the very surface that is among the results, so that a file has one."""
+    named = {cube.var_name: cube for cube in results if cube.var_name}
+    for cube in results:
+        for coord in reference_surfaces(cube):
+            own = named.get(coord.var_name)
+            if own is not None and own.shape == coord.shape and own.units == coord.units:
+                coord.points = own.core_data()
 
 
 def each_field(

@@ -7,6 +7,7 @@ from pathlib import Path
 import iris
 from iris.cube import Cube, CubeList
 
+from ..cubes.coords import role_of
 from ..cubes.grids import has_grid
 from ..formats.atomic import atomic, check_free
 from ..formats.cf_variables import Variables
@@ -60,7 +61,11 @@ def load(paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]) -> Cu
         raise OptionError(f"paths must be a file's path, or a list of them, not {paths!r:.60}.")
     loaded = read_files(listed)  # type: ignore[arg-type]
     loaded.left_out.warn()
-    return CubeList(sorted(loaded.cubes, key=writing_order))
+    # Positions and grid mappings that were plain variables are now part of the fields.
+    parts = {coord.var_name for cube in loaded.cubes for coord in cube.coords() if role_of(coord)}
+    parts |= {name for name, each in loaded.variables.items() if each.is_mapping}
+    cubes = [cube for cube in loaded.cubes if not cube.var_name or cube.var_name not in parts]
+    return CubeList(sorted(cubes, key=writing_order))
 
 
 def save(

@@ -9,10 +9,10 @@ from iris.mesh import MeshXY
 
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.grids import read_grid
+from ..fields.masks import mask_name
 from ..formats.geojson_writing import write_cubes, write_land, write_mesh
 from ..support.arrays import Array, with_nan
 from ..support.errors import DataError
-from ..surfaces.conventions import mask_name
 from ..surfaces.makers import land_mask
 
 

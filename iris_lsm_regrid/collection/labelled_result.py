@@ -1,6 +1,6 @@
 """Regrid a Dataset's fields as cubes, and put a Dataset back."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import dask.array as da
@@ -9,16 +9,16 @@ import xarray as xr
 from iris.coords import Coord
 from iris.cube import Cube
 
-from ..cubes.components import FRAME, GRIB_FLAG
 from ..cubes.coords import role_of
 from ..cubes.grids import read_grid
 from ..cubes.layout import Layout
 from ..engine.result import is_stale
+from ..fields.frames import FRAME, GRIB_FLAG
+from ..fields.masks import mask_name
 from ..formats.cf_variables import Variables, parts_of_grids, referred_to, variables_of_dataset
 from ..formats.dataarrays import as_cube, decoded_dataset
 from ..support.arrays import is_lazy
 from ..support.errors import LeftOut
-from ..surfaces.conventions import mask_name
 from ..surfaces.finding import values_of_variable
 from .datasets import members_of_dataset
 from .driver import Change, run
@@ -27,7 +27,7 @@ from .sorting import Member, Sorted, field_grid, sort_out
 
 _REFERENCES = ("grid_mapping", "coordinates", "cell_measures", "bounds")
 _LAND = "land_binary_mask"
-_REMADE = ("regridded_with", FRAME, GRIB_FLAG)
+_REMADE = ("regridded_with", "description", FRAME, GRIB_FLAG)
 
 
 def regrid_dataset(
@@ -36,12 +36,13 @@ def regrid_dataset(
     regrid: Change,
     only: Hashable | None = None,
     with_bounds: bool = False,
+    treat: Mapping[str, str] | None = None,
 ) -> xr.Dataset:
     """Regrid the fields with ``regrid``. With ``only``, that is the one data variable."""
     dataset = decoded_dataset(dataset)
     variables = variables_of_dataset(dataset)
     found = _sort_out(dataset, variables, only)
-    outcome = run(found, regrid, names_dropped=only is None)
+    outcome = run(found, regrid, treat, names_dropped=only is None)
     results = {member.name: result for member, result in outcome.results}
     if only is not None and only not in results:
         raise found.left_out.errors[0]
@@ -79,12 +80,17 @@ def regrid_dataset(
     return regridded
 
 
-def regrid_dataarray(array: xr.DataArray, onto: LabelledTarget, regrid: Change) -> xr.DataArray:
+def regrid_dataarray(
+    array: xr.DataArray,
+    onto: LabelledTarget,
+    regrid: Change,
+    treat: Mapping[str, str] | None = None,
+) -> xr.DataArray:
     """Do as `regrid_dataset`. The array is the first field that ``regrid`` is given."""
     name = array.name if array.name is not None and array.name not in array.coords else "unnamed"
-    return regrid_dataset(array.to_dataset(name=name), onto, regrid, only=name)[name].rename(
-        array.name
-    )
+    return regrid_dataset(array.to_dataset(name=name), onto, regrid, only=name, treat=treat)[
+        name
+    ].rename(array.name)
 
 
 def _sort_out(dataset: xr.Dataset, variables: Variables, only: Hashable | None) -> Sorted:
@@ -129,6 +135,8 @@ def _variable(
         if getattr(result, name) != getattr(cube, name):
             attrs.pop(name, None)
             attrs |= {name: getattr(result, name)} if getattr(result, name) else {}
+    if result.cell_methods != cube.cell_methods:
+        attrs["cell_methods"] = " ".join(map(str, result.cell_methods))
     if result.units != cube.units:
         attrs["units"] = str(result.units)
     for name in cube.attributes.keys() - result.attributes.keys():

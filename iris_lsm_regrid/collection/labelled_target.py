@@ -18,12 +18,12 @@ from ..cubes.cube_grid import CubeGrid
 from ..cubes.grids import read_grid
 from ..cubes.systems import cf_mapping_of
 from ..cubes.target import GRID_ATTRIBUTES, Target
-from ..formats.cf_completion import mapping_of
+from ..fields.masks import mask_name
+from ..formats.cf_completion import mapping_of, with_cf_names
 from ..formats.cf_positions import pairs_among
 from ..formats.cf_variables import variables_of_dataset
 from ..formats.dataarrays import as_cube, cube_of, decoded, decoded_dataset
 from ..support.errors import GridError, MaskError
-from ..surfaces.conventions import mask_name
 from .datasets import members_of_dataset
 from .targets import grid_dims_among, target_among
 
@@ -85,7 +85,7 @@ class LabelledTarget:
                     coords[key] = _without_bounds(each)
         mapping = mapping_of(variable, variables)
         # Only its attributes count. As text it would be saved with a dimension, as a label.
-        described = dict(mapping.attrs) if mapping else cf_mapping_of(cube)
+        described = with_cf_names(mapping.attrs) if mapping else cf_mapping_of(cube)
         mapping_name = mapping.name if mapping else "crs" if described else None
         if described:
             coords[mapping_name] = xr.Variable((), np.int32(0), described)

@@ -1,6 +1,6 @@
 """The one set of rules for which variables are fields, which are kept, and which are dropped."""
 
-from collections.abc import Iterable, Set
+from collections.abc import Iterable
 from typing import Any, NamedTuple, NoReturn
 
 from iris.cube import Cube
@@ -39,8 +39,6 @@ class Sorted(NamedTuple):
     ----------
     grid_dims
         The names of the dimensions of the fields' grids.
-    carried
-        The names of variables that reach the output as part of a field.
     """
 
     fields: list[Member]
@@ -48,7 +46,6 @@ class Sorted(NamedTuple):
     dropped: list[Any]
     grid_dims: set[Any]
     left_out: LeftOut
-    carried: Set[Any] = frozenset()
 
 
 def members_of(cubes: Iterable[Cube], variables: Variables) -> list[Member]:

@@ -7,11 +7,11 @@ from iris.cube import Cube, CubeList
 
 from ..cubes.candidates import candidates_of
 from ..cubes.grids import read_grid
+from ..fields.masks import mask_name
 from ..formats.cf_completion import complete, horizontal_axes
 from ..formats.cf_positions import pairs_among
 from ..formats.cf_variables import Variable, Variables
 from ..support.errors import GridError, with_flags
-from ..surfaces.conventions import mask_name
 from ..surfaces.finding import mask_cube
 from .sorting import Member, field_grid
 

@@ -4,11 +4,13 @@ from typing import Any, Literal
 
 from iris.cube import Cube
 
-from ..cubes.pairs import check_pair, source_frame_of
+from ..cubes.grids import read_grid
 from ..engine.vectors import regrid_pair
+from ..fields.pairs import check_pair, source_frame_of
 from ..formats.dataarrays import as_cube, is_dataarray
+from ..geometry.frames import has_axes
 from ..support import options
-from ..support.errors import OptionError
+from ..support.errors import GridError, OptionError
 from .regridding import Regridders
 
 FRAMES = ("earth", "grid")
@@ -69,13 +71,16 @@ def regrid_vectors(
             u, v, target, scheme, source_frame=source_frame, target_frame=target_frame
         )
     check_pair(u, v)
+    frame = source_frame_of(u, v, source_frame)[0]
     regridders = Regridders(as_cube(target) if is_dataarray(target) else target)
+    onto = read_grid(regridders.target)
+    if target_frame == "grid" and not has_axes(onto.grid, onto.shape):
+        raise GridError("The target's points have no axes of their own. Use target_frame='earth'.")
     return regrid_pair(
-        u,
-        v,
+        (u, v),
+        [regridders.regridder(cube, scheme) for cube in (u, v)],
         regridders.target,
-        lambda cube: regridders.regridder(cube, scheme),
-        source_frame=source_frame_of(u, v, source_frame)[0],
+        source_frame=frame,
         target_frame=target_frame,
     )
 

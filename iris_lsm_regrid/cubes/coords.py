@@ -6,6 +6,7 @@ import numpy as np
 from cf_units import Unit
 from iris.coord_systems import GeogCS, Geostationary, RotatedGeogCS
 from iris.coords import Coord
+from iris.cube import Cube
 
 from ..support.arrays import Array, with_nan
 from ..support.errors import GridError
@@ -69,3 +70,12 @@ def is_series(coord: Coord) -> bool:
     is_time = coord.units.is_time_reference() or coord.units.is_time()
     names = {str(name).lower() for name in (coord.name(), coord.var_name)}
     return is_time or bool(names & {"time", "times", "xtime", "realization"})
+
+
+def reference_surfaces(cube: Cube) -> list[Coord]:
+    """Give the terms of a cube's hybrid levels that vary across its grid, such as its orography."""
+    if not cube.aux_factories:
+        return []
+    placed = {dim for coord in cube.coords() if role_of(coord) for dim in cube.coord_dims(coord)}
+    terms = (coord for factory in cube.aux_factories for coord in factory.dependencies.values())
+    return [coord for coord in terms if coord and placed & set(cube.coord_dims(coord))]

@@ -83,6 +83,12 @@ def _points(
 
     axes = [spread(coord, system.angular and found.family != ECEF) for coord in found.coords]
     span, axes = _without_repeats(found.span, axes)
+    is_reduced = len(span) == 1 < len(found.span) and axes[0].size > 1
+    if is_reduced and all((axis == axis[0]).all() for axis in axes):
+        raise GridError(
+            f"The {found.names} of {label_of(cube)} put all its points in one place, so they were "
+            "never filled in. Give them values."
+        )
     height = None
     if found.family == ECEF:
         to_geodetic = pyproj.Transformer.from_crs(4978, 4979, always_xy=True).transform

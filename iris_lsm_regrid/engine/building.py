@@ -12,12 +12,12 @@ from ..cubes.bounds import with_bounds, with_cell_bounds
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.grids import read_grid
 from ..cubes.target import Target
+from ..fields.masks import mask_name
 from ..formats.description import Description
 from ..geometry.grids import RectilinearGrid
 from ..methods.scaffold.method import Method
 from ..support.arrays import is_lazy
 from ..support.errors import GridError, MaskError, OptionError, OutsideError, warn
-from ..surfaces.conventions import mask_name
 from ..surfaces.finding import find_mask
 from ..surfaces.sampling import sample
 from ..surfaces.surface import Surface
@@ -142,6 +142,7 @@ def _description(
         uses_altitudes=method.uses_altitudes,
         understood=understood,
         conserves=method.conserves,
+        sums=method.sums,
         implies_limits=limits == "auto",
     )
 

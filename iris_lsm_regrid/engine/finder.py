@@ -58,6 +58,18 @@ class WeightsFinder:
     target: Surface
     _found: dict[LayerPair, Operator] = field(default_factory=dict)
 
+    @property
+    def sums(self) -> bool:
+        """Whether its weights add up totals for each cell."""
+        return self.method.sums
+
+    def for_totals(self) -> "WeightsFinder":
+        """Give the finder for a field of totals, which is this one unless its method can sum."""
+        method = self.method.for_totals()
+        if method is self.method:
+            return self
+        return replace(self, method=method, extrapolate=False, _found={})
+
     def reading(self, terrain: Terrain) -> "WeightsFinder":
         """Read the source's surface: near the target only, unless that proves too little."""
 
@@ -195,8 +207,13 @@ class LoadedWeights:
 
     def __init__(self, saved: "SavedRegridder") -> None:
         self._saved = saved
+        self.sums = saved.description.sums
         self.source = Surface(saved.source.grid.shape)
         self.target = Surface(saved.target.found.grid.shape, saved.target_land)
+
+    def for_totals(self) -> "LoadedWeights":
+        """Give the same weights, as a file has no others."""
+        return self
 
     def weights(self, layers: LayerPair = UNLAYERED) -> Operator:
         """Give the file's weights."""

@@ -7,15 +7,16 @@ from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse
+from iris.coords import CellMethod
 from iris.cube import Cube
 
 from ..cubes.bounds import areas_of, with_bounds
-from ..cubes.components import mark_unrotated, needs_turning
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.grids import read_grid
-from ..cubes.kinds import angles_of, implied_limits, is_code
 from ..cubes.positions import with_rounded_increments
 from ..cubes.target import Target
+from ..fields.frames import mark_unrotated, needs_rotating
+from ..fields.record import Field
 from ..formats.description import Description
 from ..geometry.grids import PointGrid, same_bounds, same_heights
 from ..support import options
@@ -85,32 +86,51 @@ class Regridder:
         Cube
             A new cube on the target grid. It is lazy if ``cube`` is.
         """
-        found, pairing = self._paired(cube)
-        if needs_turning(cube, found, self._target.found):
+        return self._regridded(cube, warns=True)
+
+    def _regridded(self, cube: Cube, warns: bool) -> Cube:
+        field = Field(cube)
+        is_total = field.kind.value == "total"
+        found, pairing = self._paired(cube, sums=is_total)
+        if warns and needs_rotating(field, found, self._target.found):
             warn(
                 f"The values of {label_of(cube)} may be along its grid's axes, and the target's "
-                "axes point other ways. To turn them, regrid the pair with regrid_vectors, or use "
-                "--scheme auto."
+                "axes point other ways. To rotate them, regrid the pair with regrid_vectors, or "
+                "use --scheme auto."
             )
-        result = self._result(cube, found, pairing)
-        mark_unrotated(cube, found, result, self._target.found)
+        is_summed = pairing.finder.sums
+        if warns and is_total and not is_summed and not found.grid.same_as(self._target.found.grid):
+            warn(
+                f"The values of {label_of(cube)} are totals for each cell, but these weights do "
+                "not sum them. To keep the total, use LSMAreaWeighted."
+            )
+        result = self._result(cube, found, pairing, field=field)
+        mark_unrotated(field, found, result, self._target.found)
+        if is_summed and not is_total:
+            result.add_cell_method(CellMethod("sum", "area"))
         return result
 
-    def _paired(self, cube: Cube) -> tuple[CubeGrid, SlicePairing]:
+    def _paired(self, cube: Cube, sums: bool = False) -> tuple[CubeGrid, SlicePairing]:
         found = self._check_grid(cube)
-        return found, SlicePairing.of(self._finder_for(cube, found), cube, found)
+        finder = self._finder_for(cube, found)
+        return found, SlicePairing.of(finder.for_totals() if sums else finder, cube, found)
 
     def _result(
-        self, cube: Cube, found: CubeGrid, pairing: SlicePairing, values: Any = None
+        self,
+        cube: Cube,
+        found: CubeGrid,
+        pairing: SlicePairing,
+        values: Any = None,
+        field: Field | None = None,
     ) -> Cube:
         """Build a cube's result, round ``values`` if those are already worked out."""
 
         def regrid(variable: Any, data: Any, others: tuple[int, ...]) -> Any:
-            if variable is cube and values is not None:
+            if variable is not cube:
+                return pairing.regrid(data, others, self._options_for(Field(variable), False))
+            if values is not None:
                 return values
-            return pairing.regrid(
-                data, others, self._options_for(variable, is_field=variable is cube)
-            )
+            return pairing.regrid(data, others, self._options_for(field or Field(cube), True))
 
         areas = self._target_areas if self._description.conserves else None
         return build_result(
@@ -135,12 +155,11 @@ class Regridder:
             return self._finder.rereading(Terrain(mask, heights))
         return self._finder
 
-    def _options_for(self, variable: Any, is_field: bool) -> ApplyOptions:
-        options = replace(
-            self._description.options, angles=angles_of(variable), is_code=is_code(variable)
-        )
-        if self._description.implies_limits or not is_field:
-            options = replace(options, limits=implied_limits(variable))
+    def _options_for(self, field: Field, is_main: bool) -> ApplyOptions:
+        is_code = field.kind.value == "categorical"
+        options = replace(self._description.options, angles=field.angles, is_code=is_code)
+        if self._description.implies_limits or not is_main:
+            options = replace(options, limits=field.limits)
         return options
 
     def _target_areas(self) -> Array:

@@ -14,9 +14,9 @@ from ..cubes.coords import role_of
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.layout import Layout
 from ..cubes.target import GRID_ATTRIBUTES, Target
+from ..fields.masks import mask_name
 from ..support.arrays import Array
 from ..support.errors import warn
-from ..surfaces.conventions import mask_name
 from ..surfaces.finding import mask_variables, values_of_variable
 
 Regrid = Callable[[Any, Any, tuple[int, ...]], Any]
@@ -30,6 +30,7 @@ TargetLand = Callable[[], tuple[Any, tuple[int, ...]] | None]
 _STALE = re.compile(
     f"({GRID_ATTRIBUTES}|geospatial_(lat|lon|bounds)|CDI_grid_).*|actual_(range|min|max)"
     "|least_significant_digit|_Unsigned|_ChunkSizes|number_of_grid_in_reference|regridded_with"
+    "|treated_as"
     "|GRIB_(gridType|gridDefinitionDescription|numberOfPoints|N[xy]?|pl|[ij](Scans|Direction|Points).*"
     "|.*(InDegrees|InMetres))"
 )

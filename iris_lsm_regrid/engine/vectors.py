@@ -8,13 +8,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from iris.cube import Cube
 
-from ..cubes.components import label
 from ..cubes.grids import read_grid
-from ..geometry.frames import axes_of, has_axes, runs_east
+from ..fields.frames import label
+from ..fields.record import Field
+from ..geometry.frames import axes_of, runs_east
 from ..geometry.grids import Grid, PointGrid, RectilinearGrid
 from ..support.arrays import Array, digest, is_lazy, take_lines
 from ..support.cache import MEMORY
-from ..support.errors import GridError, OptionError
+from ..support.errors import OptionError
 from ..support.threads import thread_count
 from ..weights.lazy import crop
 from ..weights.operator import Operator
@@ -35,23 +36,19 @@ class _Source(NamedTuple):
 
 
 def regrid_pair(
-    u: Cube,
-    v: Cube,
+    components: tuple[Cube, Cube],
+    regridders: list[Any],
     target: Cube,
-    regridder_for: Callable[[Cube], Any],
     *,
     source_frame: str,
     target_frame: str,
 ) -> tuple[Cube, Cube]:
-    """Regrid two components that `check_pair` has passed."""
-    onto = read_grid(target)
-    if target_frame == "grid" and not has_axes(onto.grid, onto.shape):
-        raise GridError("The target's points have no axes of their own. Use target_frame='earth'.")
+    """Regrid two components that `check_pair` has passed, each with its grid's regridder."""
+    (u, v), onto = components, read_grid(target)
     if v.units != u.units:
         v = v.copy(v.core_data())
         v.convert_units(u.units)
     dtype = np.result_type(u.dtype, v.dtype, np.float32)
-    regridders = [regridder_for(u), regridder_for(v)]
     is_ours = isinstance(regridders[0], Regridder)
     threads = thread_count(regridders[0]._description.options.threads if is_ours else None)
     sources = [_Source([u, v], [0, 1], source_frame)]
@@ -75,7 +72,13 @@ def regrid_pair(
             if is_ours
             else _like(regridder(cube.copy(cube.lazy_data())), values)
         )
-        label(result, target_frame, is_turned=not runs_east(onto.grid, onto.shape))
+        label(
+            result,
+            Field(cube),
+            target_frame,
+            is_rotated=source_frame == "grid",
+            runs_east=runs_east(onto.grid, onto.shape),
+        )
         results.append(result)
     return results[0], results[1]
 

@@ -10,9 +10,14 @@ from iris.cube import Cube
 
 from ..cubes.coords import PROJECTED, ROTATED, TRUE, role_of
 from ..cubes.systems import WKT, set_system
+from ..fields.levels import VERTICAL_DIMENSION, level_of_dimension
 from ..support.arrays import realised
 from .cf_positions import Pair, as_coords, bounds_of, fitting, plain_name
 from .cf_variables import Variable, Variables
+from .staggered import add_staggered_positions
+
+TRUE_SCALE = "true_scale_lat"
+"""What Iris writes for CF's ``standard_parallel`` of a polar grid, and does not read back."""
 
 
 def complete(cube: Cube, variable: Variable, variables: Variables, pairs: list[Pair]) -> None:
@@ -23,6 +28,13 @@ def complete(cube: Cube, variable: Variable, variables: Variables, pairs: list[P
     if not cube.mesh and not any(variable in pair for pair in pairs):
         _restore_system(cube, variable, variables)
         _add_positions(cube, variable, variables, pairs)
+        add_staggered_positions(cube, variable, variables, pairs)
+    placed = {dim for coord in cube.coords() if role_of(coord) for dim in cube.coord_dims(coord)}
+    for dim, name in enumerate(variable.dims):
+        # Iris forgets the name of a dimension, which may be all that says that it has levels.
+        is_bare = dim not in placed and not cube.coords(dimensions=dim, dim_coords=True)
+        if placed and is_bare and level_of_dimension(name):
+            cube.attributes[VERTICAL_DIMENSION] = str(name)
     for coord in cube.aux_coords:
         if coord.dtype.hasobject or (coord.has_lazy_points() and coord.dtype.kind == "U"):
             coord.points = np.asarray(coord.points).astype(str)
@@ -49,6 +61,11 @@ def mapping_of(variable: Variable, variables: Variables) -> Variable | None:
     )
     roles = {role_of(_coord(each, np.zeros(1))) for each in on_it if each.is_numeric}
     return mappings[0] if (family, "x") in roles else None
+
+
+def with_cf_names(mapping: dict[str, Any]) -> dict[str, Any]:
+    """Give a grid mapping's attributes as CF names them."""
+    return {"standard_parallel" if k == TRUE_SCALE else k: v for k, v in mapping.items()}
 
 
 def _coord(variable: Variable, points: Any, bounds: Any = None) -> AuxCoord:
@@ -85,7 +102,7 @@ def _restore_system(cube: Cube, variable: Variable, variables: Variables) -> Non
     mapping = mapping_of(variable, variables) if bare else None
     if mapping is None:
         return
-    attrs = dict(mapping.attrs)
+    attrs = with_cf_names(mapping.attrs)
     if bare[0].units.is_convertible("m"):
         for name in attrs.keys() & {"false_easting", "false_northing"}:
             with suppress(ValueError, TypeError):

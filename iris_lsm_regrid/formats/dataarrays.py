@@ -22,6 +22,7 @@ _UNDERSTOOD = (
     "weather_code weather_code_meaning GRIB_uvRelativeToGrid"
 )
 _PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
+_OF_THE_FILE = ("bounds", "mesh", "location", "STASH", "ukmo__process_flags")
 _LIMITS = ("valid_min", "valid_max", "valid_range")
 
 
@@ -174,6 +175,11 @@ def cube_of(array: Any, variable: Variable, variables: Variables, pairs: list[Pa
     (cube,) = (each for each in cubes if each.var_name == "values")
     if cube.shape != array.shape:
         raise GridError(f"Cannot read the grid of {array.name!r}. Give it CF coordinates.")
+    for name, value in array.attrs.items():
+        # The rest may say what the field is. Iris refuses those that it reads for itself.
+        if isinstance(name, str) and name not in (*_UNDERSTOOD.split(), *_PACKING, *_OF_THE_FILE):
+            with suppress(ValueError):
+                cube.attributes.locals[name] = value
     cube.data, cube.var_name = array.data, plain_name(array.name, "unnamed")
     for coord in cube.coords():
         if role_of(coord) and coord.var_name in variables:

@@ -24,6 +24,8 @@ class Description:
         Whether the weights go by area, so that a result has its own cells' areas.
     implies_limits
         Whether each field is held within the limits that its name implies.
+    sums
+        Whether the weights add up totals for each cell.
     """
 
     scheme: str
@@ -34,3 +36,4 @@ class Description:
     understood: dict[str, str]
     conserves: bool = False
     implies_limits: bool = False
+    sums: bool = False

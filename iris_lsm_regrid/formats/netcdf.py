@@ -12,9 +12,11 @@ import netCDF4
 import numpy as np
 from iris.cube import Cube
 
-from ..cubes.coords import role_of
+from ..cubes.coords import reference_surfaces, role_of
 from ..cubes.systems import WKT, cf_mapping_of
-from ..support.arrays import Array, digest, is_lazy
+from ..fields.levels import VERTICAL_DIMENSION
+from ..support.arrays import Array, digest, is_lazy, with_nan
+from .cf_completion import TRUE_SCALE
 from .cf_variables import Variable, Variables
 
 _MARK = "awaits_finishing"
@@ -33,6 +35,7 @@ def save_netcdf(
     compress
         The zlib level, or None for that of the input.
     """
+    cubes = _without_reference_surfaces(cubes)
     sources = [variables.get(cube.var_name) for cube in cubes]
     if compress is None:
         compress = max((each.storage["complevel"] for each in sources if each), default=0)
@@ -41,6 +44,8 @@ def save_netcdf(
     fill_values = [_fill_value(cube, source) for cube, source in zip(cubes, sources, strict=True)]
     for number, cube in enumerate(cubes):
         cube.attributes.locals[_MARK] = str(number)
+        if sources[number]:
+            cube.attributes.pop(VERTICAL_DIMENSION, None)  # The dimension gets its name back.
         for name in _LIMITS:
             # Whole-number limits on floats are in packed units, and would hide every value.
             if cube.dtype.kind == "f" and np.asarray(cube.attributes.get(name)).dtype.kind in "iu":
@@ -58,8 +63,32 @@ def save_netcdf(
                 _finish_field(dataset, variable, cubes[int(mark)], sources[int(mark)])
             elif variable.ndim > 1 and getattr(variable.dtype, "kind", "") == "f":
                 _declare_missing(variable)
+            if (parallel := _take(variable, TRUE_SCALE)) is not None:
+                variable.standard_parallel = parallel
             if (units := _take(variable, "invalid_units")) is not None:
                 variable.units = units
+
+
+def _without_reference_surfaces(cubes: list[Cube]) -> list[Cube]:
+    """Leave out a field that is a term of hybrid levels too, as Iris writes it with those."""
+    terms = [coord for cube in cubes for coord in reference_surfaces(cube) if coord.var_name]
+    others = []
+    for cube in cubes:
+        same = [
+            coord
+            for coord in terms
+            if coord.var_name == cube.var_name and _is_same(coord.core_points(), cube.core_data())
+        ]
+        for coord in same:
+            coord.attributes = dict(coord.attributes) | dict(cube.attributes.locals)
+        others += [] if same else [cube]
+    return others
+
+
+def _is_same(first: Any, second: Any) -> bool:
+    if is_lazy(first) and is_lazy(second) and first.name == second.name:
+        return True
+    return np.array_equal(with_nan(first), with_nan(second), equal_nan=True)
 
 
 def with_gaps_masked(cube: Cube) -> None:

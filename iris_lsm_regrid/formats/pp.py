@@ -9,10 +9,10 @@ import iris.fileformats
 from iris.cube import Cube, CubeList
 from iris.fileformats import pp
 
-from ..cubes.components import component_of, frame_to_write
 from ..cubes.coords import role_of
 from ..cubes.cube_grid import label_of
 from ..cubes.grids import read_grid
+from ..fields.frames import frame_to_write
 from ..geometry.frames import runs_east
 from ..geometry.grids import RectilinearGrid
 from ..support.errors import FileError, LeftOut, first_line, warn
@@ -60,10 +60,9 @@ def save_pp(cubes: list[Cube], path: Path) -> None:
         if not (isinstance(found.grid, RectilinearGrid) and found.grid.system.angular):
             raise FileError(f"A .pp file cannot hold the grid of {label_of(cube)}. Use NetCDF.")
         if frame_to_write(cube, "PP") == "earth" and not runs_east(found.grid, found.shape):
-            way = "northward" if component_of(cube).axis else "eastward"  # type: ignore[union-attr]
             raise FileError(
-                f"A .pp file cannot say that {label_of(cube)} is {way}: on a rotated grid, its "
-                "vectors are read as along the grid's axes. Use NetCDF or GRIB."
+                f"A .pp file cannot say that {label_of(cube)} is eastward or northward: on a "
+                "rotated grid, its vectors are read as along the grid's axes. Use NetCDF or GRIB."
             )
         with_gaps_masked(cube)
     iris.save(cubes, path, "pp")

@@ -52,6 +52,7 @@ def save_weights(saved: SavedRegridder, path: str | os.PathLike[str]) -> None:
         "limits": "auto"
         if description.implies_limits
         else limits and [repr(each) for each in limits[:2]],
+        **({"sums": True} if description.sums else {}),
         "source_is_transposed": saved.source.is_transposed,
         "source_system": asdict(grid.system),
         "source_is_circular": getattr(grid, "circular", False),
@@ -116,6 +117,7 @@ def _description(described: dict[str, Any], threads: int | None) -> Description:
         extra_units={"variance": str(described["variance_units"])},
         understood={str(k): str(v) for k, v in described.get("understood", {}).items()},
         conserves=options.flag("conserves", described.get("conserves", False)),
+        sums=options.flag("sums", described.get("sums", False)),
         implies_limits=limits == "auto",
         # The file does not say, but only the window method counts altitudes.
         uses_altitudes=Rule.WINDOW in rules,

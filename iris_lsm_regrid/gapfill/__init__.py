@@ -9,7 +9,7 @@ import numpy as np
 from iris.cube import Cube
 
 from ..cubes.cube_grid import label_of
-from ..cubes.kinds import angles_of, is_code
+from ..fields.record import Field
 from ..support import options
 from ..support.arrays import is_lazy
 from ..support.errors import GridError, MaskError, OptionError, warn
@@ -141,7 +141,7 @@ def fill_cube(
         Only with ``full_output``.
     """
     layout = Plane.of(cube)
-    if angles_of(cube) or is_code(cube):
+    if Field(cube).kind.value in ("direction", "categorical"):
         warn(f"Filling treats {label_of(cube)} as plain numbers, but it holds directions or codes.")
     filler = Filler.among(locals())
     land = None if land_mask is None else land_of(land_mask, cube, layout.dims)

@@ -80,7 +80,7 @@ class Grid(ABC):
     def corners(self) -> tuple[Array, Array]:
         """Give the longitudes and latitudes halfway between the points of a 2-D grid."""
         unit = unit_vectors(*self.lonlat()).reshape(3, *self.shape)
-        return lonlat_of(_halfway(_halfway(unit, 1), 2))
+        return lonlat_of(halfway(halfway(unit, 1), 2))
 
     def extent(self) -> str:
         """Describe the area covered, for a message."""
@@ -171,8 +171,8 @@ class RectilinearGrid(Grid):
     def corners(self) -> tuple[Array, Array]:
         """See :meth:`Grid.corners`."""
         x = np.unwrap(self.x, period=360) if self.system.angular else self.x
-        y = _halfway(self.y, 0).clip(-90, 90) if self.system.angular else _halfway(self.y, 0)
-        lon, lat = np.meshgrid(_halfway(x, 0), y)
+        y = halfway(self.y, 0).clip(-90, 90) if self.system.angular else halfway(self.y, 0)
+        lon, lat = np.meshgrid(halfway(x, 0), y)
         return self.system.to(GEOGRAPHIC)(lon, lat)
 
 
@@ -226,7 +226,7 @@ def same_heights(first: Grid, second: Grid) -> bool:
     return _close(np.zeros(1) if one is None else one, np.zeros(1) if other is None else other, 0.1)
 
 
-def _halfway(values: Array, axis: int) -> Array:
+def halfway(values: Array, axis: int) -> Array:
     """Give the values between neighbours along an axis, and half a step past each end."""
     widths = [(1, 1) if each == axis else (0, 0) for each in range(values.ndim)]
     padded = np.moveaxis(np.pad(values, widths, "reflect", reflect_type="odd"), axis, 0)

@@ -30,6 +30,10 @@ class LSMAreaWeighted(Scheme):
     keep : {"mean", "total"}
         With ``"mean"``, a constant stays constant. With ``"total"``, each surface's sum of
         area times value is kept, even where the two coastlines disagree.
+    statistic : {"mean", "sum"}
+        ``"sum"`` is for a total in each cell, such as kilograms or people. Each source's total is
+        shared among the targets by area, and with one ``surface``, over that surface alone. A
+        field whose cell method is ``area: sum`` is summed without being asked.
     mdtol : float
         The share of a target that may be missing, or outside the source.
     fallback : {"nearest", "ignore_surface", "mask"}
@@ -49,6 +53,9 @@ class LSMAreaWeighted(Scheme):
         "both", "What the field is a value of.", choices=("both", "land", "sea")
     )
     keep: Literal["mean", "total"] = option("mean", "What is conserved.", choices=("mean", "total"))
+    statistic: Literal["mean", "sum"] = option(
+        "mean", "What is taken over each target cell.", choices=("mean", "sum")
+    )
     mdtol: float = option(1.0, "")
     fallback: Literal["ignore_surface", "nearest", "mask"] = option(
         "nearest", "", choices=FALLBACKS
@@ -59,10 +66,13 @@ class LSMAreaWeighted(Scheme):
 
         if self.surface != "both" and not self.use_masks:
             raise OptionError(f"surface={self.surface!r} needs masks, to say where that is.")
-        if self.keep == "total" and self.extrapolation_mode == "extrapolate":
+        if (
+            self.keep == "total" or self.statistic == "sum"
+        ) and self.extrapolation_mode == "extrapolate":
             raise OptionError(
-                "Extrapolating would add to the total. Use keep='mean', or another mode."
+                "Extrapolating would add to the total. Use another extrapolation_mode."
             )
-        return AreaWeighted(
+        method = AreaWeighted(
             surface=self.surface if self.use_masks else None, keeps_total=self.keep == "total"
         )
+        return method.for_totals() if self.statistic == "sum" else method

@@ -11,13 +11,13 @@ from iris.util import broadcast_to_shape
 
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.grids import has_grid, read_grid
+from ..fields.masks import is_land_ice, mask_name
 from ..formats.dataarrays import as_cube, is_dataarray
 from ..formats.geojson_features import SUFFIXES
 from ..formats.loading import load_unchanging
 from ..geometry.grids import Grid, PointGrid
 from ..support.arrays import Array, is_lazy, realised, with_nan
 from ..support.errors import GridError, MaskError, with_flags
-from .conventions import mask_name
 from .earth import checked
 from .layers import Layer
 from .masks import BUILTIN, Coastline, Mask, MaskField, MaskLike
@@ -159,7 +159,7 @@ def peak(data: Any) -> float:
 
 def with_land_ice(mask: Cube, cubes: Iterable[Cube]) -> Cube:
     """Add the ice sheets to a land fraction that leaves them out, as MERRA-2's does."""
-    ice = [cube for cube in cubes if _is_land_ice(cube) and cube.shape == mask.shape]
+    ice = [cube for cube in cubes if is_land_ice(cube) and cube.shape == mask.shape]
     if mask_name(mask) != "land_area_fraction" or len(ice) != 1:
         return mask
     whole, ice_whole = (100 if cube.units == "%" else 1 for cube in (mask, ice[0]))
@@ -167,8 +167,3 @@ def with_land_ice(mask: Cube, cubes: Iterable[Cube]) -> Cube:
     total = land + sheets * (whole / ice_whole)
     # In CMIP's files the ice is part of the land, so that their sum passes the whole.
     return mask.copy(total) if total.max() <= 1.01 * whole else mask
-
-
-def _is_land_ice(cube: Cube) -> bool:
-    names = {str(name).lower().replace("_", " ") for name in (cube.name(), cube.var_name)}
-    return bool(names & {"land ice area fraction", "frlandice", "fraction of land ice"})

@@ -1,7 +1,6 @@
 """Find an orography, check that it is one, and give a grid's heights in metres."""
 
 import os
-import re
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
@@ -9,8 +8,11 @@ import numpy as np
 from iris.coords import Coord
 from iris.cube import Cube, CubeList
 
+from ..cubes.coords import role_of
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.grids import read_grid
+from ..fields.record import is_orography
+from ..fields.vocabulary import table
 from ..formats.dataarrays import as_cube, is_dataarray
 from ..formats.loading import load_unchanging
 from ..geometry.grids import Grid, RectilinearGrid
@@ -22,21 +24,10 @@ from .resampling import at_points, over_cells
 from .surface import Surface, Window
 
 _GRAVITY = 9.80665
-_STANDARD = (
-    "surface_altitude",
-    "surface_geopotential",
-    "altitude",
-    "height_above_mean_sea_level",
-    "height_above_reference_ellipsoid",
-    "bedrock_altitude",
-    "geopotential",
-    "geopotential_height",
-)
-_USUAL = re.compile(
-    r"oro[gl]?(raphy)?|topo(graphy)?|elev(ation)?|terrain( height)?|hgt(_m|sfc)?|hsurf|phis|"
-    r"zs(urf)?|dem|model terrain height",
-    re.IGNORECASE,
-)
+_PLAINLY_GROUND = ("surface_altitude", "surface_geopotential")
+_GENERAL = tuple(table("masks")["orography"]["general"].split())
+_STANDARD = _PLAINLY_GROUND + _GENERAL
+_OF_STATIONS = ("altitude", "property_altitude")
 _DEEPEST_LAND = -450.0  # Metres. The shore of the Dead Sea.
 _SAMPLE = 64  # Lines each way.
 
@@ -139,17 +130,6 @@ def _land_of(surface: Surface) -> Array:
     return known[(0,) * len(surface.layers)]
 
 
-def is_orography(variable: Any) -> bool:
-    """Say whether a cube or a coordinate is named as the height of the ground."""
-    if (
-        variable.standard_name in _STANDARD[:2]
-        or str(variable.attributes.get("STASH")) == "m01s00i033"
-    ):
-        return True
-    names = (name for name in (variable.var_name, variable.long_name) if name)
-    return variable.standard_name in (None, *_STANDARD) and any(map(_USUAL.fullmatch, names))
-
-
 def check_orography(orography: object, name: str) -> None:
     """Refuse an argument that is no kind of orography."""
     is_path = isinstance(orography, str | os.PathLike) and orography != BUILTIN
@@ -171,7 +151,7 @@ def find_orography(given: Any, cube: Cube, found: CubeGrid, side: str) -> Orogra
     chosen = orography_cube(given, found.grid)
     own = lent_by_shape(chosen, found) or read_grid(chosen)
     is_bare = not is_orography(chosen) and chosen.standard_name not in _STANDARD
-    is_bare |= chosen.standard_name in _STANDARD[2:] and bool(chosen.coords("surface_altitude"))
+    is_bare |= chosen.standard_name in _GENERAL and bool(chosen.coords("surface_altitude"))
     return (carried_orography(chosen, own) if is_bare else None) or _laid_out(chosen, chosen, own)
 
 
@@ -203,14 +183,29 @@ def carried_orography(cube: Cube, found: CubeGrid) -> Orography | None:
         for each in (*cube.aux_coords, *cube.ancillary_variables())
         if set(each.cube_dims(cube)) & set(found.dims) or not found.spanned
     ]
-    named = [each for each in variables if is_orography(each)]
+    named = [
+        each
+        for each in variables
+        if not (isinstance(each, Coord) and role_of(each)) and is_orography(each)
+    ]
     if len(found.spanned) < 2:
-        of_stations = [
-            each for each in variables if each.name() in ("altitude", "property_altitude")
-        ]
+        of_stations = [each for each in variables if each.name() in _OF_STATIONS]
         named += [each for each in of_stations if set(each.cube_dims(cube)) <= set(found.dims)]
     named = [each for each in named if each.dtype.kind in "iuf"]
     return _laid_out(named[0], cube, found) if named else None
+
+
+def _repeated_slice(data: Any, orography: Orography) -> Any:
+    """Give the heights that a file repeats for each time or member, some of which may be blank."""
+
+    def first_filled(order: range) -> tuple[int, Array]:
+        slices = ((index, with_nan(data[index])) for index in order)
+        return next((each for each in slices if not np.isnan(each[1]).all()), (0, np.zeros(1)))
+
+    (index, first), (_, last) = (first_filled(range(len(data))[::step]) for step in (1, -1))
+    if ((first != last) & ~np.isnan(first) & ~np.isnan(last)).any():
+        orography.refuse("differs from slice to slice", "Pass one slice")
+    return data[index]
 
 
 def _laid_out(variable: Any, cube: Cube, found: CubeGrid) -> Orography:
@@ -218,15 +213,18 @@ def _laid_out(variable: Any, cube: Cube, found: CubeGrid) -> Orography:
     label = label_of(cube) if variable is cube else f"{variable.name()!r} on {label_of(cube)}"
     data = found.grid_last(values_of_variable(variable), dims).reshape((-1, *found.grid.shape))
     orography = Orography(data[0], found.grid, 1.0, label)
-    units, is_named = variable.units, is_orography(variable) or "altitude" in variable.name()
+    units, is_named = variable.units, is_orography(variable) or variable.name() in _OF_STATIONS
     stated = str(variable.attributes.get("invalid_units", "")).lower()
-    if variable.standard_name not in (None, *_STANDARD) or variable.dtype.kind not in "iuf":
+    if (
+        not (is_named or variable.standard_name in (None, *_STANDARD))
+        or variable.dtype.kind not in "iuf"
+    ):
         orography.refuse(
             "is another kind of field",
             "If it is the height of the ground, name it 'surface_altitude'",
         )
-    if len(data) > 1 and not np.array_equal(with_nan(data[0]), with_nan(data[-1]), equal_nan=True):
-        orography.refuse("differs from slice to slice", "Pass one slice")
+    if len(data) > 1:
+        orography = replace(orography, data=_repeated_slice(data, orography))
     if units.is_convertible("m2 s-2"):
         return replace(orography, scale=float(units.convert(1.0, "m2 s-2")) / _GRAVITY)
     if units.is_convertible("m"):

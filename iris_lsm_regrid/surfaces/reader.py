@@ -9,10 +9,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from ..fields.legends import SEA_WORDS, UnreadableKey, surface_of, words_of
+from ..fields.masks import Convention, convention_of, mask_name
 from ..support.arrays import Array
 from ..support.errors import MaskError, RegridWarning, warn, with_flags
-from .conventions import Convention, convention_of, mask_name
-from .keys import SEA_WORDS, UnreadableKey, surface_of, words_of
 
 _FIELD_WORDS = {"probability", "cloud", "snow", "ice", "rain", "temperature"}
 _SLACK = 0.01  # Packing and regridding leave fractions a little outside 0 to 1.

@@ -1,5 +1,7 @@
 """A whole model file: each field gets the scheme that suits it, by every front."""
 
+import re
+
 import eccodes
 import iris
 import numpy as np
@@ -21,7 +23,6 @@ from iris_lsm_regrid import (
     regrid_vectors,
 )
 from iris_lsm_regrid.cli import main
-from iris_lsm_regrid.collection.choosing import Family, family_of
 from iris_lsm_regrid.xarray import regrid
 from tests import builders as make
 
@@ -147,34 +148,17 @@ def test_winds_pair_by_their_levels():
     assert_allclose([np.hypot(found[0], found[3]) / 50, np.hypot(found[1], found[2]) / 5], 1, 1e-4)
 
 
-@pytest.mark.parametrize(
-    ("name", "family"),
-    [
-        ("air_pressure_at_sea_level", Family.UPPER_AIR),
-        ("surface_air_pressure", Family.SURFACE_PRESSURE),
-        ("surface_downwelling_shortwave_flux_in_air", Family.AMOUNT),
-        ("Surface long wave radiation", Family.AMOUNT),
-        ("surface_upward_latent_heat_flux", Family.SURFACE_FLUX),
-        ("sea_surface_temperature", Family.ONE_SURFACE),
-        ("surface_snow_amount", Family.ONE_SURFACE),
-        ("mass_content_of_water_in_soil_layer", Family.ONE_SURFACE),
-        ("snowfall_flux", Family.AMOUNT),
-        ("dew_point_temperature", Family.NEAR_SURFACE),
-        ("T2", Family.NEAR_SURFACE),
-        ("toa_brightness_temperature", Family.OTHER),
-    ],
-)
-def test_the_table(name, family):
-    assert family_of(Cube(0, long_name=name, var_name=name.replace(" ", "_"))) is family
-
-
 def test_the_fronts_agree(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     iris.save(model(), "in.nc")
     iris.save(ground(FINE), "target.nc")
     command = "regrid in.nc -t target.nc --scheme auto"
     dry = CliRunner().invoke(main, f"{command} --dry-run -o out.nc")
-    assert "x_wind and y_wind\n    LSMDownscale(): near-surface" in dry.output
+    rows = {line.split()[0]: re.split(r"  +", line)[1:] for line in dry.output.splitlines()}
+    assert rows["Field"] == ["Kind", "Surface", "Level", "Quantity", "Treatment"]
+    assert rows["x_wind"][:4] == ["x (standard name)", "-", "-", "wind (standard name)"]
+    assert rows["x_wind"][4].startswith("LSMDownscale(), with y_wind, in the grid frame")
+    assert rows["relative_humidity"][2] == "aloft (coordinate air_pressure)"
     assert not (tmp_path / "out.nc").exists()
     assert CliRunner().invoke(main, f"{command} -o out.nc").exit_code == 0
     assert CliRunner().invoke(main, f"{command} -v air_temperature -o one.nc").exit_code == 0
@@ -223,12 +207,3 @@ def test_rain_stays_within_range_on_any_grid(source):
     )
     (result,) = regrid_cubes([rain], make.grid(np.linspace(-90, 90, 91), np.arange(0, 360, 2.0)))
     assert 0 == result.data.min() < result.data.max() < 1 + 1e-12
-
-
-def test_gribs_codes_say_what_unnamed_fields_are():
-    codes = {
-        "GRIB1:t128c098n139": Family.ONE_SURFACE,
-        "GRIB2:d000c001n008": Family.AMOUNT,
-        "GRIB1:t128c098n043": Family.CODE,
-    }
-    assert {code: family_of(Cube(0, attributes={"GRIB_PARAM": code})) for code in codes} == codes

@@ -11,7 +11,7 @@ from iris.fileformats import pp
 from numpy.testing import assert_allclose
 
 from iris_lsm_regrid import FileError, GridError, RegridError, RegridWarning, load, save
-from iris_lsm_regrid.formats.grib.message import library
+from iris_lsm_regrid.support.grib_message import library
 from iris_lsm_regrid.xarray import regrid
 from tests import builders as make
 from tests.collection.test_whole_files import FLAGS, PLAIN, TARGET, add, add_grid, command

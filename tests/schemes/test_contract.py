@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from iris.coords import CellMethod
 from numpy.testing import assert_allclose, assert_array_equal
 
 from iris_lsm_regrid import (
@@ -78,12 +79,16 @@ def declared(scheme):
     return kind(**options)._method()
 
 
+def is_extensive(options):
+    return options.get("keep") == "total" or options.get("statistic") == "sum"
+
+
 def check_surfaces(case, regridder, options):
     matrix, rules = regridder.matrix.tocoo(), make.rule_names(regridder).ravel()
     is_empty = np.isin(rules, ["outside", "other_surface"])
     is_stranded = (rules == "fallback") & ("surface" in options) & (matrix.sum(axis=1) == 0)
     assert not matrix.sum(axis=1)[is_empty].any()
-    if options.get("keep") == "total":
+    if is_extensive(options):
         return
     assert_allclose(matrix.sum(axis=1)[~is_empty & ~is_stranded], 1, 0, 1e-9)
     if options.get("coast") != "kriging":
@@ -105,7 +110,8 @@ def test_contract(scheme, source, target):
     cube = make.stack(each.cube, np.stack([each.cube.data, make.with_field(each.cube).data]))
     result = regridder(cube)
 
-    assert result.metadata == cube.metadata
+    summed = (CellMethod("sum", "area"),) if method.sums else ()
+    assert result.metadata == cube.metadata._replace(cell_methods=summed)
     assert result.shape == (2, *each.target.shape)
     assert result.mesh is each.target.mesh
     assert result[0:1].coord("realization") == cube[0:1].coord("realization")
@@ -120,7 +126,7 @@ def test_contract(scheme, source, target):
     near = (np.abs(lat - 50) < 14) & (np.abs((lon + 180) % 360 - 180) < 20)
     assert near.sum() > 10
     near &= make.rule_names(regridder) != "other_surface"
-    if options.get("keep") != "total":  # Where coasts disagree, a total is not a local mean.
+    if not is_extensive(options):  # Where coasts disagree, a total is not a local mean.
         assert_allclose(
             result.data[1][near], make.smooth(lat, lon)[near], 0, 3.5 if method.conserves else 2.5
         )

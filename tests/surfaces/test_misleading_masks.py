@@ -16,7 +16,7 @@ from iris_lsm_regrid import (
     load_regridder,
     points_cube,
 )
-from iris_lsm_regrid.surfaces.keys import UnreadableKey, read_key
+from iris_lsm_regrid.fields.legends import UnreadableKey, read_key
 from tests import builders as make
 from tests.surfaces.test_masks import named
 

@@ -16,8 +16,8 @@ from ...geometry.projection import GEOGRAPHIC
 from ...geometry.rows import Rows
 from ...geometry.sphere import unit_vectors
 from ...support.arrays import Array
+from ...support.grib_message import Message, Unusable
 from .grids import AIRY, grid_of, listed
-from .message import Message, Unusable
 
 _TOLERANCE = 0.01  # Of a cell.
 _DEFAULT_RADIUS = 6371229.0

@@ -17,7 +17,7 @@ from iris.coords import AuxCoord, Coord, DimCoord
 
 from ...cubes.coords import STATED_STEP
 from ...support.arrays import Array
-from .message import Message, Unusable
+from ...support.grib_message import Message, Unusable
 
 _MOST_DRIFT = 0.01  # Of a cell, that a rounded increment may add up to across a grid.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .message import Message
+from ...support.grib_message import Message
 from .scalars import Scalar
 
 NO_SURFACE = 255
@@ -61,7 +61,8 @@ _EDITION_1 = {
 _HAS_NO_VALUE = (*range(1, 13), 101, NO_SURFACE)
 _UPWARD = (("positive", "up"),)
 # ECMWF's table 128 puts these at the surface, and their names give their heights.
-_IMPLIED_HEIGHTS = {165: 10, 166: 10, 167: 2, 168: 2}
+_IMPLIED_HEIGHTS = dict.fromkeys((49, 123, 165, 166), 10)
+_IMPLIED_HEIGHTS |= dict.fromkeys((51, 52, 121, 122, 167, 168, 201, 202), 2)
 
 
 def levels_of(message: Message, product: bytes) -> tuple[list[Scalar], dict[str, int]]:

@@ -11,8 +11,8 @@ from iris.coords import AuxCoord, DimCoord
 from iris.cube import Cube, CubeList
 
 from ...support.arrays import Array
+from ...support.grib_message import opened
 from .grids import Layout
-from .message import opened
 from .origins import PARAMETER, Code, Origin, Place, places_of
 from .parameters import is_unit
 from .products import Product
@@ -200,16 +200,20 @@ def _attributes(fields: list[Field]) -> dict[str, Any]:
     # ecCodes has one name for levels of whole hectopascals, and another for the rest.
     remarks = (each for each in product.remarks if each in agreed or each[0] == "GRIB_typeOfLevel")
     attributes = dict(remarks) | dict(product.identity)
+    if any(each.name == "sigma" and each.is_auxiliary for each in product.scalars):
+        with opened(fields[0].record.read()) as message:
+            attributes["GRIB_pv"] = message.array("pv")  # The file may hold only some levels.
     if not is_unit(product.parameter.units):
         attributes["invalid_units"] = product.parameter.units  # As Iris does for NetCDF.
     return attributes
 
 
 def _tidy(cube: Cube, is_first_edition: bool) -> None:
-    """Drop a member number that means "no ensemble", and give whole hours as integers."""
+    """Make a lone member's number an attribute, and give whole hours as integers."""
     for coord in cube.coords("realization") if is_first_edition else ():
-        if not coord.points.any():
+        if not cube.coord_dims(coord):
             cube.remove_coord(coord)
+            cube.attributes.update({"GRIB_number": coord.points[0]} if coord.points[0] else {})
     for coord in cube.coords("forecast_period"):
         whole = coord.points.astype(np.int32 if is_first_edition else np.int64)
         if not coord.has_bounds() and np.array_equal(whole, coord.points):
@@ -220,7 +224,9 @@ def _add_hybrid_levels(cube: Cube, own: Any, every: list[Field]) -> None:
     """Derive the altitude or pressure of hybrid levels, if the files have the surface field."""
     name = next((name for name in _HYBRID if cube.coords(name)), None)
     own = np.asarray(own, object)
-    if name is None or _lists_half_levels(own.flat[0]):
+    if name is None or cube.attributes["GRIB_pv"][-1] == 1:
+        # Coefficients that end at the ground are those of half levels, as ECMWF's are, and a
+        # pressure made from them would not be the field's.
         return
     code, standard_name, factory = _HYBRID[name]
     surfaces = {
@@ -243,12 +249,3 @@ def _add_hybrid_levels(cube: Cube, own: Any, every: list[Field]) -> None:
 def _moment(field: Field) -> Place:
     names = ("time", "forecast_period", "realization")
     return frozenset(each for each in field.place if each[0] in names)
-
-
-def _lists_half_levels(field: Field) -> bool:
-    """Say whether the coefficients end at the ground, as ECMWF's and Meteo-France's do.
-
-    They are then those of the half levels, and a pressure made from them would not be the field's.
-    """
-    with opened(field.record.read()) as message:
-        return bool(message.array("pv")[-1] == 1)

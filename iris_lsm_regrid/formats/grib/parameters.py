@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from cf_units import Unit, suppress_errors
 from iris.std_names import STD_NAMES
 
-from .message import Message
+from ...support.grib_message import Message
 
 _SPELLINGS = {
     "1": r"\(0 ?- ?1\)|0(-|to)1|\(-1 to 1\)|dimensionless|numeric|proportion|fraction|index",
@@ -78,8 +78,8 @@ def parameter_of(message: Message, code: str, level_type: int | None) -> Paramet
         # ecCodes has no parameter of its own for this code, but WMO's table may have a row.
         keys = {key: message.text(f"parameter{key.title()}") for key in ("name", "units")}
         short = None
-    if _NO_NAME.fullmatch(keys["name"] or ""):
-        keys = {}
+    if _NO_NAME.fullmatch(keys["name"] or "") or message.has_borrowed_name():
+        keys, short = {}, None
     units, described = plain_units(keys.get("units") or ""), keys.get("name")
     own = tuple((key, value) for key, value in keys.items() if value is not None)
     name, usual, *only_at = _named_by_code(code) or ("", "")
@@ -97,7 +97,8 @@ def parameter_of(message: Message, code: str, level_type: int | None) -> Paramet
     if _NO_NAME.fullmatch(short or ""):
         short = described.lower()
     var_name = re.sub(r"\W+", "_", short, flags=re.ASCII).strip("_")
-    standard_name = _standard_name(keys.get("shortName"), message.text("cfName"), units)
+    suggested = message.text("cfName") if "paramId" in keys else None
+    standard_name = _standard_name(keys.get("shortName"), suggested, units)
     return Parameter(standard_name, described, var_name, units, own)
 
 
@@ -141,7 +142,9 @@ def is_unit(units: str) -> bool:
 
 def converts(units: str, other: str) -> bool:
     """Say whether two spellings are units of one quantity."""
-    return is_unit(units) and is_unit(other) and Unit(units).is_convertible(other)
+    if not (is_unit(units) and is_unit(other) and Unit(units).is_convertible(other)):
+        return False
+    return bool((Unit(units) / Unit(other)).is_dimensionless())  # UDUNITS converts s to 1/s too.
 
 
 def code_for(name: str) -> tuple[list[int], str, int | None] | None:

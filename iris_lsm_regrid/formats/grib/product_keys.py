@@ -9,8 +9,8 @@ import numpy as np
 from cf_units import Unit
 from iris.cube import Cube
 
+from ...support.grib_message import Unusable
 from .levels import MODEL_LEVEL, NO_SURFACE, SURFACE_TYPE, SURFACES
-from .message import Unusable
 from .origins import PARAMETER, Place
 from .parameters import code_for, converts, numbers_in, plain_units
 from .products import ENSEMBLE_STATISTICS
@@ -87,15 +87,17 @@ class Describer:
         )
         keys = {part: getattr(start, part) for part in PARTS_OF_A_DATE}
         keys |= {"indicatorOfUnitOfTimeRange": unit, "forecastTime": spans[0] // seconds}
-        if ends:
+        statistic = self._statistic("time", STATISTICS, MISSING)
+        is_over_time = bool(ends) or statistic != MISSING
+        if is_over_time:
             keys |= {
-                "typeOfStatisticalProcessing": self._statistic("time", STATISTICS, MISSING),
+                "typeOfStatisticalProcessing": statistic,
                 "typeOfTimeIncrement": 2,
                 "indicatorOfUnitForTimeRange": unit,
                 "lengthOfTimeRange": spans[1] // seconds,
                 **{f"{p}OfEndOfOverallTimeInterval": getattr(last, p) for p in PARTS_OF_A_DATE},
             }
-        return bool(ends), keys
+        return is_over_time, keys
 
     def _statistic(self, over: str, codes: dict[int, str], otherwise: Any) -> Any:
         methods = [each.method for each in self._cube.cell_methods if over in each.coord_names]
@@ -130,6 +132,11 @@ class Describer:
 
     def _hybrid(self, at: dict[str, Any]) -> dict[str, Any]:
         """Give a hybrid level's keys. Each level's coefficients are listed under its number."""
+        attributes = self._cube.attributes
+        if "GRIB_pv" in attributes:
+            kind = attributes.get("GRIB_typeOfFirstFixedSurface", 105)
+            own = {"PVPresent": 1, "pv": np.asarray(attributes["GRIB_pv"], float)}
+            return _surfaces(kind, at[MODEL_LEVEL][1], None) | own
         name = next((name for name in _HYBRID if self._cube.coords(name)), None)
         if name is None or not self._cube.coords("sigma"):
             return {}

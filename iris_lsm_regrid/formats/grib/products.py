@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from iris.coords import CellMethod
 
+from ...support.grib_message import Message
 from .levels import levels_of
-from .message import Message
 from .parameters import Parameter, code_of, is_unit, parameter_of
 from .scalars import Scalar
 from .times import STATISTICS, times_of
@@ -151,6 +151,7 @@ def product_of(message: Message, section_1: bytes, known: dict[Any, Parameter]) 
     )
     if naming not in known:
         known[naming] = parameter_of(message, code, level_keys.get("typeOfFirstFixedSurface"))
+    methods += _implied_extreme(known[naming], methods)
     remarks |= {f"GRIB_{key}": value for key, value in known[naming].keys} | {"GRIB_centre": centre}
     product = Product(
         code=code,
@@ -164,6 +165,18 @@ def product_of(message: Message, section_1: bytes, known: dict[Any, Parameter]) 
 
 
 _DO_NOT_NAME = ("realization", "pressure", "model_level_number", "level_pressure", "sigma")
+
+
+def _implied_extreme(parameter: Parameter, methods: list[CellMethod]) -> list[CellMethod]:
+    """Give the cell method that a parameter's own name states, and its standard name would lose."""
+    if not (parameter.standard_name and parameter.var_name) or any(
+        "time" in each.coord_names for each in methods
+    ):
+        return []
+    words = str(parameter.long_name).lower().split()
+    is_gust = "gust" in words and not {"since", "last"}.isdisjoint(words)
+    extreme = "maximum" if is_gust else words[0]
+    return [CellMethod(extreme, "time")] if extreme in ("maximum", "minimum") else []
 
 
 def _members_in_edition_1(message: Message, centre: str, methods: list[CellMethod]) -> list[Scalar]:

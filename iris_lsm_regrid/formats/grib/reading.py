@@ -9,19 +9,16 @@ from iris.cube import Cube
 
 from ...support.arrays import digest
 from ...support.errors import LeftOut
+from ...support.grib_message import Message, Unusable, library, opened
 from .grids import GribGrid, Layout, grid_of, layout_of
 from .merging import Field, cubes_of
-from .message import Message, Unusable, library, opened
 from .parameters import Parameter
 from .products import product_of
 from .records import Record, records_in, sections_of
 from .values import decoded
 
-# The parameters in which ICON, and NCEP's ocean models, give a grid's latitude and longitude.
-_POSITIONS = (
-    ("GRIB2:d000c191n001", "GRIB2:d000c191n002"),
-    ("GRIB2:d000c191n192", "GRIB2:d000c191n193"),
-)
+# The parameters in which ICON gives its grid's latitude and longitude.
+_POSITIONS = ("GRIB2:d000c191n001", "GRIB2:d000c191n002")
 
 
 @dataclass(frozen=True)
@@ -108,10 +105,10 @@ def _with_positions_from_fields(fields: list[Field]) -> Iterator[Field]:
             named[field.grid][field.product.code] = field
     grids, used = {}, set()
     for unplaced, own in named.items():
-        for pair in (pair for pair in _POSITIONS if set(pair) <= own.keys()):
-            angles = (decoded(own[name].record, own[name].layout) for name in pair)
-            grids[unplaced] = GribGrid.of_positions(own[pair[0]].layout, *angles)
-            used |= {(unplaced, name) for name in pair}
+        if own.keys() >= set(_POSITIONS):
+            angles = (decoded(own[code].record, own[code].layout) for code in _POSITIONS)
+            grids[unplaced] = GribGrid.of_positions(own[_POSITIONS[0]].layout, *angles)
+            used |= {(unplaced, code) for code in _POSITIONS}
     for field in fields:
         if (field.grid, field.product.code) not in used:
             yield replace(field, grid=grids[field.grid]) if field.grid in grids else field

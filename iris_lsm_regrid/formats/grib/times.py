@@ -5,7 +5,7 @@ from typing import Any
 
 from iris.coords import CellMethod
 
-from .message import Message, Unusable
+from ...support.grib_message import Message, Unusable
 from .scalars import Scalar
 
 EPOCH = datetime(1970, 1, 1)

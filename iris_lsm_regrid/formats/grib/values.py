@@ -9,8 +9,8 @@ import numpy as np
 
 from ...support.arrays import Array, digest
 from ...support.errors import FileError
+from ...support.grib_message import Unusable, opened
 from .grids import Layout
-from .message import Unusable, opened
 from .records import Record
 
 _CHUNK = 1 << 21  # Values. Small fields share a chunk, as each Dask task has a cost.

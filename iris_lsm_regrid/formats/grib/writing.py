@@ -8,14 +8,14 @@ import numpy as np
 from cf_units import Unit
 from iris.cube import Cube
 
-from ...cubes.components import frame_to_write
 from ...cubes.cube_grid import CubeGrid, label_of
 from ...cubes.grids import read_grid
+from ...fields.frames import frame_to_write
 from ...geometry.grids import RectilinearGrid
 from ...support.arrays import Array, is_lazy, with_nan
 from ...support.errors import FileError, warn
+from ...support.grib_message import Message, Unusable, opened
 from .grid_keys import check_grid, set_grid
-from .message import Message, Unusable, opened
 from .origins import Place, origin_of, places_of
 from .product_keys import MISSING, Describer
 from .products import ALONG_THE_GRID, FLAGS
@@ -200,6 +200,20 @@ def _spliced_in_edition_1(product: dict[int, bytes], blank: bytes) -> bytes:
     return b"GRIB" + (8 + len(body)).to_bytes(3) + b"\1" + body
 
 
+def _keeps_statistic(message: Message, before: str) -> bool:
+    """Mend the statistic of a converted message, where edition 1 left it to the parameter."""
+    after = message.text("stepType")
+    if before == "instant" and after == "accum":
+        # ECMWF's accumulations are from the start of the forecast.
+        message.update({"stepRange": f"0-{message.text('endStep')}"})
+    elif before == "max" and after == "avg":
+        message.update({"stepType": "max"})
+        return True
+    # ecCodes calls any field between two times a maximum, in edition 1.
+    allowed = {"instant": ("accum", "max", "min"), "max": ("min",)}
+    return after == before or after in allowed.get(before, ())
+
+
 def _in_edition_2(product: dict[int, bytes]) -> dict[int, bytes] | None:
     """Have ecCodes convert a GRIB 1 product, or give None if it would not stay the same."""
     try:
@@ -207,7 +221,10 @@ def _in_edition_2(product: dict[int, bytes]) -> dict[int, bytes] | None:
             header = _spliced_in_edition_1(product, sample.encoded())
         with opened(header) as message:
             before = [message.text(key) for key in _SAME_PRODUCT]
+            statistic = message.text("stepType")
             message.update({"edition": 2})
+            if not _keeps_statistic(message, statistic):
+                return None
             encoded = message.encoded()
         with opened(encoded) as message:
             after = [message.text(key) for key in _SAME_PRODUCT]

@@ -23,10 +23,23 @@ class AreaWeighted(Method):
 
     surface: str | None
     keeps_total: bool
+    statistic: str = "mean"
 
     rules = (Rule.AREA_WEIGHTED, Rule.OTHER_SURFACE)
     reads_fractions = True
     conserves = True
+
+    @property
+    def sums(self) -> bool:
+        """See :meth:`Method.sums`."""
+        return self.statistic == "sum"
+
+    def for_totals(self) -> Method:
+        """See :meth:`Method.for_totals`. Only a field of one surface needs masks to be summed."""
+        if self.statistic != "mean":
+            return self
+        surface = None if self.surface == "both" else self.surface
+        return AreaWeighted(surface, keeps_total=True, statistic="sum")
 
     def estimate(self, pair: GridPair, enough: float) -> float:
         """Allow two overlaps for each target, unless most can be kept as cells."""
@@ -45,6 +58,7 @@ class AreaWeighted(Method):
             overlaps_of(pair.source, pair.target, threads),
             surface=self.surface,
             keeps_total=self.keeps_total,
+            sums=self.sums,
         )
         shape = pair.target.shape
         row = pair.target.size // shape[0]

@@ -6,7 +6,8 @@ surface, that surface's value at target j is
 - for a mean, Σᵢ Oᵢⱼ fᵢ xᵢ / Σᵢ Oᵢⱼ fᵢ;
 - for a total, Σᵢ Oᵢⱼ fᵢ xᵢ (Σₖ Oᵢₖ / Σₖ Oᵢₖ gₖ) / Aⱼ.
 
-With both surfaces, their values are mixed by g.
+With both surfaces, their values are mixed by g. A sum of totals for each cell is the second of
+these, with xᵢ / Aᵢ in place of fᵢ xᵢ wherever fᵢ is not zero, times gⱼ Aⱼ.
 """
 
 import math
@@ -40,18 +41,27 @@ class Sharing:
     """Turns overlaps into weights."""
 
     def __init__(
-        self, pair: GridPair, overlaps: Overlaps, *, surface: str | None, keeps_total: bool
+        self,
+        pair: GridPair,
+        overlaps: Overlaps,
+        *,
+        surface: str | None,
+        keeps_total: bool,
+        sums: bool,
     ) -> None:
         self._pair, self._overlaps = pair, overlaps
         self._surface, self._keeps_total = surface, keeps_total
-        self._parts = _parts(surface, pair)
+        self._parts, self._sums = _parts(surface, pair), sums
+        if sums:
+            (own,) = self._parts
+            self._parts = [own._replace(source=lambda at: np.ceil(own.source(at)))]
         self._scales = overlaps.true_scales() if keeps_total else None
         self._areas = overlaps.target_areas
         self._gains: list[Array] = []
         self._gifts: Any = None
         if keeps_total and surface:
             self._share_out()
-        self.cells, self._is_whole = (None, None) if self._scales else as_cells(overlaps)
+        self.cells, self._is_whole = (None, None) if self._scales or sums else as_cells(overlaps)
 
     def _share_out(self) -> None:
         """Find what each source's overlaps must gain, and where one with no outlet gives."""
@@ -173,6 +183,12 @@ class Sharing:
             matrix.data *= self._scales[0][matrix.indices] / np.repeat(
                 self._scales[1][targets], np.diff(matrix.indptr)
             )
+        if self._sums:
+            own = self._overlaps.target.areas[targets] * np.nan_to_num(
+                self._parts[0].target(targets)
+            )
+            matrix.data *= np.repeat(own, np.diff(matrix.indptr))
+            matrix.data /= self._overlaps.source.areas[matrix.indices]
         return self._with_void(matrix, covered, is_served=rules == Rule.AREA_WEIGHTED), rules
 
     def _with_void(self, matrix: Any, covered: Array, is_served: Array) -> scipy.sparse.csr_array:
@@ -259,14 +275,17 @@ class Sharing:
 def _parts(surface: str | None, pair: GridPair) -> list[_Part]:
     def reader(ground: Ground | None, name: str) -> Callable[[Any], Array]:
         assert ground is not None
-        # With no masks, all is sea.
         return lambda at: (
             ground.fraction[at].astype(float)
             if name == "land"
             else 1 - ground.fraction[at].astype(float)
         )
 
-    names = ("land", "sea") if surface == "both" else (surface or "sea",)
+    if surface is None:
+        # All is one surface, whatever masks the pair was built with.
+        everywhere = (np.broadcast_to(1.0, grid.size) for grid in (pair.source, pair.target))
+        return [_Part(*(each.__getitem__ for each in everywhere))]
+    names = ("land", "sea") if surface == "both" else (surface,)
     return [
         _Part(reader(pair.source_ground, name), reader(pair.target_ground, name)) for name in names
     ]

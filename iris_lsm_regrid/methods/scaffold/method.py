@@ -54,6 +54,15 @@ class Method(ABC):
     def rules(self) -> tuple[Rule, ...]:
         """The rules that it uses, beside the fallback."""
 
+    @property
+    def sums(self) -> bool:
+        """Whether it adds up totals for each cell."""
+        return False
+
+    def for_totals(self) -> "Method":
+        """Give the method for a field of such totals: one that sums, if there is one."""
+        return self
+
     def key(self, source: Grid, target: Grid) -> str:
         """Give what, beside the grids and surfaces, decides the operator."""
         return repr(self)

@@ -35,6 +35,11 @@ def test_parameters_that_iris_cannot_name_stay_apart(loaded):
     }
 
 
+def test_another_centres_own_table_is_not_read_as_ecmwfs(loaded):
+    (cube,) = loaded(message(edition=1, centre=7, table2Version=129, indicatorOfParameter=190))
+    assert (cube.name(), cube.units) == ("GRIB1 parameter 129.190", "unknown")
+
+
 def test_a_standard_name_is_given_only_to_units_that_fit_it(loaded):
     flux = message(**wmo("0.4.7"))
     (rate,), (total,) = loaded(flux), loaded(message(shortName="ssrd"))

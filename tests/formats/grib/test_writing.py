@@ -263,3 +263,43 @@ def test_pp_cannot_say_that_a_wind_on_a_rotated_grid_is_eastward():
         save(turned, "out.pp")
     save(winds(ROTATED), "out.pp")
     assert {cube.name() for cube in iris.load("out.pp")} == {"x_wind", "y_wind"}
+
+
+@pytest.mark.filterwarnings("ignore::iris_lsm_regrid.RegridWarning")
+@pytest.mark.parametrize("is_through_netcdf", [False, True])
+def test_a_statistic_that_edition_1_leaves_to_the_parameter_is_kept(is_through_netcdf, tmp_path):
+    over = {"edition": 1, "timeRangeIndicator": 2, "P1": 18, "P2": 24}
+    old = [message(1, paramId=122, **over), message(2, paramId=123, **over)]
+    cubes = load(write(tmp_path / "in.grib", *old))
+    if is_through_netcdf:
+        save(cubes, "out.nc")
+        cubes = load("out.nc")
+    save(cubes, "out.grib2")
+    found = sorted(read("out.grib2", "max", "stepType", "stepRange"), key=lambda own: own["max"])
+    assert [(own["stepType"], own["stepRange"]) for own in found] == [
+        ("min", "18-24"),
+        ("max", "18-24"),
+    ]
+
+
+def test_ecmwfs_accumulations_start_with_the_forecast(tmp_path):
+    save(load(write(tmp_path / "in.grib", message(edition=1, paramId=228, P1=24))), "out.grib2")
+    assert read("out.grib2", "edition", "stepRange") == [{"edition": 2, "stepRange": "0-24"}]
+
+
+def test_hybrid_coefficients_come_whole_through_netcdf(tmp_path):
+    table = [0.0, 20, 50, 0, 0, 0.25, 0.75, 1]
+    source = write(tmp_path / "in.grib2", message(**level(105, 2), PVPresent=1, pv=table))
+    save(load(source), "out.nc")
+    save(load("out.nc"), "out.grib2")
+    (own,) = read("out.grib2", "typeOfLevel", "level", "pv")
+    assert (own["typeOfLevel"], own["level"], own["pv"].tolist()) == ("hybrid", 2, table)
+
+
+def test_a_polar_grid_keeps_its_standard_parallel_in_netcdf():
+    cube = make.with_field(GRIDS["polar"])
+    save(cube, "ours.nc")
+    iris.save(cube, "iris.nc")
+    assert xr.load_dataset("ours.nc").polar_stereographic.standard_parallel == -71
+    for name in ("ours.nc", "iris.nc"):
+        assert_allclose(load(name)[0].regrid(cube[1:-1, 1:-1], PLAIN).data, cube.data[1:-1, 1:-1])

@@ -4,20 +4,11 @@ import re
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from .keys import UnreadableKey, read_key, words_of
+from .evidence import grib_code_of
+from .legends import UnreadableKey, read_key, words_of
+from .stating import stated_for
+from .vocabulary import table
 
-_STASH = {"m01s00i030": "land_binary_mask", "m01s00i505": "land_area_fraction"}
-_GRIB_1 = re.compile(
-    r"UNKNOWN LOCAL PARAM (172\.128|81\.[123])$|GRIB1:t(128c098n172|00[123]c...n081)$"
-)
-_SHORT_NAMES = {
-    "land_binary_mask": re.compile("lsm|landmask|landseamask|slmsk|land"),
-    "land_area_fraction": re.compile("sftlf|landfrac|frland|fr_land|lsm_gds._sfc"),
-    "sea_binary_mask": re.compile(
-        "[tuvfw]mask(util)?|mask_(rho|u|v|psi)|wet(_[ceuvq])?|mask(in)?[cws]|seamask|oceanmask"
-    ),
-    "sea_area_fraction": re.compile("sftof|ocnfrac|frocean"),
-}
 _MASK_WORDS = {"mask", "fraction", "frac"}
 _NOTES = ("comment", "comments", "description", "note", "notes", "invalid_units")
 
@@ -58,14 +49,44 @@ class Convention(NamedTuple):
 
 def mask_name(variable: Any) -> str | None:
     """Give the CF name of a mask, going only by the labels of a cube or coordinate."""
+    return convention_or_guess(variable).name
+
+
+def convention_or_guess(variable: Any) -> Convention:
+    """Do as `convention_of`, but leave the error of an unreadable key until the mask is read."""
     try:
-        return convention_of(variable).name
+        return convention_of(variable)
     except UnreadableKey:
-        return _by_name(variable).name or "land_binary_mask"  # Reading it gives the error.
+        named = _by_name(variable)
+        return named._replace(name=named.name or "land_binary_mask")
+
+
+def is_staggered(variable: Any) -> bool:
+    """Say whether a mask is named as that of a model's velocity or vorticity points."""
+    name = str(variable.var_name).lower().removesuffix("util")
+    return name in table("masks")["masks"]["staggered"].split()
+
+
+def is_land_ice(variable: Any) -> bool:
+    """Say whether a field is the share of each cell that ice sheets cover."""
+    names = {str(name).lower().replace("_", " ") for name in (variable.name(), variable.var_name)}
+    return not names.isdisjoint(table("masks")["masks"]["land_ice"])
 
 
 def convention_of(variable: Any) -> Convention:
-    """Weigh a variable's labels: a standard first, then a key, and then its name."""
+    """Weigh what is stated of a variable, then a standard, then a key, and then its name."""
+    stated = stated_for(variable)
+    if "quantity" not in stated:
+        return _by_labels(variable)
+    if stated["quantity"].value != "mask":
+        return Convention(None, "what was stated", is_stated=True)
+    if "surface" in stated and stated["surface"].value != "both":
+        return Convention(f"{stated['surface'].value}_area_fraction", "what was stated", True)
+    own = _by_labels(variable)
+    return own if own.name else Convention("land_area_fraction", "what was stated")
+
+
+def _by_labels(variable: Any) -> Convention:
     standard = _by_standard(variable)
     if standard is not None:
         with suppress(UnreadableKey):
@@ -74,8 +95,9 @@ def convention_of(variable: Any) -> Convention:
                 return standard._replace(rival=f"its key, {text!r}")
         return standard
     named = _by_name(variable)
-    spelt = f"{variable.var_name} {variable.long_name}".lower()
-    if not (named.name or re.search(r"mask|\blsm|xland|land[ _/-]?(sea|cover)", spelt)):
+    names = variable.standard_name, variable.var_name, variable.long_name
+    spelt = re.sub("[^a-z]", "", " ".join(filter(None, names)).lower())
+    if not (named.name or any(hint in spelt for hint in table("masks")["masks"]["hints"])):
         return named
     key, text = _key_of(variable)
     if not key:
@@ -89,17 +111,17 @@ def convention_of(variable: Any) -> Convention:
 
 
 def _by_standard(variable: Any) -> Convention | None:
-    if name := variable.standard_name:
-        return Convention(
-            name if name in _SHORT_NAMES else None, "its standard name", is_stated=True
-        )
-    if name := _STASH.get(str(variable.attributes.get("STASH"))):
+    known = table("masks")
+    if (name := variable.standard_name) and name not in known["masks"]["general"].split():
+        own = name if name in known["mask_names"] else None
+        return Convention(own, "its standard name", is_stated=True)
+    if name := known["mask_stash"].get(str(variable.attributes.get("STASH"))):
         return Convention(name, "its STASH code", is_stated=True)
-    attributes = variable.attributes
-    by_cdo = variable.var_name == "var172" and str(attributes.get("table")) == "128"
-    if by_cdo or any(
-        _GRIB_1.match(str(x)) for x in (variable.long_name, attributes.get("GRIB_PARAM"))
-    ):
+    # iris-grib puts the code of a parameter that it does not know in the long name.
+    unknown = re.fullmatch(r"UNKNOWN LOCAL PARAM (\d+)\.(\d+)", variable.long_name or "")
+    code = grib_code_of(variable)
+    spelt = f"{unknown[2]}.{unknown[1]}" if unknown else code[:1] == (1,) and f"{code[1]}.{code[3]}"
+    if spelt in known["masks"]["grib"].split():
         return Convention("land_area_fraction", "its GRIB parameter", is_stated=True)
     return None
 
@@ -107,8 +129,8 @@ def _by_standard(variable: Any) -> Convention | None:
 def _by_name(variable: Any) -> Convention:
     names = [name for name in (variable.var_name, variable.long_name) if name]
     for name in names:
-        for standard, pattern in _SHORT_NAMES.items():
-            if pattern.fullmatch(name.lower()):
+        for standard, usual in table("masks")["mask_names"].items():
+            if name.lower() in usual.split():
                 return Convention(standard, f"its name, {name!r}")
     for name in reversed(names):
         if found := _name_from_words(name):

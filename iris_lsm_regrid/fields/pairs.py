@@ -1,16 +1,21 @@
 """Check that two fields are one vector's components, and find its frame."""
 
+from difflib import SequenceMatcher
 from typing import Any
 
 import numpy as np
 from iris.cube import Cube
 
+from ..cubes.coords import role_of
+from ..cubes.cube_grid import CubeGrid, label_of
+from ..cubes.grids import read_grid
 from ..geometry.frames import has_axes
 from ..support.errors import DataError, GridError, OptionError, with_flags
-from .components import component_of, frame_of
-from .coords import role_of
-from .cube_grid import CubeGrid, label_of
-from .grids import read_grid
+from .evidence import Rank, grib_code_of
+from .frames import frame_of
+from .record import Field
+
+_SAME_AXIS = str.maketrans("vy", "ux")
 
 
 def check_pair(u: Cube, v: Cube) -> None:
@@ -18,7 +23,7 @@ def check_pair(u: Cube, v: Cube) -> None:
     for axis, cube in enumerate((u, v)):
         if not isinstance(cube, Cube) or cube.dtype.kind not in "iuf":
             raise DataError(f"{'uv'[axis]} must be a cube of numbers, not {cube!r:.60}.")
-        if (component := component_of(cube)) and component.axis != axis:
+        if (component := Field(cube).component) and component.axis != axis:
             raise DataError(
                 f"{'uv'[axis]} is {label_of(cube)}. Pass the x or eastward component first."
             )
@@ -60,8 +65,12 @@ def source_frame_of(
 ) -> tuple[str, str]:
     """Give a pair's frame and the reason. Unless ``stated`` overrules, it only settles a doubt."""
     grids: list[CubeGrid] = [read_grid(u), read_grid(v)]
-    (frame, reason), other = frame_of(u, grids[0]), frame_of(v, grids[1])
-    if other[0] != frame:
+    fields = Field(u), Field(v)
+    (frame, reason), other = map(frame_of, fields, grids)
+    is_stated = [each.kind.rank == Rank.STATED for each in fields]
+    if is_stated == [False, True]:
+        frame, reason = other
+    elif other[0] != frame and is_stated != [True, False]:
         frame, reason = None, "the two differ"
     if stated and (overrules or frame is None):
         frame, reason = stated, "that was stated"
@@ -76,37 +85,66 @@ def source_frame_of(
     return frame, reason
 
 
-def grouped(cubes: list[Cube]) -> list[tuple[int, ...]]:
-    """Give the places of each vector's two components, and of every other field."""
-    components = list(map(component_of, cubes))
-    free = [place for place, each in enumerate(components) if each and each.axis == 1]
+def grouped(fields: list[Field]) -> list[tuple[int, ...]]:
+    """Give the places of each vector's two components, and of every other field.
+
+    A file may hold vectors of several kinds and grids under one name. The likest are paired
+    first, so that the pairs do not depend on the order of the fields.
+    """
+    firsts, seconds = (
+        [n for n, each in enumerate(fields) if each.component and each.component.axis == axis]
+        for axis in (0, 1)
+    )
+    candidates = sorted(
+        (_unlikeness(fields[u].variable, fields[v].variable), u, v)
+        for u in firsts
+        for v in seconds
+        if _could_pair(fields[u], fields[v])
+    )
     groups: dict[int, tuple[int, ...]] = {}
-    for place, (cube, component) in enumerate(zip(cubes, components, strict=True)):
-        if component and component.axis == 0:
-            fits = [
-                other
-                for other in free
-                if components[other] == component._replace(axis=1)
-                and cubes[other].cell_methods == cube.cell_methods
-                and not mismatch(cube, cubes[other])
-            ]
-            fits.sort(key=lambda other: _unlikeness(cube, cubes[other]))
-            if fits:
-                free.remove(fits[0])
-                groups[place], groups[fits[0]] = (place, fits[0]), ()
-        groups.setdefault(place, (place,))
-    return [places for _, places in sorted(groups.items()) if places]
+    for _, u, v in candidates:
+        if u not in groups and v not in groups:
+            groups[u], groups[v] = (u, v), ()
+    return [groups.get(n, (n,)) for n in range(len(fields)) if groups.get(n) != ()]
 
 
-def _unlikeness(u: Cube, v: Cube) -> tuple[int, int, float]:
-    """Rank partners, as a file may hold winds of several kinds and grids under one name."""
+def _could_pair(u: Field, v: Field) -> bool:
+    first, second = u.component, v.component
+    assert first is not None
+    assert second is not None
+    stated = [each.kind.rank == Rank.STATED for each in (u, v)]
+    is_one_vector = all(stated) or (
+        first.rest == second.rest and (first.frame == second.frame or any(stated))
+    )
+    cubes = u.variable, v.variable
+    levels = {str(cube.attributes.get("GRIB_typeOfLevel")) for cube in cubes}
+    return (
+        is_one_vector
+        and len(levels) == 1
+        and cubes[0].cell_methods == cubes[1].cell_methods
+        and not mismatch(*cubes)
+    )
+
+
+def _unlikeness(u: Cube, v: Cube) -> tuple[Any, ...]:
     coords = {coord.name() for coord in u.coords()} ^ {coord.name() for coord in v.coords()}
-    codes = [cube.attributes.get("STASH") for cube in (u, v)]
-    numbers = [1000 * getattr(code, "section", 0) + getattr(code, "item", 0) for code in codes]
-    names = [f"{cube.var_name}".lower().replace("v", "u") for cube in (u, v)]
+    codes = [_number_of(cube) for cube in (u, v)]
+    # The UM lists 391 and 392 eastward, and then 393 and 394 northward, so it is the lowest two
+    # that go together, and not the nearest.
+    is_near = 0 < codes[1] - codes[0] <= 2
+    names = [f"{cube.var_name} {cube.long_name}".lower().translate(_SAME_AXIS) for cube in (u, v)]
     sizes = [read_grid(cube).grid.size for cube in (u, v)]
     return (
         len(coords),
-        abs(numbers[1] - numbers[0] - 1) + (names[0] != names[1]),
+        (not is_near, codes if is_near else []),
+        -SequenceMatcher(None, names[0], names[1]).ratio(),
         abs(np.log(sizes[0] / sizes[1])),
+        [str(cube.var_name) for cube in (u, v)],
     )
+
+
+def _number_of(cube: Cube) -> int:
+    stash = cube.attributes.get("STASH")
+    if hasattr(stash, "item"):
+        return 1000 * (stash.section or 0) + (stash.item or 0)
+    return (0, *grib_code_of(cube))[-1]

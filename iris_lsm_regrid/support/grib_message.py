@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ...support.arrays import Array
-from ...support.errors import FileError
+from .arrays import Array
+from .errors import FileError
 
 _MISSING_INTEGER, _MISSING_FLOAT = 2**31 - 1, -1e100
+_SHARED_TABLES = (140, 201, 228)  # ECMWF's that others follow, and its copy of COSMO's.
 
 
 class Unusable(FileError):
@@ -98,6 +99,16 @@ class Message:
         """Give a value that GRIB 2 stores as an integer and a power of ten."""
         value, factor = (self.integer(f"{part}Of{name}") for part in ("scaledValue", "scaleFactor"))
         return None if value is None else value / 10.0 ** (factor or 0)
+
+    def has_borrowed_name(self) -> bool:
+        """Say whether ecCodes has named another centre's own parameter from ECMWF's table."""
+        table = self.integer("table2Version") if self.integer("edition") == 1 else 0
+        return (
+            table > 128
+            and table not in _SHARED_TABLES
+            and 98 not in (self.integer("centre"), self.integer("subCentre"))
+            and self.integer("paramId") == 1000 * table + self.integer("indicatorOfParameter")
+        )
 
     def values(self) -> Array:
         """Decode the field, in the file's order, with NaN where it is missing."""

@@ -1,0 +1,1 @@
+"""What a field is: its kind, surface, level and quantity, each from the best evidence."""
