@@ -15,7 +15,7 @@ from ..collection import driver
 from ..collection.automatic import Automatic
 from ..collection.driver import Change, each_field
 from ..collection.files import format_of
-from ..collection.regridding import Regridders, stripped
+from ..collection.regridding import Regridders, regridded
 from ..collection.sorting import Sorted, members_of, sort_out
 from ..cubes.target import GRID_ATTRIBUTES
 from ..engine.regridder import load_regridder
@@ -178,18 +178,17 @@ def _regridding(given: Given, writing: Writing) -> tuple[Change, str]:
         text = given.get("target", "")
         return automatic_of(given, _target(given, writing), text), "auto"
     if "weights" not in given:
-        regridders, scheme = Regridders(_target(given, writing)), scheme_of(given)
-        # A mask that one file carries must not serve the next.
-        is_shared = scheme.source_mask is not None or not scheme.use_masks
-        return lambda cubes, losses: (
-            regridders if is_shared else Regridders(regridders.target)
-        ).regrid(cubes, losses, scheme), scheme._summary()
+        target, scheme = _target(given, writing), scheme_of(given)
+        return (
+            lambda cubes, losses: Regridders(target).regrid(cubes, losses, scheme),
+            scheme._summary(),
+        )
     path, threads = given.pop("weights"), given.pop("num_threads", None)
     if given:
         raise OptionError(f"--weights settles the target and scheme, so leave out {flags(given)}.")
     regridder = load_regridder(path, num_threads=threads)
     return lambda cubes, losses: each_field(
-        cubes, losses, lambda cube: regridder(stripped(cube, regridder, losses.dropped))
+        cubes, losses, lambda cube: regridded(cube, regridder, losses)
     ), regridder._description.scheme
 
 

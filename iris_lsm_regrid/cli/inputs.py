@@ -20,6 +20,7 @@ from ..collection.sorting import members_of
 from ..collection.targets import target_among
 from ..cubes.grids import read_grid
 from ..cubes.stating import Stated
+from ..cubes.target import AS_SAMPLES
 from ..fields.stating import aliases_of, check_treat
 from ..formats.grib.origins import writing_order
 from ..formats.loading import Loaded, load_unchanging, read_files
@@ -54,7 +55,7 @@ def collection_of(
     for path in filter(is_site_list, paths):
         if not names:
             raise OptionError(f"Say which property of {path!r} is the data, with --variable.")
-        cubes += [sites_for_command(path, data=name) for name in names]
+        cubes += [sites_for_command(path, stated, data=name) for name in names]
 
     for name in names:
         if not any(name in aliases_of(cube) for cube in cubes):
@@ -65,9 +66,14 @@ def collection_of(
     return Loaded(CubeList(chosen), loaded.variables, LeftOut() if names else loaded.left_out)
 
 
-def sites_for_command(path: str, data: str | None = None) -> Cube:
+def sites_for_command(path: str, stated: Stated | None, data: str | None = None) -> Cube:
     """Read sites. GeoJSON's properties keep their names, as in `geojson.read_points`."""
-    return geojson.read_points(path, data=data) if is_geojson_file(path) else sites_of(path, data)
+    if not is_geojson_file(path):
+        return sites_of(path, data, crs=stated.crs if stated else None)
+    cube = geojson.read_points(path, data=data)
+    if data is None:
+        cube.attributes[AS_SAMPLES] = "true"
+    return cube
 
 
 def spacing_in(text: str) -> float | None:
@@ -90,7 +96,7 @@ def grid_of(
     if bounds:
         raise OptionError(f"--bounds goes with a spacing in degrees, not with the file {text!r}.")
     if is_site_list(text):
-        return sites_for_command(text)
+        return sites_for_command(text, stated)
     cubes, variables, _ = collection_of([text], names, stated)
     return target_among(members_of(cubes, variables), variables, repr(text), prefer_mask)
 
@@ -134,6 +140,7 @@ def scheme_of(given: dict[str, Any]) -> Scheme:
         given["variogram"] = Variogram(given["variogram"], **shape)
     if "limits" in given:
         given["limits"] = _limits(given["limits"])
+    _switch_off_orography(given)
     given["use_masks"] = not given.pop("no_masks", False)
     if foreign := set(given) - {option.name for option in fields(kind)}:
         raise OptionError(f"The {name} scheme does not take {flags(foreign)}.")
@@ -148,6 +155,7 @@ def automatic_of(given: dict[str, Any], target: Cube, target_text: str) -> Autom
         raise OptionError(
             f"--scheme auto chooses each scheme's options, so leave out {flags(foreign)}."
         )
+    _switch_off_orography(given)
     is_file = spacing_in(target_text) is None and not is_site_list(target_text)
     cubes = load_unchanging(target_text) if is_file else []
     return Automatic(
@@ -156,6 +164,12 @@ def automatic_of(given: dict[str, Any], target: Cube, target_text: str) -> Autom
         shared={name: given[name] for name in shared if name in given},
         **{name: given[name] for name in own if name in given},
     )
+
+
+def _switch_off_orography(given: dict[str, Any]) -> None:
+    for name in given.keys() & {"source_orography", "target_orography"}:
+        if given[name].lower() in ("false", "none") and not Path(given[name]).exists():
+            given[name] = False
 
 
 def _limits(text: str) -> Any:

@@ -18,7 +18,7 @@ from ..formats.dataarrays import as_cube, is_dataarray
 from ..support.errors import OptionError, warn
 from .driver import Losses, as_field, run
 from .planning import REPLACED, Planner, Step
-from .regridding import Regridders, stripped
+from .regridding import Regridders, regridded
 from .sorting import members_of, sort_out
 from .static_fields import on_target
 from .targets import target_among
@@ -46,18 +46,21 @@ class Automatic(Planner):
     def _carried_out(self, step: Step, regridders: Regridders, losses: Losses) -> tuple[Cube, ...]:
         cubes = [_as_treated(each) for each in step.fields]
         own = [regridders.regridder(*pair) for pair in zip(cubes, step.schemes, strict=True)]
-        bare = [stripped(*pair, losses.dropped) for pair in zip(cubes, own, strict=True)]
         if step.frame:
             return regrid_pair(
-                (bare[0], bare[1]), own, self.target, source_frame=step.frame, target_frame="earth"
+                (cubes[0], cubes[1]),
+                own,
+                self.target,
+                source_frame=step.frame,
+                target_frame="earth",
+                dropped=losses.dropped,
             )
         if step.is_replaced:
-            return (self._replaced(bare[0], own[0]),)
+            return (self._replaced(cubes[0], own[0], losses),)
         # The plan has given one warning for all the fields that a regridder would warn of.
-        is_ours = isinstance(own[0], Regridder)
-        return (own[0]._regridded(bare[0], warns=False) if is_ours else own[0](bare[0]),)
+        return (regridded(cubes[0], own[0], losses, warns=False),)
 
-    def _replaced(self, cube: Cube, regridder: Regridder) -> Cube:
+    def _replaced(self, cube: Cube, regridder: Regridder, losses: Losses) -> Cube:
         """Give a mask or an orography the target's values, and the metadata of any result."""
         values, name = on_target(cube, self.target_statics)
         found, pairing = regridder._paired(cube)
@@ -71,9 +74,8 @@ class Automatic(Planner):
         values = np.nan_to_num(values).astype(
             cube.dtype if is_whole else np.promote_types(cube.dtype, np.float32)
         )
-        result = regridder._result(
-            cube, found, pairing, np.ma.array(values, mask=gaps) if gaps.any() else values
-        )
+        values = np.ma.array(values, mask=gaps) if gaps.any() else values
+        result = regridder._result(cube, found, pairing, values, dropped=losses.dropped)
         if name:
             result.standard_name, result.long_name, result.units = name, None, "1"
             result.attributes.locals = {

@@ -19,7 +19,7 @@ from ..support import options
 from ..support.errors import GridError, LeftOut, OptionError, warn
 from ..surfaces.masks import BUILTIN
 from .scheme_selection import SchemeSelector
-from .static_fields import StaticFields, is_ground
+from .static_fields import StaticFields, carried_statics, is_ground
 from .vectors import FRAMES
 
 REPLACED = "the target's own"
@@ -250,9 +250,12 @@ class _Plan:
 
     def _selector(self, what: Field) -> SchemeSelector:
         planner, cube = self._planner, what.variable
-        key = read_grid(cube).grid.digest
+        found = read_grid(cube)
+        own = carried_statics(cube, found)
+        key = found.grid.digest + own
         if key not in self._selectors:
-            among = planner.source_cubes or self._cubes
+            # A field's own mask and orography come before those that another field carries.
+            among = [cube] * bool(own) + (planner.source_cubes or self._cubes)
             statics = StaticFields(
                 cube, among, "source", planner.source_mask, planner.source_orography
             )

@@ -1,13 +1,11 @@
-"""Regrid a collection's fields, with one regridder for each grid and scheme."""
+"""Regrid a collection's fields, with as few regridders as fit them all."""
 
-from collections.abc import Callable
+from collections import defaultdict
 from contextlib import suppress
 from typing import Any
 
-from iris.coords import AncillaryVariable, CellMeasure
 from iris.cube import Cube
 
-from ..cubes.bounds import with_bounds
 from ..cubes.grids import read_grid
 from ..engine.regridder import Regridder
 from ..schemes.base import Scheme
@@ -17,24 +15,28 @@ from .driver import Losses, each_field
 
 
 class Regridders:
-    """Makes each regridder to one target when it is first needed, and keeps it."""
+    """Makes regridders to one target, and keeps each for the other fields that it fits.
+
+    A field that carries no mask shares that of another, so each file needs its own `Regridders`.
+    """
 
     def __init__(self, target: Cube) -> None:
         self.target = target
-        self._made: dict[tuple[int, str], tuple[Any, Callable[[Cube], Cube]]] = {}
+        self._made: dict[int, list[Any]] = defaultdict(list)
+        self._schemes: dict[int, Any] = {}  # An id stands for a scheme only while that lives.
 
     def regridder(self, cube: Cube, scheme: Any) -> Any:
-        """Give the regridder for a cube's grid."""
+        """Give a regridder that fits a cube."""
+        made, self._schemes[id(scheme)] = self._made[id(scheme)], scheme
         if not isinstance(scheme, Scheme):
-            return self._made.setdefault(
-                (id(scheme), ""), (scheme, lambda each: each.regrid(self.target, scheme))
-            )[1]
-        found = read_grid(cube)
-        grid = with_bounds(cube, found).grid if scheme._method().conserves else found.grid
-        key = id(scheme), grid.digest
-        if key not in self._made:
-            self._made[key] = scheme, scheme.regridder(cube, self.target)
-        return self._made[key][1]
+            made[:] = made or [lambda each: each.regrid(self.target, scheme)]
+            return made[0]
+        grid = read_grid(cube).grid
+        for regridder in made:
+            if regridder._fits(cube, grid):
+                return regridder
+        made.append(scheme.regridder(cube, self.target))
+        return made[-1]
 
     def regrid(self, cubes: list[Cube], losses: Losses, scheme: Any) -> list[Cube | None]:
         """Regrid some fields. One that carries no mask shares that of another on its grid."""
@@ -42,25 +44,13 @@ class Regridders:
             with suppress(GridError, MaskError, DataError):  # It is met again below.
                 if mask_variables(cube, read_grid(cube)):
                     self.regridder(cube, scheme)
-
-        def regridded(cube: Cube) -> Cube:
-            regridder = self.regridder(cube, scheme)
-            return regridder(stripped(cube, regridder, losses.dropped))
-
-        return each_field(cubes, losses, regridded)
+        return each_field(
+            cubes, losses, lambda cube: regridded(cube, self.regridder(cube, scheme), losses)
+        )
 
 
-def stripped(cube: Cube, regridder: Any, names: list[str]) -> Cube:
-    """Give a field less what a regridder would drop with a warning, and add those to ``names``."""
-    if not isinstance(regridder, Regridder) or not regridder._lost(cube):
-        return cube
-    bare = cube.copy(cube.core_data())
-    for variable in regridder._lost(bare):
-        names.append(variable.var_name or variable.name())
-        if isinstance(variable, CellMeasure):
-            bare.remove_cell_measure(variable)
-        elif isinstance(variable, AncillaryVariable):
-            bare.remove_ancillary_variable(variable)
-        else:
-            bare.remove_coord(variable)
-    return bare
+def regridded(cube: Cube, regridder: Any, losses: Losses, warns: bool = True) -> Cube:
+    """Regrid one field of many. What it loses is noted, so that one warning can name it all."""
+    if isinstance(regridder, Regridder):
+        return regridder._regridded(cube, warns=warns, dropped=losses.dropped)
+    return regridder(cube)

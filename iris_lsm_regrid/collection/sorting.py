@@ -10,6 +10,7 @@ from ..cubes.coords import role_of
 from ..cubes.cube_grid import CubeGrid
 from ..cubes.grids import has_grid, read_grid
 from ..engine.building import check_source
+from ..fields.record import holds_indices
 from ..formats.cf_positions import pairs_among
 from ..formats.cf_variables import Variables, parts_of_grids, referred_to
 from ..geometry.grids import RectilinearGrid
@@ -90,7 +91,8 @@ def sort_out(
     for member in (each for each, found in zip(members, grids, strict=True) if not found):
         if grid_dims.isdisjoint(member.dims) and not _lies_along_a_grid(member.cube):
             is_mapping = member.name in variables and variables[member.name].is_mapping
-            result.kept.extend([] if is_mapping else [member])
+            is_list = member.name in variables and "compress" in variables[member.name].attrs
+            result.kept.extend([] if is_mapping or is_list else [member])
         elif member.name not in parts:
             result.dropped.append(member.name)
     return result
@@ -100,7 +102,7 @@ def field_grid(cube: Cube | None) -> CubeGrid | None:
     """Give a cube's grid if it is a field: numbers, other than times, over an area."""
     if cube is None or cube.dtype.kind not in "biuf" or cube.units.is_time_reference():
         return None
-    if str(cube.attributes.get("cf_role")).endswith("connectivity"):
+    if holds_indices(cube):
         return None
     candidates = [each for each in candidates_of(cube) if each.span]
     # Bare x and y, with no units, are only indices.

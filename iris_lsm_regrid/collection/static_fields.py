@@ -1,5 +1,6 @@
 """Find the land-sea mask and the orography among a file's fields, and their like on the target."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,13 +11,14 @@ from iris.cube import Cube, CubeList
 from ..cubes.bounds import with_bounds
 from ..cubes.cube_grid import CubeGrid
 from ..cubes.grids import read_grid
+from ..cubes.target import as_points_or_cells
 from ..fields.evidence import Rank
 from ..fields.masks import convention_or_guess, is_staggered, mask_name
 from ..fields.record import Field
-from ..support.arrays import Array
+from ..support.arrays import Array, digest, with_nan
 from ..support.errors import DataError, warn
 from ..surfaces.coastline import builtin
-from ..surfaces.finding import find_mask, is_on, mask_cube, mask_variables
+from ..surfaces.finding import find_mask, is_on, mask_cube, mask_variables, values_of_variable
 from ..surfaces.masks import BUILTIN
 from ..surfaces.orography import carried_orography, find_orography
 from ..surfaces.resampling import at_points
@@ -85,6 +87,15 @@ class StaticFields:
         )
 
 
+def carried_statics(cube: Cube, found: CubeGrid) -> str:
+    """Fingerprint the masks and heights that a cube carries, or give nothing if it has none."""
+    parts = [digest(with_nan(values_of_variable(each))) for each in mask_variables(cube, found)]
+    with suppress(DataError):  # It is reported if the heights are needed.
+        heights = carried_orography(cube, found)
+        parts += [heights.fingerprint()] if heights else []
+    return "".join(parts)
+
+
 def _mask_among(cubes: list[Cube]) -> Cube | None:
     masks = [cube for cube in cubes if mask_name(cube)]
     if not masks:
@@ -122,15 +133,17 @@ def is_ground(cube: Cube) -> bool | None:
         return True
     lon, lat = found.grid.lonlat_at(lines)
     known = np.isfinite(heights + lon + lat)
+    if not known.any():
+        return False
     at_sea = heights[known][~builtin.is_land(lon[known], lat[known])]
     if at_sea.size >= _LEAST_SEA:
         return bool(np.quantile(np.abs(at_sea), 0.25) < _SEA_LEVEL)
-    return None if known.any() and heights[known].min() < _HIGHEST_VALLEY else False
+    return None if heights[known].min() < _HIGHEST_VALLEY else False
 
 
 def on_target(cube: Cube, statics: StaticFields) -> tuple[Array, str | None]:
     """Give the target's own values for a mask or an orography, and a new name if it needs one."""
-    found = with_bounds(statics.cube, read_grid(statics.cube))
+    found = as_points_or_cells(statics.cube, with_bounds(statics.cube, read_grid(statics.cube)))
     name = mask_name(cube)
     is_fraction = name is not None and "fraction" in name
     surface = statics.terrain(found, with_heights=not name).sample(

@@ -9,6 +9,7 @@ from iris.coords import Coord
 from iris.cube import Cube
 from iris.mesh import MeshCoord
 
+from ..geometry.bounds import anticlockwise, are_contiguous, axis_holds, corners_hold
 from ..geometry.cells import edges_of
 from ..geometry.edges import axis_bounds
 from ..geometry.grids import Grid, RectilinearGrid
@@ -16,7 +17,7 @@ from ..geometry.projection import GEOGRAPHIC
 from ..geometry.sphere import MEAN_RADIUS, wrap
 from ..support.arrays import Array, digest, with_nan
 from ..support.cache import MEMORY
-from ..support.errors import GridError
+from ..support.errors import GridError, warn
 from .coords import TRUE, converted, role_of
 from .cube_grid import CubeGrid, label_of
 from .systems import chart_of
@@ -24,9 +25,16 @@ from .target import Placed, Target
 
 
 def with_bounds(cube: Cube, found: CubeGrid) -> CubeGrid:
-    """Give the same grid with the cube's bounds. Few methods need them, and they are large."""
+    """Give the same grid with the cube's bounds. Few methods need them, and they are large.
+
+    Bounds that do not hold their points are left out, and noted among the grid's doubts.
+    """
     coords = [cube.coord(metadata) for metadata in found.read_from]
     if len(coords) != 2:
+        return found
+    if any(each is not None for each in found.grid.bounds):
+        found = replace(found, grid=replace(found.grid, bounds=(None, None)))
+    if not any(coord.has_bounds() for coord in coords):
         return found
     grid, label = found.grid, label_of(cube)
     if isinstance(grid, RectilinearGrid):
@@ -37,6 +45,10 @@ def with_bounds(cube: Cube, found: CubeGrid) -> CubeGrid:
         x, y = (
             each if each is not None and np.ptp(each, axis=1).min() > 0 else None for each in (x, y)
         )
+        if x is not None and not axis_holds(grid.x, x, is_longitude=grid.system.angular):
+            x, found = None, _doubting(found, coords[:1], label)
+        if y is not None and not axis_holds(grid.y, y, is_longitude=False):
+            y, found = None, _doubting(found, coords[1:], label)
         return replace(found, grid=replace(grid, bounds=(x, y)))
     if not coords[0].nbounds == coords[1].nbounds > 2:
         return found
@@ -51,7 +63,29 @@ def with_bounds(cube: Cube, found: CubeGrid) -> CubeGrid:
     lon, lat = np.where(lost, np.nan, lon), np.where(lost, np.nan, lat.clip(-90, 90))
     if lost.all() or not (np.nanmax(lat) > np.nanmin(lat)):
         return found  # They were never filled in.
-    return replace(found, grid=replace(grid, bounds=(lon, lat)))
+    bounded = replace(grid, bounds=(lon, lat))
+    return (
+        replace(found, grid=bounded) if corners_hold(bounded) else _doubting(found, coords, label)
+    )
+
+
+def _doubting(found: CubeGrid, coords: list[Coord], label: str) -> CubeGrid:
+    names = " and ".join(repr(coord.name()) for coord in coords)
+    doubt = (
+        f"The bounds of {names} on {label} do not hold their points, as after a flip or a roll of "
+        "the points alone. They are not used, and the cells are worked out from the points."
+    )
+    return replace(found, doubts=(*found.doubts, doubt))
+
+
+def untiled(cube: Cube, found: CubeGrid) -> str:
+    """Give a warning if a grid's bounds leave gaps or overlap, or else nothing."""
+    if are_contiguous(found.grid):
+        return ""
+    return (
+        f"The bounds of {label_of(cube)} leave gaps between its cells, or overlap, so totals "
+        "cannot be kept. Remove the bounds to have cells that meet."
+    )
 
 
 def _values(coord: Coord, angular: bool, label: str) -> Array:
@@ -67,7 +101,7 @@ def _per_point(cube: Cube, found: CubeGrid, coord: Coord, values: Array) -> Arra
 
 
 def with_cell_bounds(target: Target) -> Target:
-    """Give a target's x and y the bounds that its cells were taken to have, if they had none."""
+    """Give a target's x and y the bounds that its cells were taken to have, if it gave none."""
     found, grid = target.found, target.found.grid
     if isinstance(grid, RectilinearGrid):
         edges = [
@@ -81,7 +115,8 @@ def with_cell_bounds(target: Target) -> Target:
         role_of(p.coord) for p in target.coords if p.coord.metadata in found.read_from
     ):
         lon, lat = MEMORY.get(
-            digest("corners", grid.digest), lambda: np.array(edges_of(grid).corners())
+            digest("corners", grid.digest),
+            lambda: np.array(anticlockwise(*edges_of(grid).corners())),
         )
         own = grid.lonlat()[0][:, np.newaxis]
         edges, units = (
@@ -93,13 +128,11 @@ def with_cell_bounds(target: Target) -> Target:
 
     def finished(placed: Placed) -> Placed:
         coord = placed.coord
-        if (
-            coord.has_bounds()
-            or coord.metadata not in found.read_from
-            or isinstance(coord, MeshCoord)
-        ):
+        if coord.metadata not in found.read_from or isinstance(coord, MeshCoord):
             return placed
-        values = edges[found.read_from.index(coord.metadata)]
+        if grid.bounds[axis := found.read_from.index(coord.metadata)] is not None:
+            return placed
+        values = edges[axis]
         if not isinstance(grid, RectilinearGrid):
             if len(placed.axes) < len(found.shape):
                 return placed
@@ -151,6 +184,8 @@ def cell_areas(cube: Cube) -> Cube:
     """
     target = Target.of(cube)
     target = replace(target, found=with_bounds(cube, target.found))
+    for doubt in target.found.doubts:
+        warn(doubt)
     try:
         return with_cell_bounds(target).cube(
             areas_of(target.found.grid), standard_name="cell_area", units="m2"

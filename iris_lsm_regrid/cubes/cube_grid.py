@@ -5,6 +5,7 @@ from typing import Any
 
 from iris.cube import Cube
 
+from ..geometry.frames import Lines
 from ..geometry.grids import Grid
 from ..support.arrays import Array
 
@@ -21,19 +22,23 @@ class CubeGrid:
         The lengths of ``dims``, if the grid is their points laid end to end.
     origin
         What kind of grid it is, and which coordinates gave it.
-    doubt
-        What to warn of, if the cube's coordinates disagree.
+    doubts
+        What to warn of, if the cube's coordinates disagree with each other or with their bounds.
     read_from, offset
         The metadata of the coordinates that gave x and y, and what was added to them.
+    senses
+        For 2-D positions that have 1-D x and y beside them: the cube's dimension along which x
+        runs, and 1 or -1 as x and y rise or fall.
     """
 
     grid: Grid
     dims: tuple[int | None, ...]
     tiles: tuple[int, ...] | None = None
     origin: str = field(default="", compare=False)
-    doubt: str = field(default="", compare=False)
+    doubts: tuple[str, ...] = field(default=(), compare=False)
     read_from: tuple[Any, ...] = field(default=(), compare=False)
     offset: tuple[float, float] = field(default=(0.0, 0.0), compare=False)
+    senses: tuple[int, int, int] | None = field(default=None, compare=False)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -44,6 +49,13 @@ class CubeGrid:
     def spanned(self) -> tuple[int, ...]:
         """The cube's dimensions that the grid spans, in the grid's order."""
         return tuple(dim for dim in self.dims if dim is not None)
+
+    @property
+    def lines(self) -> Lines:
+        """How the grid's points lie in rows and columns, for the directions of its axes."""
+        if self.senses is None:
+            return Lines(self.shape)
+        return Lines(self.shape, (self.dims.index(self.senses[0]), *self.senses[1:]))
 
     @property
     def is_transposed(self) -> bool:

@@ -76,8 +76,10 @@ def _checked(cube: Cube, axes: Candidate, true: Candidate) -> CubeGrid:
     return replace(
         found,
         origin=f"{found.origin}, as {axes.names} disagree with them",
-        doubt=f"The axes {axes.names} of {label_of(cube)} {problem} its 2-D {true.names}, so the "
-        "2-D ones are used. If they are the wrong ones, remove them.",
+        doubts=(
+            f"The axes {axes.names} of {label_of(cube)} {problem} its 2-D {true.names}, so the "
+            "2-D ones are used. If they are the wrong ones, remove them.",
+        ),
     )
 
 

@@ -11,10 +11,10 @@ from scipy.spatial import KDTree
 from ..geometry.grids import PointGrid, RectilinearGrid
 from ..geometry.projection import GEOGRAPHIC, Projection
 from ..geometry.sphere import unit_vectors
-from ..support.arrays import Array, with_nan
+from ..support.arrays import Array, is_unknown_altitude, with_nan
 from ..support.errors import GridError, with_flags
 from .candidates import NAME_POSITIONS, Candidate
-from .coords import ECEF, STATED_STEP, TRUE, is_series, values_of
+from .coords import ECEF, STATED_STEP, TRUE, is_series, role_of, values_of
 from .cube_grid import CubeGrid, label_of
 
 _FILL = 999.0  # Degrees. Positions this large stand for "none".
@@ -100,6 +100,8 @@ def _points(
         for coord in cube.coords("altitude", dimensions=span) if len(found.span) == 1 else []:
             if coord.units.is_convertible("m") and not cube.aux_factories:
                 height = spread(coord)
+                if (unknown := is_unknown_altitude(height)).any():
+                    height = np.where(unknown, np.nan, height)
     lost = unplaced(lon, lat)
     if lost.all() or not span:
         raise GridError(
@@ -116,7 +118,23 @@ def _points(
         kind, tiles, lon, lat = "tiles, as one set of points", lon.shape, lon.ravel(), lat.ravel()
         height = None if height is None else height.ravel()
     grid = PointGrid(lon, lat, height, system=Projection(datum=system.datum))
-    return CubeGrid(grid, tuple(span), tiles, origin=f"{kind}, from {found.names}")
+    senses = _senses(cube, span) if len(span) == 2 else None
+    return CubeGrid(grid, tuple(span), tiles, origin=f"{kind}, from {found.names}", senses=senses)
+
+
+def _senses(cube: Cube, span: list[int]) -> tuple[int, int, int] | None:
+    """Find which way x and y run, from any 1-D coordinates that lie along 2-D positions."""
+    axes: dict[str, tuple[int, int]] = {}
+    for dim in span:
+        for coord in cube.coords(dimensions=dim):
+            role = role_of(coord)
+            axis = role[1] if role else str(coord.attributes.get("axis")).lower()
+            if axis in ("x", "y") and coord.dtype.kind in "iuf" and coord.shape[0] > 1:
+                steps = np.diff(with_nan(coord.core_points()))
+                axes.setdefault(axis, (dim, -1 if np.median(steps) < 0 else 1))
+    if len(axes) < 2 or axes["x"][0] == axes["y"][0]:
+        return None
+    return *axes["x"], axes["y"][1]
 
 
 def with_rounded_increments(cube: Cube, found: CubeGrid) -> RectilinearGrid | None:

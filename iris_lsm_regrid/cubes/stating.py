@@ -22,7 +22,7 @@ class Stated(NamedTuple):
         if self.positions:
             cubes = _with_positions(cubes, self.positions)
         for cube in cubes if self.crs else ():
-            _set_system(cube, str(self.crs))
+            set_system(cube.coords(), crs_of(str(self.crs)))
         return cubes
 
 
@@ -68,9 +68,9 @@ def as_position(variable: Any, name: str) -> AuxCoord:
     return AuxCoord(points, name, var_name=variable.var_name, units=units, bounds=bounds)
 
 
-def _set_system(cube: Cube, text: str) -> None:
+def crs_of(text: str) -> pyproj.CRS:
+    """Read a coordinate system that a user has named."""
     try:
-        crs = pyproj.CRS(text)
+        return pyproj.CRS(text)
     except pyproj.exceptions.CRSError as error:
         raise OptionError(f"PROJ cannot read the coordinate system {text!r}: {error}") from None
-    set_system(cube.coords(), crs)

@@ -17,8 +17,29 @@ from .grids import read_grid
 GRID_ATTRIBUTES = "mosg__grid_"
 """The start of the names of the Met Office's attributes that describe a grid."""
 
+AS_SAMPLES = "iris_lsm_regrid_samples"
+"""The attribute of a target that is a list of sites, or the axes of sample points."""
+
 RENAMED = "original_name"
 """The attribute that keeps the name of a coordinate that had to give it up."""
+
+
+_OF_STATIONS = ("station_name", "station_id", "wmo_id", "spot_index", "platform_name")
+
+
+def as_points_or_cells(cube: Cube, found: CubeGrid) -> CubeGrid:
+    """Mark a target's grid as sample points if its cube says so, or says that they are stations.
+
+    Stations that cover the globe could otherwise be taken for the centres of an unstructured grid.
+    """
+    is_listed = len(found.spanned) < 2 and all(each is None for each in found.grid.bounds)
+    are_stations = is_listed and (
+        str(cube.attributes.get("featureType")).lower() in ("point", "timeseries")
+        or any(coord.name() in _OF_STATIONS for coord in cube.aux_coords)
+    )
+    if are_stations or AS_SAMPLES in cube.attributes:
+        return replace(found, grid=replace(found.grid, are_samples=True))
+    return found
 
 
 class Placed(NamedTuple):

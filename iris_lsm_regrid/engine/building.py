@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from iris.cube import Cube
 
-from ..cubes.bounds import with_bounds, with_cell_bounds
+from ..cubes.bounds import untiled, with_bounds, with_cell_bounds
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.grids import read_grid
-from ..cubes.target import Target
+from ..cubes.target import AS_SAMPLES, Target, as_points_or_cells
 from ..fields.masks import mask_name
 from ..formats.description import Description
-from ..geometry.grids import RectilinearGrid
+from ..geometry.grids import Grid, RectilinearGrid
 from ..methods.scaffold.method import Method
 from ..support.arrays import is_lazy
 from ..support.errors import GridError, MaskError, OptionError, OutsideError, warn
@@ -26,6 +26,7 @@ from ..weights.operator import ApplyOptions, Limits, Operator
 from ..weights.rules import Rule
 from .finder import WeightsFinder
 from .regridder import Regridder
+from .size_limits import check_size
 from .slices import SlicePairing
 
 
@@ -36,6 +37,7 @@ def build_regridder(scheme: Any, source_cube: Cube, target_cube: Cube) -> Regrid
     """
     method: Method = scheme._method()
     source, target = _grids(source_cube, target_cube, method)
+    check_size(method, source.grid, target.found.grid)
     source_terrain = scheme._terrain(source_cube, source, "source")
     target_terrain = scheme._terrain(target_cube, target.found, "target")
     _check_heights(source_terrain, target_terrain)
@@ -64,33 +66,46 @@ def build_regridder(scheme: Any, source_cube: Cube, target_cube: Cube) -> Regrid
     except GridError as error:
         raise GridError(f"Cannot regrid from {label_of(source_cube)}. {error}") from None
     _check_overlap(weights, source_cube, finder, is_strict=scheme.extrapolation_mode == "error")
+    if AS_SAMPLES in target_cube.attributes and scheme.extrapolation_mode != "extrapolate":
+        _warn_of_sites_outside(weights, target.found.grid)
     understood = {
         "Source grid": source.origin,
         **source_terrain.account("Source", source.grid),
         "Target grid": target.found.origin,
         **target_terrain.account("Target", target.found.grid),
     }
+    description = replace(
+        _description(scheme, method, source_cube, understood),
+        uses_cells=method.conserves
+        or (method.reads_fractions and source_terrain.is_resampled_to(source.grid)),
+        reads_own_mask=bool(scheme.use_masks) and scheme.source_mask is None,
+        own_heights=_own_heights(scheme, source_terrain),
+    )
     return Regridder(
-        description=_description(scheme, method, source_cube, understood),
+        description=description,
         source=source,
         target=with_cell_bounds(target) if method.conserves else target,
         finder=finder,
         layers=None if pairing.dims else layers,
-        follows_cubes=bool(scheme.use_masks) and scheme.source_mask is None,
-        own_heights=_own_heights(scheme, source_terrain),
         first_field=_first_field(source_cube, source) if method.depends_on_data else None,
     )
 
 
 def _grids(source_cube: Cube, target_cube: Cube, method: Method) -> tuple[CubeGrid, Target]:
     source, target = read_grid(source_cube), Target.of(target_cube, is_mask=mask_name)
-    for doubt in dict.fromkeys(filter(None, (source.doubt, target.found.doubt))):
-        warn(doubt)
     if not method.conserves:
         check_source(source_cube, source)
     if method.reads_fractions:
         source = with_bounds(source_cube, source)
-        target = replace(target, found=with_bounds(target_cube, target.found))
+        found = with_bounds(target_cube, target.found)
+        target = replace(
+            target, found=found if method.conserves else as_points_or_cells(target_cube, found)
+        )
+    doubts = [*source.doubts, *target.found.doubts]
+    if method.conserves:
+        doubts.append(untiled(source_cube, source) or untiled(target_cube, target.found))
+    for doubt in dict.fromkeys(filter(None, doubts)):
+        warn(doubt)
     return source, target
 
 
@@ -165,6 +180,16 @@ def _check_overlap(weights: Operator, cube: Cube, finder: WeightsFinder, is_stri
     if is_strict:
         raise OutsideError(f"{found} Use a smaller target, or another extrapolation_mode.")
     warn(f"The grids do not overlap: {found}")
+
+
+def _warn_of_sites_outside(weights: Operator, sites: Grid) -> None:
+    if len(sites.shape) > 1 or weights.n_outside in (0, sites.size):
+        return
+    if (outside := weights.n_outside - int(np.isnan(sites.lonlat()[0]).sum())) > 0:
+        warn(
+            f"{outside} of the {sites.size} sites are outside the source, so their values are "
+            "missing."
+        )
 
 
 def _carries_another(cube: Cube, target: Target, used: Surface) -> bool:

@@ -1,18 +1,20 @@
 """From two grids and their surfaces to weights: in memory, on disk, or newly built."""
 
-import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from ..formats.description import OwnMask
 from ..formats.disk_cache import Entry
 from ..geometry.domain import likely_window
 from ..geometry.grids import Grid
 from ..methods.scaffold.method import Method
 from ..methods.scaffold.pair import GridPair, UnknownSurface
-from ..support.arrays import digest
+from ..support.arrays import Array, digest
 from ..support.cache import MEMORY
-from ..support.errors import MaskError, OptionError
+from ..support.errors import MaskError
 from ..support.progress import shown
 from ..support.threads import thread_count
 from ..surfaces.surface import Surface, Window
@@ -26,8 +28,6 @@ LayerPair = tuple[tuple[int, ...], tuple[int, ...]]
 """Which slice of the source's mask, and of the target's."""
 
 UNLAYERED: LayerPair = (), ()
-
-_LIMIT_NAME, _LIMIT_GB = "IRIS_LSM_REGRID_MAX_WEIGHTS_GB", 16
 
 
 @dataclass
@@ -70,6 +70,11 @@ class WeightsFinder:
             return self
         return replace(self, method=method, extrapolate=False, _found={})
 
+    def for_another_quantity(self) -> "WeightsFinder":
+        """Give the finder for a quantity to which the options given for the field do not apply."""
+        method = self.method.for_another_quantity()
+        return self if method == self.method else replace(self, method=method, _found={})
+
     def reading(self, terrain: Terrain) -> "WeightsFinder":
         """Read the source's surface: near the target only, unless that proves too little."""
 
@@ -92,17 +97,32 @@ class WeightsFinder:
         return within(None)
 
     def rereading(self, terrain: Terrain) -> "WeightsFinder":
-        """Do as `reading`, but give this finder if the surface is the one that it has."""
+        """Do as `reading`, but keep the weights if the surface is the one that they are for."""
         same = self._sampled(terrain, self.source.window)
-        is_same = not (same.layers or self.source.layers) and same.keys == self.source.keys
-        if is_same and same.height_key in ("", self.source.height_key):
-            return self
+        has_same_mask = np.array_equal(same.keys, self.source.keys)
+        if has_same_mask and same.height_key in ("", self.source.height_key):
+            if not same.layers:
+                return self
+            return replace(self, source=replace(same, height=self.source.height))
         if (same.height is None) != (self.source.height is None):
             raise MaskError(
                 "This cube carries another mask than the one that the regridder's heights go "
                 "with. Make a regridder for it."
             )
         return self.reading(terrain)
+
+    def own_mask(self, layers: LayerPair) -> OwnMask:
+        """Give what a weights file needs to recognise the source's mask."""
+        key, as_fraction = str(self.source.keys[layers[0]]), self.method.reads_fractions
+        return OwnMask(key, self.source.window, as_fraction)
+
+    def target_share(self, layers: LayerPair) -> Array | None:
+        """Give each target's fraction of the one surface that the weights serve, if they do."""
+        surface = getattr(self.method, "surface", None)
+        if surface not in ("land", "sea"):
+            return None
+        land = np.nan_to_num(self.target.ground(layers[1]).fraction).astype(float)
+        return land if surface == "land" else 1 - land
 
     def weights(self, layers: LayerPair = UNLAYERED) -> Operator:
         """Give the weights for one slice of each mask."""
@@ -184,22 +204,8 @@ class WeightsFinder:
             extrapolate=self.extrapolate,
             uses_altitudes=self.method.uses_altitudes,
         )
-        _check_size(self.method, pair)
         with shown("Building weights"):
             return self.method.build(pair, thread_count(self.threads))
-
-
-def _check_size(method: Method, pair: GridPair) -> None:
-    try:
-        limit = float(os.environ.get(_LIMIT_NAME) or _LIMIT_GB) * 1e9
-    except ValueError:
-        raise OptionError(f"{_LIMIT_NAME} must be a number of gigabytes.") from None
-    if (needed := method.estimate(pair, limit)) > limit:
-        raise OptionError(
-            f"The weights would take about {needed / 1e9:.3g} GB, which is over the limit of "
-            f"{limit / 1e9:g} GB. Use fewer neighbours, a radius or a smaller target, or raise "
-            f"the limit with the environment variable {_LIMIT_NAME}."
-        )
 
 
 class LoadedWeights:
@@ -214,6 +220,29 @@ class LoadedWeights:
     def for_totals(self) -> "LoadedWeights":
         """Give the same weights, as a file has no others."""
         return self
+
+    def for_another_quantity(self) -> "LoadedWeights":
+        """Give the same weights, as a file has no others."""
+        return self
+
+    def rereading(self, terrain: Terrain) -> "LoadedWeights":
+        """Refuse a cube's own mask, unless it is the one that the weights were built from."""
+        own, grid = self._saved.own_mask, self._saved.source.grid
+        assert own is not None
+        surface = Terrain(terrain.mask).sample(grid, own.window, as_fraction=own.as_fraction)
+        if (surface.keys != own.key).any():
+            raise MaskError(
+                "This cube carries another mask than the one that these weights were built from. "
+                "Make a regridder for it."
+            )
+        return self
+
+    def own_mask(self, layers: LayerPair) -> OwnMask | None:
+        """Give what the file has to recognise the source's mask."""
+        return self._saved.own_mask
+
+    def target_share(self, layers: LayerPair) -> None:
+        """Give nothing, as a file holds no fractions."""
 
     def weights(self, layers: LayerPair = UNLAYERED) -> Operator:
         """Give the file's weights."""

@@ -11,8 +11,10 @@ from iris.cube import Cube
 from ..cubes.coords import role_of
 from ..cubes.cube_grid import label_of
 from ..cubes.grids import read_grid
+from ..cubes.target import AS_SAMPLES
+from ..fields.record import Field
 from ..geometry.grids import RectilinearGrid
-from ..support.errors import OptionError
+from ..support.errors import OptionError, OutsideError
 
 
 class Interpolator:
@@ -48,11 +50,40 @@ class Interpolator:
                 keys[result.coord_dims(coord.name())[0]] = 0
         result = result[tuple(keys)]
         if others := [(coord.name(), points) for coord, role, points in samples if not role]:
-            is_copied = (
-                getattr(self._scheme._method(), "selects", False) or result.dtype.kind != "f"
-            )
-            along = iris.analysis.Nearest() if is_copied else iris.analysis.Linear()
-            result = result.interpolate(others, along, collapse_scalar)
+            result = self._along_others(result, others, collapse_scalar)
+        return result
+
+    def _along_others(self, cube: Cube, samples: list[Any], collapse_scalar: bool) -> Cube:
+        """Have Iris interpolate along time or levels, treating the field as it was in space."""
+        field, mode = Field(cube), self._scheme.extrapolation_mode
+        is_float = cube.dtype.kind == "f"
+        if not is_float and mode.startswith("nan"):
+            mode = "mask"
+        selects = getattr(self._scheme._method(), "selects", False)
+        is_copied = selects or not is_float or field.kind.value == "categorical"
+        along = (iris.analysis.Nearest if is_copied else iris.analysis.Linear)(mode)
+
+        def sampled(values: Any) -> Cube:
+            try:
+                return cube.copy(values).interpolate(samples, along, collapse_scalar)
+            except ValueError as error:
+                if "out of bounds" not in str(error):
+                    raise
+                names = " or ".join(repr(name) for name, _ in samples)
+                raise OutsideError(
+                    f"A sample of {names} is outside {label_of(cube)}. Leave it out, or use "
+                    "another extrapolation_mode."
+                ) from None
+
+        if is_copied or field.angles is None:
+            return sampled(cube.core_data())
+        turn, start = field.angles
+        radians = cube.core_data().astype(float) * (2 * np.pi / turn)
+        result, cosine = sampled(np.sin(radians)), sampled(np.cos(radians))
+        angle = np.arctan2(result.core_data(), cosine.core_data()) * (turn / (2 * np.pi))
+        # The small step keeps a direction that is north but for rounding from becoming 360.
+        angle = (angle - start + 1e-7 * turn) % turn - 1e-7 * turn
+        result.data = (abs(angle) + start).astype(cube.dtype)
         return result
 
     def _template(self, coord: Any) -> Any:
@@ -77,6 +108,7 @@ class Interpolator:
             )
         coords = [_at(*samples[axis]) for axis in "yx"]
         target = Cube(np.broadcast_to(np.int8(0), [coord.shape[0] for coord in coords]))
+        target.attributes[AS_SAMPLES] = "true"
         for dim, coord in enumerate(coords):
             (target.add_dim_coord if isinstance(coord, DimCoord) else target.add_aux_coord)(
                 coord, dim

@@ -3,6 +3,7 @@
 import html
 import os
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -10,26 +11,22 @@ import scipy.sparse
 from iris.coords import CellMethod
 from iris.cube import Cube
 
-from ..cubes.bounds import areas_of, with_bounds
+from ..cubes.bounds import areas_of
 from ..cubes.cube_grid import CubeGrid, label_of
-from ..cubes.grids import read_grid
-from ..cubes.positions import with_rounded_increments
 from ..cubes.target import Target
 from ..fields.frames import mark_unrotated, needs_rotating
 from ..fields.record import Field
 from ..formats.description import Description
-from ..geometry.grids import PointGrid, same_bounds, same_heights
+from ..geometry.grids import Grid
 from ..support import options
 from ..support.arrays import Array, with_nan
 from ..support.errors import GridError, MaskError, OptionError, warn
-from ..surfaces.finding import carried_mask
-from ..surfaces.orography import carried_orography
-from ..surfaces.terrain import Terrain
 from ..weights.operator import ApplyOptions, Operator
 from ..weights.rules import Rule
 from ..weights.sparse import Weights
 from .finder import UNLAYERED, LayerPair, LoadedWeights, WeightsFinder
-from .result import build_result, lost_variables, slope_cubes
+from .identity import fitted
+from .result import build_result, slope_cubes
 from .slices import SlicePairing
 
 
@@ -56,8 +53,6 @@ class Regridder:
         target: Target,
         finder: WeightsFinder | LoadedWeights,
         layers: LayerPair | None = UNLAYERED,
-        follows_cubes: bool = False,
-        own_heights: str | None = None,
         first_field: Any = None,
     ) -> None:
         self._description = description
@@ -66,10 +61,6 @@ class Regridder:
         self._finder = finder
         # The masks' slices for the cube that it was made for, or None if there are several.
         self._layers = layers
-        # Whether the source's mask came from that cube, so that other cubes may bring theirs.
-        self._follows_cubes = follows_cubes
-        # A fingerprint of the heights, if they came from that cube too.
-        self._own_heights = own_heights
         # That cube's first field, if its gaps bear on the rules.
         self._first_field = first_field
 
@@ -88,7 +79,7 @@ class Regridder:
         """
         return self._regridded(cube, warns=True)
 
-    def _regridded(self, cube: Cube, warns: bool) -> Cube:
+    def _regridded(self, cube: Cube, warns: bool, dropped: list[Any] | None = None) -> Cube:
         field = Field(cube)
         is_total = field.kind.value == "total"
         found, pairing = self._paired(cube, sums=is_total)
@@ -104,16 +95,25 @@ class Regridder:
                 f"The values of {label_of(cube)} are totals for each cell, but these weights do "
                 "not sum them. To keep the total, use LSMAreaWeighted."
             )
-        result = self._result(cube, found, pairing, field=field)
+        result = self._result(cube, found, pairing, field=field, dropped=dropped)
         mark_unrotated(field, found, result, self._target.found)
         if is_summed and not is_total:
             result.add_cell_method(CellMethod("sum", "area"))
         return result
 
     def _paired(self, cube: Cube, sums: bool = False) -> tuple[CubeGrid, SlicePairing]:
-        found = self._check_grid(cube)
-        finder = self._finder_for(cube, found)
+        found, finder = fitted(cube, self._description, self._source.grid, self._finder)
         return found, SlicePairing.of(finder.for_totals() if sums else finder, cube, found)
+
+    def _fits(self, cube: Cube, grid: Grid) -> bool:
+        """Say whether a cube on ``grid`` would get the very bits that its own regridder gives."""
+        if self._points_digest != grid.digest:
+            return False
+        try:
+            fitted(cube, self._description, self._source.grid, self._finder)
+        except (GridError, MaskError):
+            return False
+        return True
 
     def _result(
         self,
@@ -122,12 +122,17 @@ class Regridder:
         pairing: SlicePairing,
         values: Any = None,
         field: Field | None = None,
+        dropped: list[Any] | None = None,
     ) -> Cube:
-        """Build a cube's result, round ``values`` if those are already worked out."""
+        """Build a cube's result, round ``values`` if those are already worked out.
+
+        With ``dropped``, the names of the variables that it loses go there, and not in a warning.
+        """
 
         def regrid(variable: Any, data: Any, others: tuple[int, ...]) -> Any:
             if variable is not cube:
-                return pairing.regrid(data, others, self._options_for(Field(variable), False))
+                options = self._options_for(Field(variable), False)
+                return pairing.regrid_reference(data, others, options)
             if values is not None:
                 return values
             return pairing.regrid(data, others, self._options_for(field or Field(cube), True))
@@ -140,34 +145,22 @@ class Regridder:
             regrid=regrid,
             target_land=pairing.target_land,
             target_areas=areas,
+            noted=dropped,
         )
-
-    def _finder_for(self, cube: Cube, found: CubeGrid) -> WeightsFinder | LoadedWeights:
-        """Follow the mask that a cube carries, if the source's came from a cube."""
-        heights = carried_orography(cube, found) if self._own_heights else None
-        if heights and heights.fingerprint() != self._own_heights:
-            raise GridError(
-                f"The orography of {label_of(cube)} is not the one that this regridder is for. "
-                f"Make a regridder for this cube."
-            )
-        if self._follows_cubes and (mask := carried_mask(cube, found)):
-            assert isinstance(self._finder, WeightsFinder)
-            return self._finder.rereading(Terrain(mask, heights))
-        return self._finder
 
     def _options_for(self, field: Field, is_main: bool) -> ApplyOptions:
         is_code = field.kind.value == "categorical"
         options = replace(self._description.options, angles=field.angles, is_code=is_code)
-        if self._description.implies_limits or not is_main:
+        if self._description.implies_limits or self._description.conserves or not is_main:
             options = replace(options, limits=field.limits)
         return options
 
+    @cached_property
+    def _points_digest(self) -> str:
+        return replace(self._source.grid, bounds=(None, None)).digest
+
     def _target_areas(self) -> Array:
         return areas_of(self._target.found.grid)
-
-    def _lost(self, cube: Cube) -> list[Any]:
-        """Give the variables of a cube that its result will lack."""
-        return lost_variables(cube, read_grid(cube), keeps_areas=self._description.conserves)
 
     @property
     def _only_layers(self) -> LayerPair:
@@ -181,40 +174,6 @@ class Regridder:
     @property
     def _weights(self) -> Operator:
         return self._finder.weights(self._only_layers)
-
-    def _check_grid(self, cube: Cube) -> CubeGrid:
-        found, expected = read_grid(cube), self._source.grid
-        grid = found.grid
-        if expected.same_as(grid):
-            if self._description.conserves and not same_bounds(
-                expected, with_bounds(cube, found).grid
-            ):
-                raise GridError(
-                    f"The cells of {label_of(cube)} have other bounds than those that this "
-                    f"regridder is for. Make a regridder for this cube."
-                )
-            if self._description.uses_altitudes and not same_heights(expected, grid):
-                raise GridError(
-                    f"The stations of {label_of(cube)} are at other altitudes than those that this "
-                    "regridder is for. Make a regridder for this cube."
-                )
-            return replace(found, grid=expected)
-        if isinstance(grid, PointGrid) and expected.same_as(
-            replace(grid, lon=grid.lon.T, lat=grid.lat.T)
-        ):
-            return CubeGrid(expected, found.dims[::-1])
-        if (rounded := with_rounded_increments(cube, found)) and expected.same_as(rounded):
-            warn(
-                f"These weights place {label_of(cube)} by its GRIB message's rounded increments, "
-                "which miss its last point. Build them again to place it rightly."
-            )
-            return replace(found, grid=expected)
-        raise GridError(
-            f"This regridder is for another grid than that of {label_of(cube)}. It expects "
-            f"{expected.shape} points over {expected.extent()}, but the cube has {grid.shape} over "
-            f"{grid.extent()}, or the same points in another order or on another datum. Make a "
-            "regridder for this cube, or call cube.regrid(target, scheme)."
-        )
 
     @property
     def matrix(self) -> scipy.sparse.csr_array:
@@ -280,16 +239,12 @@ class Regridder:
             On the source grid: how much more the field is over land than over sea, and its
             change for each metre of height. They are masked where no target uses them.
         """
-        found = self._check_grid(cube)
+        found, finder = fitted(cube, self._description, self._source.grid, self._finder)
         data = with_nan(found.grid_last(cube.core_data(), tuple(range(cube.ndim))))
-        fitted = (
-            self._finder_for(cube, found)
-            .weights(self._only_layers)
-            .slopes(data.reshape(-1, found.grid.size))
-        )
-        if fitted is None:
+        slopes = finder.weights(self._only_layers).slopes(data.reshape(-1, found.grid.size))
+        if slopes is None:
             raise OptionError(f"A regridder from {self._description.scheme} fits no slopes.")
-        return slope_cubes(cube, found, fitted)
+        return slope_cubes(cube, found, slopes)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Save to a NetCDF file that `load_regridder` reads, in this and any later release.
@@ -309,6 +264,7 @@ class Regridder:
             operator=self._weights,
             target_land=None if surface.values is None else surface.flags(layers[1]),
             fingerprints=self._finder.fingerprints(layers),
+            own_mask=self._finder.own_mask(layers) if self._description.reads_own_mask else None,
         )
         save_weights(saved, path)
 
@@ -347,6 +303,8 @@ class Regridder:
             source=self._source.grid,
             target=self._target.found.grid,
             covered=covered,
+            surface=self._finder.target_share(self._only_layers),
+            sums=self._description.sums,
         )
 
     def _counts(self) -> dict[str, int]:

@@ -13,7 +13,7 @@ from iris.cube import Cube
 from ..cubes.coords import role_of
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.layout import Layout
-from ..cubes.target import GRID_ATTRIBUTES, Target
+from ..cubes.target import AS_SAMPLES, GRID_ATTRIBUTES, Target
 from ..fields.masks import mask_name
 from ..support.arrays import Array
 from ..support.errors import warn
@@ -30,7 +30,7 @@ TargetLand = Callable[[], tuple[Any, tuple[int, ...]] | None]
 _STALE = re.compile(
     f"({GRID_ATTRIBUTES}|geospatial_(lat|lon|bounds)|CDI_grid_).*|actual_(range|min|max)"
     "|least_significant_digit|_Unsigned|_ChunkSizes|number_of_grid_in_reference|regridded_with"
-    "|treated_as"
+    f"|treated_as|grid_type|{AS_SAMPLES}"
     "|GRIB_(gridType|gridDefinitionDescription|numberOfPoints|N[xy]?|pl|[ij](Scans|Direction|Points).*"
     "|.*(InDegrees|InMetres))"
 )
@@ -43,7 +43,7 @@ def is_stale(attribute: object, target: CubeGrid) -> bool:
     return _STALE.fullmatch(str(attribute)) is not None
 
 
-def lost_variables(cube: Cube, found: CubeGrid, keeps_areas: bool = False) -> list[Any]:
+def _lost_variables(cube: Cube, found: CubeGrid, keeps_areas: bool = False) -> list[Any]:
     """Give what spans a cube's grid, and is no part of that grid, its masks or its levels."""
     needed = {id(each) for each in (*cube.dim_coords, *mask_variables(cube, found))}
     needed |= _reference_surfaces(cube) | {id(each) for each in _areas(cube, found) if keeps_areas}
@@ -66,8 +66,12 @@ def build_result(
     regrid: Regrid,
     target_land: TargetLand,
     target_areas: Callable[[], Array] | None,
+    noted: list[Any] | None = None,
 ) -> Cube:
-    """Regrid a cube's data and reference surfaces, and carry over all else that still holds."""
+    """Regrid a cube's data and reference surfaces, and carry over all else that still holds.
+
+    The variables that belong to the old grid are named in a warning, or else added to ``noted``.
+    """
     layout = Layout(cube.ndim, found, target.found)
 
     def regridded(variable: Any, dims: tuple[int, ...]) -> tuple[Any, tuple[int, ...]]:
@@ -83,8 +87,11 @@ def build_result(
 
     surfaces, dropped = (
         _reference_surfaces(cube),
-        lost_variables(cube, found, keeps_areas=target_areas is not None),
+        _lost_variables(cube, found, keeps_areas=target_areas is not None),
     )
+    if noted is not None:
+        noted += [each.var_name or each.name() for each in dropped]
+        dropped = []
     on_target = {placed.coord.name() for placed in target.coords}
     carried = []
     for variable in (

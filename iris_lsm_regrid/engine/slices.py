@@ -1,7 +1,7 @@
 """Give each slice of a field the weights of its own slice of the masks."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dask.array as da
@@ -52,6 +52,14 @@ class SlicePairing:
             for side in (self.source, self.target)
         )
         return source, target
+
+    def regrid_reference(self, data: Any, others: tuple[int, ...], options: ApplyOptions) -> Any:
+        """Do as `regrid` for a reference surface, which takes none of its field's options."""
+        return replace(self, finder=self.finder.for_another_quantity()).each(
+            lambda weights, data: applied(weights.for_another_quantity(), data, options),
+            [data],
+            others,
+        )
 
     def regrid(self, data: Any, others: tuple[int, ...], options: ApplyOptions) -> Any:
         """Regrid an array of (the cube's dimensions ``others``, source grid)."""

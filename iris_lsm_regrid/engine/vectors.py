@@ -8,14 +8,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from iris.cube import Cube
 
+from ..cubes.cube_grid import label_of
 from ..cubes.grids import read_grid
 from ..fields.frames import label
 from ..fields.record import Field
-from ..geometry.frames import axes_of, runs_east
+from ..geometry.frames import Lines, are_axes_in_doubt, axes_of, runs_east
 from ..geometry.grids import Grid, PointGrid, RectilinearGrid
 from ..support.arrays import Array, digest, is_lazy, take_lines
 from ..support.cache import MEMORY
-from ..support.errors import OptionError
+from ..support.errors import OptionError, warn
 from ..support.threads import thread_count
 from ..weights.lazy import crop
 from ..weights.operator import Operator
@@ -42,9 +43,13 @@ def regrid_pair(
     *,
     source_frame: str,
     target_frame: str,
+    dropped: list[Any] | None = None,
 ) -> tuple[Cube, Cube]:
     """Regrid two components that `check_pair` has passed, each with its grid's regridder."""
     (u, v), onto = components, read_grid(target)
+    for cube, frame in ((u, source_frame), (target, target_frame)):
+        if frame == "grid":
+            _warn_of_guessed_axes(cube)
     if v.units != u.units:
         v = v.copy(v.core_data())
         v.convert_units(u.units)
@@ -52,9 +57,13 @@ def regrid_pair(
     is_ours = isinstance(regridders[0], Regridder)
     threads = thread_count(regridders[0]._description.options.threads if is_ours else None)
     sources = [_Source([u, v], [0, 1], source_frame)]
-    if not (read_grid(u).grid.same_as(read_grid(v).grid) and regridders[0] is regridders[1]):
+    is_shared = regridders[0] is regridders[1] and read_grid(u).grid.same_as(read_grid(v).grid)
+    if is_shared and is_ours:  # Each may carry its own mask.
+        first, second = (regridders[0]._paired(cube)[1].finder.source for cube in (u, v))
+        is_shared = np.array_equal(first.keys, second.keys)
+    if not is_shared:
         sources = [_Source([u], [0], source_frame), _Source([v], [1], source_frame)]
-    axes = _axes(onto.grid, onto.shape, target_frame, dtype, threads)
+    axes = _axes(onto.grid, onto.lines, target_frame, dtype, threads)
     sides = list(zip(sources, regridders, strict=False))
     found = _at_once(sides, axes, threads) if is_ours else None
     if found is None:
@@ -68,7 +77,7 @@ def regrid_pair(
     for cube, regridder, values in zip((u, v), regridders, found, strict=True):
         values = values.reshape(*values.shape[:-1], *onto.grid.shape)
         result = (
-            regridder._result(cube, *regridder._paired(cube), values)
+            regridder._result(cube, *regridder._paired(cube), values, dropped=dropped)
             if is_ours
             else _like(regridder(cube.copy(cube.lazy_data())), values)
         )
@@ -77,15 +86,25 @@ def regrid_pair(
             Field(cube),
             target_frame,
             is_rotated=source_frame == "grid",
-            runs_east=runs_east(onto.grid, onto.shape),
+            runs_east=runs_east(onto.grid, onto.lines),
         )
         results.append(result)
     return results[0], results[1]
 
 
-def _axes(grid: Grid, shape: tuple[int, ...], frame: str, dtype: Any, threads: int) -> Array:
-    key = digest("axes", grid.digest, shape, frame, str(dtype))
-    return MEMORY.get(key, lambda: axes_of(grid, shape, frame, threads).astype(dtype, copy=False))
+def _warn_of_guessed_axes(cube: Cube) -> None:
+    found = read_grid(cube)
+    if are_axes_in_doubt(found.grid, found.lines):
+        warn(
+            f"The rows and columns of {label_of(cube)} have been flipped or transposed, and its "
+            "positions do not tell which, so its vectors may be rotated wrongly. Give it 1-D x "
+            "and y coordinates, or store it with x along the rows and y rising."
+        )
+
+
+def _axes(grid: Grid, lines: Lines, frame: str, dtype: Any, threads: int) -> Array:
+    key = digest("axes", grid.digest, lines, frame, str(dtype))
+    return MEMORY.get(key, lambda: axes_of(grid, lines, frame, threads).astype(dtype, copy=False))
 
 
 def _at_once(
@@ -124,14 +143,14 @@ def _by_weights(
     options = regridder._description.options
     found, pairing = regridder._paired(source.cubes[0])
     arrays = [
-        regridder._check_grid(cube).grid_last(cube.core_data(), tuple(range(cube.ndim)))
+        regridder._paired(cube)[0].grid_last(cube.core_data(), tuple(range(cube.ndim)))
         for cube in source.cubes
     ]
 
     def work(weights: Operator, *arrays: Any) -> Any:
         if options.limits or weights.without_units() is not weights:
             raise OptionError("A vector has no one lapse_rate, mean or limits. Leave them out.")
-        grid, shape, kept = found.grid, found.shape, None
+        grid, lines, kept = found.grid, found.lines, None
         if cut := _cropped(weights):
             kept, weights = cut
             arrays = tuple(_taken(each, kept) for each in arrays)
@@ -140,11 +159,11 @@ def _by_weights(
                 replace(grid, y=grid.y[kept[0]], x=grid.x[kept[1]], bounds=(None, None)),
                 None,
             )
-            shape = grid.shape
+            lines = Lines(grid.shape)
         elif kept and source.frame == "earth" and isinstance(grid, PointGrid):
             grid, kept = PointGrid(*grid.lonlat_at(kept)), None
-            shape = grid.shape
-        axes = _axes(grid, shape, source.frame, dtype, threads)[source.axes]
+            lines = Lines(grid.shape)
+        axes = _axes(grid, lines, source.frame, dtype, threads)[source.axes]
         if kept:
             axes = take_lines(axes.reshape(-1, 3, *grid.shape), tuple(kept)).reshape(
                 len(axes), 3, -1
@@ -187,7 +206,7 @@ def _by_cubes(source: _Source, regrid: Callable[[Cube], Cube], dtype: Any, threa
     ]
     lead, axes = (
         arrays[0].shape[: -len(found.grid.shape)],
-        _axes(found.grid, found.shape, source.frame, dtype, threads),
+        _axes(found.grid, found.lines, source.frame, dtype, threads),
     )
     parts = parts_of([each.reshape(*lead, -1) for each in arrays], axes[source.axes], threads)
     results = [regrid(_like(first, parts[..., k, :])) for k in range(3)]

@@ -54,7 +54,8 @@ def units_of(variable: Any) -> str:
 def model_of(variable: Any) -> str | None:
     """Give the model that wrote a variable, if its coordinates or attributes show that."""
     coords = getattr(variable, "dim_coords", ()) + getattr(variable, "aux_coords", ())
-    return vocabulary.model_with({*variable.attributes, *(coord.var_name for coord in coords)})
+    marks = {*variable.attributes, *(coord.var_name for coord in coords)}
+    return vocabulary.model_with(marks | {f"{c.var_name}(2-D)" for c in coords if c.ndim > 1})
 
 
 def names_of(variable: Any) -> list[Name]:

@@ -29,7 +29,7 @@ def frame_of(field: Field, found: CubeGrid) -> tuple[str | None, str]:
     """Give a component's frame, or None if it is in doubt, and the reason."""
     attributes, is_flat = field.variable.attributes, not has_axes(found.grid, found.shape)
     is_unrotated = attributes.get("GRIB_gridType") in ("reduced_gg", "reduced_ll", "healpix")
-    if (is_flat and is_unrotated) or (not is_flat and runs_east(found.grid, found.shape)):
+    if (is_flat and is_unrotated) or (not is_flat and runs_east(found.grid, found.lines)):
         return "earth", "its grid's x is eastward"
     if field.component and field.kind.rank == Rank.STATED:
         return field.component.frame, "that was stated"
@@ -108,9 +108,9 @@ def needs_rotating(field: Field, source: CubeGrid, target: CubeGrid) -> bool:
     """Say whether a field is, or may be, along its grid's axes, and the target's are others."""
     if field.component is None or _share_axes(source, target):
         return False
-    if runs_east(source.grid, source.shape):
+    if runs_east(source.grid, source.lines):
         is_named_so = _named_frame(field) == "grid" and FRAME not in field.variable.attributes
-        return is_named_so and not runs_east(target.grid, target.shape)
+        return is_named_so and not runs_east(target.grid, target.lines)
     return frame_of(field, source)[0] != "earth"
 
 

@@ -34,7 +34,7 @@ def levels_in_metadata(variable: Any) -> list[Answer]:
     if VERTICAL_DIMENSION in attributes:
         name = attributes[VERTICAL_DIMENSION]
         answers.append(Answer(level_of_dimension(name), f"dimension {name}", Rank.METADATA))
-    elif str(attributes.get("MemoryOrder")).strip() == "XYZ":
+    elif str(attributes.get("MemoryOrder")).strip() == "XYZ" and not _has_no_levels(variable):
         answers.append(Answer("aloft", "attribute MemoryOrder", Rank.METADATA))
     kind = attributes.get("GRIB_typeOfLevel")
     if kind in (None, "unknown"):
@@ -44,6 +44,12 @@ def levels_in_metadata(variable: Any) -> list[Answer]:
     # Soil levels are numbered as a model's are, so a word for depth counts first.
     answers.sort(key=lambda each: (each.value != "below", each.rank))
     return [each for each in answers if each.value]
+
+
+def _has_no_levels(variable: Any) -> bool:
+    """Say whether one of WRF's 3-D fields has months or classes where others have levels."""
+    words = words_in(str(variable.attributes.get("description")))
+    return has_any(words, table("words")["coordinates"]["not_levels"])
 
 
 def _vertical_candidates(variable: Any) -> list[Any]:
@@ -78,9 +84,13 @@ def _by_coordinate(variable: Any, coord: Any) -> Answer:
         return UNANSWERED  # Its type of level is read from the attribute.
     elif coord.units.is_convertible("Pa"):
         level = "aloft" if coord.points.max() > 0 else None  # PP files give -1 for no level.
-    elif not (level := level_of_dimension(coord.name())) and is_length:
-        direction = str(coord.attributes.get("positive")).lower()
-        level = "below" if direction == "down" else _by_height(coord) if direction == "up" else None
+    else:
+        direction = str(coord.attributes.get("positive")).lower() if is_length else None
+        level = level_of_dimension(coord.name())
+        if direction == "down" or level_of_dimension(name) == "below":
+            level = "below"
+        elif direction == "up" and not level:
+            level = _by_height(coord)
     return Answer(level, f"coordinate {name}", Rank.METADATA)
 
 

@@ -20,6 +20,9 @@ from .vocabulary import has_any, listed, table, units_fit, words_in
 WEATHER = ("temperature", "dew-point", "humidity", "wind", "pressure")
 """The quantities that follow the ground's height and the coast, when they are near the surface."""
 
+# WRF's share of each class of land use or soil, which its files label as if they were the classes.
+_SHARES = "fraction of each kind"
+
 # The UM's grid codes for fields that are held only over land, or only over sea.
 _STASH_SURFACES = {2: "land", 12: "land", 21: "land", 3: "sea", 13: "sea"}
 
@@ -172,6 +175,9 @@ class Field:
             model = model_of(self.variable)
             if surface := table("models").get(model, {}).get("surface"):  # type: ignore[arg-type]
                 return Answer(surface, f"{model}'s grid", Rank.SHORT_NAME)
+            realms = set(str(self.variable.attributes.get("realm")).split())
+            if realms <= set(listed(table("words")["realms"]["sea"])) and realms:
+                return Answer("sea", "attribute realm", Rank.WORDS)
             return UNANSWERED
         return self._doubtful_orography() or UNANSWERED
 
@@ -231,6 +237,8 @@ class Field:
         """Yield the answers that there are, best first."""
         if self._spread:
             yield Answer("scalar", self._spread, Rank.METADATA)
+        if any(each.evidence == USUAL and each.text == _SHARES for each in self.names):
+            yield Answer("scalar", USUAL, Rank.SHORT_NAME)
         if evidence := self._categories:
             yield Answer("categorical", evidence, Rank.METADATA)
         for method in self._methods:
@@ -334,6 +342,18 @@ class Field:
         except (TypeError, ValueError):
             return -math.inf, math.inf
         return low, high
+
+
+def holds_indices(variable: Any) -> bool:
+    """Say whether a variable is a table of the numbers of a mesh's nodes or cells."""
+    if str(variable.attributes.get("cf_role")).endswith("connectivity"):
+        return True
+    known = table("words")["indices"]
+    return variable.dtype.kind in "iu" and (
+        "start_index" in variable.attributes
+        or str(variable.var_name).lower() in listed(known["short"])
+        or has_any(words_in(variable.long_name or ""), known["names"])
+    )
 
 
 def is_orography(variable: Any) -> bool:

@@ -18,6 +18,19 @@ def check_free(path: Path) -> None:
         raise FileError(f"{str(path)!r} exists. Choose another name, or pass --overwrite.")
 
 
+def _cannot_grow(partial: Path) -> OSError | None:
+    """Give the reason why a file can get no longer, if there is one."""
+    try:
+        if partial.is_file():
+            with partial.open("ab") as stream:
+                stream.write(bytes(1 << 20))
+                stream.flush()
+                os.fsync(stream.fileno())
+    except OSError as error:
+        return error
+    return None
+
+
 @contextmanager
 def atomic(
     path: str | os.PathLike[str], overwrite: bool = True, follow_links: bool = True
@@ -36,8 +49,12 @@ def atomic(
                 return
             check_free(path)
         os.replace(partial, path)
-    except OSError as error:
-        raise FileError(f"Cannot write {str(path)!r}: {error.strerror or error}.") from error
+    except Exception as error:
+        # The NetCDF library reports a full disk only as "HDF error".
+        cause = _cannot_grow(partial) or (error if isinstance(error, OSError) else None)
+        if cause is None:
+            raise
+        raise FileError(f"Cannot write {str(path)!r}: {cause.strerror or cause}.") from error
     finally:
         with suppress(OSError):
             partial.unlink()

@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -30,13 +31,13 @@ def write_csv(cubes: list[Cube], path: Path) -> None:
     sites = _site_columns(cubes[0], first)
     slices: dict[Key, dict[str, Array]] = {}
     names: list[str] = []
-    for cube in cubes:
+    every_key = [_keys(cube, read_grid(cube), cubes) for cube in cubes]
+    for cube, keys, name in zip(cubes, every_key, _headings(cubes, every_key), strict=True):
         found = read_grid(cube)
         if not first.grid.same_as(found.grid):
             raise GridError(
                 f"The points of {label_of(cube)} are not the first cube's. Write it apart."
             )
-        keys, name = _keys(cube, found, cubes), cube.name()
         while name in sites or any(
             name in slices.get(key, ()) or name in dict(key) for key in keys
         ):
@@ -63,6 +64,32 @@ def write_csv(cubes: list[Cube], path: Path) -> None:
             writer.writerows(zip(*sites.values(), *columns, strict=True))
 
 
+def _headings(cubes: list[Cube], every_key: list[list[Key]]) -> list[str]:
+    """Give each field's name, or what tells it from another of that name on the same rows."""
+    headings = []
+    for cube, keys in zip(cubes, every_key, strict=True):
+        rivals = [
+            other
+            for other, others in zip(cubes, every_key, strict=True)
+            if other.name() == cube.name() and _share_rows(keys, others)
+        ]
+        for name_of in (Cube.name, lambda each: each.var_name, _with_methods):
+            if name_of(cube) and sum(name_of(each) == name_of(cube) for each in rivals) == 1:
+                headings.append(name_of(cube))
+                break
+        else:
+            headings.append(cube.name())
+    return headings
+
+
+def _share_rows(first: list[Key], second: list[Key]) -> bool:
+    return not set(first).isdisjoint(second)
+
+
+def _with_methods(cube: Cube) -> str:
+    return "_".join([cube.name(), *(each.method for each in cube.cell_methods)])
+
+
 def _guarded(value: Any) -> Any:
     """Keep a spreadsheet from running text as a formula."""
     if isinstance(value, list | dict):
@@ -81,7 +108,8 @@ def _site_columns(cube: Cube, found: CubeGrid) -> dict[str, list[Any]]:
             flat = AuxCoord.from_coord(coord).copy(
                 found.grid_last(realised(coord.core_points()), dims).ravel()
             )
-            columns[coord.name()] = list(map(_guarded, properties.values_of_coord(flat)))
+            values, typed = properties.values_of_coord(flat), _spellings(coord)
+            columns[coord.name()] = [_guarded(typed.get(repr(each), each)) for each in values]
     lon, lat = found.grid.lonlat(WGS84.datum)
     # Positions that were float32 keep the digits that they mean.
     is_narrow = all(c.dtype == np.float32 for c in cube.coords() if role_of(c))
@@ -89,6 +117,12 @@ def _site_columns(cube: Cube, found: CubeGrid) -> dict[str, list[Any]]:
         properties.json_values(a.astype(np.float32) if is_narrow else a) for a in (lat, lon)
     )
     return columns | {"latitude": lat, "longitude": lon}
+
+
+def _spellings(coord: Any) -> dict[str, str]:
+    with suppress(ValueError, TypeError, RecursionError):
+        return dict(json.loads(coord.attributes.get(properties.AS_TYPED, "{}")))
+    return {}
 
 
 def _keys(cube: Cube, found: CubeGrid, cubes: list[Cube]) -> list[Key]:

@@ -15,6 +15,8 @@ from ..support.errors import GridError
 from .cf_completion import complete, mapping_of
 from .cf_positions import Pair, bounds_of, fitting, pairs_among, plain_name
 from .cf_variables import Variable, Variables, variables_of_dataset
+from .gathering import list_of, scattered
+from .packing import LIMITS, is_unpacked
 
 _UNDERSTOOD = (
     "standard_name long_name units axis positive calendar flag_values flag_masks flag_meanings "
@@ -23,7 +25,6 @@ _UNDERSTOOD = (
 )
 _PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
 _OF_THE_FILE = ("bounds", "mesh", "location", "STASH", "ukmo__process_flags")
-_LIMITS = ("valid_min", "valid_max", "valid_range")
 
 
 def is_dataarray(value: object) -> bool:
@@ -49,7 +50,21 @@ def decoded_dataset(dataset: Any) -> Any:
     every = {name: _decoded_variable(variable) for name, variable in dataset.variables.items()}
     changed = {name: new for name, new in every.items() if new is not dataset.variables[name]}
     coords = {name: changed.pop(name) for name in list(changed) if name in dataset.coords}
-    return dataset.assign_coords(coords).assign(changed) if coords or changed else dataset
+    dataset = dataset.assign_coords(coords).assign(changed) if coords or changed else dataset
+    lists = [name for name in dataset.dims if name in dataset and "compress" in dataset[name].attrs]
+    return _ungathered(dataset) if lists else dataset
+
+
+def _ungathered(dataset: Any) -> Any:
+    variables, whole, used = variables_of_dataset(dataset), {}, set()
+    for name in dataset.data_vars:
+        if listed := list_of(variables[name], variables):
+            array = dataset[name]
+            data, variable = scattered(array.data, variables[name], variables)
+            data = da.ma.filled(data.astype(np.promote_types(data.dtype, np.float32)), np.nan)
+            whole[name] = variable.dims, data if array.chunks else data.compute(), array.attrs
+            used.add(listed.name)
+    return dataset.drop_dims(used).assign(whole)
 
 
 def _decoded_variable(variable: Any) -> Any:
@@ -85,7 +100,7 @@ def _within_limits(variable: Any) -> Any:
     """Unpack the valid limits of a variable from a file, and mask by them, as netCDF4 does."""
     encoding, attrs = variable.encoding, dict(variable.attrs)
     stored = np.dtype(encoding.get("dtype", object))
-    names = [name for name in _LIMITS if np.asarray(attrs.get(name)).dtype.kind in "iuf"]
+    names = [name for name in LIMITS if np.asarray(attrs.get(name)).dtype.kind in "iuf"]
     if (
         stored.kind not in "iuf"
         or not names
@@ -97,8 +112,10 @@ def _within_limits(variable: Any) -> Any:
     low, high = -np.inf, np.inf
     for name in names:
         limit = np.asarray(attrs[name])
-        if is_packed and limit.dtype.kind == "f" and stored.kind != "f":
-            continue  # It is unpacked already, and netCDF4 does not use it.
+        if is_unpacked(limit, stored, scale, offset):
+            low = limit.min() if name != "valid_max" else low
+            high = limit.max() if name != "valid_min" else high
+            continue
         if str(encoding.get("_Unsigned")).lower() == "true" and stored.kind == "i":
             limit = limit.astype(stored).view(stored.str.replace("i", "u"))
         limit = limit * np.float64(scale) + offset
@@ -110,7 +127,7 @@ def _within_limits(variable: Any) -> Any:
         low = limit.min() if name != "valid_max" else low
         high = limit.max() if name != "valid_min" else high
     if is_packed or "_Unsigned" in encoding:
-        attrs = {name: value for name, value in attrs.items() if name not in _LIMITS}
+        attrs = {name: value for name, value in attrs.items() if name not in LIMITS}
         found = {"valid_min": low, "valid_max": high}
         found = {
             name: variable.dtype.type(value) for name, value in found.items() if np.isfinite(value)

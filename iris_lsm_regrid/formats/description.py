@@ -1,9 +1,19 @@
 """What a weights file says of the scheme that made it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from ..support.arrays import Array
 from ..weights.operator import ApplyOptions
 from ..weights.rules import Rule
+
+
+class OwnMask(NamedTuple):
+    """The mask that a source cube carried: its fingerprint, the lines read, and how."""
+
+    key: str
+    window: tuple[Array, ...] | None
+    as_fraction: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +36,12 @@ class Description:
         Whether each field is held within the limits that its name implies.
     sums
         Whether the weights add up totals for each cell.
+    uses_cells
+        Whether the source's bounds bear on the weights.
+    reads_own_mask
+        Whether the source's mask came from the source cube, so that other cubes may bring theirs.
+    own_heights
+        A fingerprint of the source's orography, if that came from the source cube.
     """
 
     scheme: str
@@ -37,3 +53,6 @@ class Description:
     conserves: bool = False
     implies_limits: bool = False
     sums: bool = False
+    uses_cells: bool = False
+    reads_own_mask: bool = False
+    own_heights: str | None = None

@@ -11,6 +11,9 @@ from ..cubes.target import RENAMED
 from ..support.arrays import Array, realised
 
 ID = "station_id"
+AS_TYPED = "as_typed"
+"""The attribute of a column of numbers that says how those with trailing zeros were written."""
+
 _RESERVED = ("", "latitude", "longitude", "altitude", ID)
 _NAME, _TYPE = "geojson_name", "geojson_type"
 

@@ -8,7 +8,7 @@ import numpy as np
 from iris.coords import AuxCoord, DimCoord
 from iris.cube import Cube
 
-from ..support.arrays import Array
+from ..support.arrays import Array, is_unknown_altitude
 from ..support.errors import FileError
 from . import geojson_properties as properties
 from .geojson_features import parse_json
@@ -27,8 +27,14 @@ def read_improver_sites(path: str | os.PathLike[str]) -> Cube:
         values = []
         for number, site in enumerate(sites, start=1):
             value = site.get(key) if isinstance(site, dict) else None
-            if not is_needed and (value is None or value != value):
+            if not is_needed and (value is None or value != value or _is_fill(value)):
                 value = math.nan
+            elif value is None or isinstance(value, str):
+                problem = f"it has no {key!r}" if value is None else f"its {key} is text, in quotes"
+                raise FileError(
+                    f"Cannot use site {number} of {name}: {problem}. Each site needs the keys "
+                    "'latitude' and 'longitude', and those and any 'altitude' must be numbers."
+                )
             elif type(value) not in (int, float) or not low <= value <= high:  # type: ignore[operator]
                 raise FileError(
                     f"Cannot use site {number} of {name}: its {key} must be a number from {low:g} "
@@ -43,16 +49,24 @@ def read_improver_sites(path: str | os.PathLike[str]) -> Cube:
     )
     cube.add_aux_coord(AuxCoord(numbers("latitude", -90, 90), "latitude", units="degrees"), 0)
     cube.add_aux_coord(AuxCoord(numbers("longitude", -360, 360), "longitude", units="degrees"), 0)
-    cube.add_aux_coord(
-        AuxCoord(numbers("altitude", -11e3, 1e5, is_needed=False), "altitude", units="m"), 0
-    )
+    altitudes = numbers("altitude", -11e3, 1e5, is_needed=False)
+    cube.add_aux_coord(AuxCoord(altitudes, "altitude", units="m"), 0)
     keys = dict.fromkeys(["wmo_id", *(key for site in sites for key in site)])
     if len(keys) * len(sites) > 100 * sum(map(len, sites)):
         raise FileError(f"Cannot use {name}: its sites share too few keys to make a table.")
     for key in keys:
         if not cube.coords(key):
             cube.add_aux_coord(_coordinate(key, [site.get(key) for site in sites]), 0)
+    for coord in (cube.coord(key) for key in keys if key.endswith("_id") and key != "wmo_id"):
+        ids = coord.points.tolist()
+        if len(set(ids)) == len(ids) and all(len(each) == 8 and each.isdigit() for each in ids):
+            coord.attributes["unique_site_identifier"] = "true"
+            break
     return cube
+
+
+def _is_fill(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) < 1e300 and bool(is_unknown_altitude(value))
 
 
 def _coordinate(key: str, values: list[Any]) -> AuxCoord:

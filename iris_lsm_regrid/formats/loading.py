@@ -3,6 +3,7 @@
 import glob
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,11 +16,21 @@ from iris.fileformats.netcdf import load_cubes
 
 from ..support.arrays import digest
 from ..support.cache import MEMORY
-from ..support.errors import FileError, LeftOut, first_line
+from ..support.errors import DataError, FileError, LeftOut, first_line
 from .cf_completion import complete
-from .cf_positions import pairs_among
-from .cf_variables import Variables, data_variables, is_netcdf, variables_of_file
+from .cf_positions import Pair, fitting, pairs_among
+from .cf_variables import (
+    Variables,
+    data_variables,
+    is_netcdf,
+    parts_of_grids,
+    referred_to,
+    variables_of_file,
+)
+from .classic_netcdf import check_whole
+from .gathering import list_of, scattered_cube
 from .grib.records import is_grib
+from .packing import unpacked_by_us
 from .pp import cannot_unpack, is_pp, usable_fields
 
 
@@ -40,6 +51,8 @@ def read_files(paths: Sequence[str | os.PathLike[str]]) -> Loaded:
     resolved = list(dict.fromkeys(str(Path(path).resolve()) for path in paths))
     gribs = [path for path in resolved if not is_netcdf(path) and is_grib(path)]
     others = [path for path in resolved if path not in gribs]
+    for path in paths:
+        check_whole(path)
     loaded = Loaded(CubeList(), {}, LeftOut())
     if gribs:
         from .grib.reading import read_grib  # Most programs never need its imports.
@@ -71,16 +84,27 @@ def load_unchanging(path: str | os.PathLike[str]) -> CubeList:
 def _add_from_iris(paths: list[str], loaded: Loaded) -> None:
     described = {path: variables_of_file(path) for path in paths if is_netcdf(path)}
     pairs = {path: pairs_among(variables) for path, variables in described.items()}
-    seen = set()
+    seen, ungathered = set(), {}
 
-    def finish(cube: Cube, field: object, path: str) -> None:
+    def finish(cube: Cube, field: object, path: str) -> Cube:
         if reason := cannot_unpack(field):
             loaded.left_out.add(cube.name(), reason)
             raise IgnoreCubeException
         variables = described.get(path, {})
         if cube.var_name in variables:
-            complete(cube, variables[cube.var_name], variables, pairs[path])
+            variable = variables[cube.var_name]
             seen.add((path, cube.var_name))
+            if (values := unpacked_by_us(path, variable, cube.core_data())) is not None:
+                cube.data = values
+            if list_of(variable, variables):
+                try:
+                    cube, variable = scattered_cube(cube, variable, variables)
+                except DataError as error:
+                    loaded.left_out.add(variable.name, str(error))
+                    raise IgnoreCubeException from None
+                ungathered[variable.name] = variable
+            complete(cube, variable, variables, pairs[path])
+        return cube
 
     def through_iris(paths: list[str]) -> CubeList:
         return iris.load([glob.escape(path) for path in paths], callback=finish)
@@ -88,7 +112,13 @@ def _add_from_iris(paths: list[str], loaded: Loaded) -> None:
     def alone(path: str, name: str) -> list[Cube]:
         """Load one variable, with the file's other fields hidden from Iris."""
         with netCDF4.Dataset(path) as dataset:
-            for other in set(data_variables(described[path])) - {name}:
+            hidden = set(data_variables(described[path]))
+            hidden |= {
+                other
+                for other, each in described[path].items()
+                if name in each.names("formula_terms")
+            }
+            for other in hidden - {name}:
                 del dataset.variables[other]
             cubes = load_cubes([dataset], lambda cube, field, _: finish(cube, field, path))
             return [cube for cube in cubes if cube.var_name == name]
@@ -109,12 +139,26 @@ def _add_from_iris(paths: list[str], loaded: Loaded) -> None:
     except Exception:  # One variable or field may be at fault, and must not stop the rest.
         cubes = CubeList(cube for path in paths for cube in one_at_a_time(path)).merge(unique=False)
     for path, variables in described.items():
-        loaded.variables.update(variables)
+        terms = _terms_that_are_fields(variables, pairs[path])
+        for name in [name for name in terms if (path, name) not in seen]:
+            with suppress(Exception):  # It is still there as a coordinate.
+                cubes += alone(path, name)
+        loaded.variables.update(variables | {k: v for k, v in ungathered.items() if k in variables})
         for name in data_variables(variables):
             if (path, name) not in seen and len(variables[name].dims) > 1:
                 loaded.left_out.add(name, "Iris cannot load it")
     _share_systems(cubes)
     loaded.cubes.extend(cubes)
+
+
+def _terms_that_are_fields(variables: Variables, pairs: list[Pair]) -> list[str]:
+    """Give the terms of a formula for levels that lie on the grid, as FVCOM's sea level does."""
+    terms = referred_to(variables, "formula_terms") - parts_of_grids(variables)
+    return [
+        name
+        for name, each in variables.items()
+        if name in terms and "formula_terms" not in each.attrs and fitting(pairs, each)
+    ]
 
 
 def _share_systems(cubes: list[Cube]) -> None:

@@ -1,6 +1,7 @@
 """Write cubes as NetCDF that other tools read rightly. Iris writes, and we finish."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import dask.array as da
 import iris
 import netCDF4
 import numpy as np
+from dask.system import CPU_COUNT
 from iris.cube import Cube
 
 from ..cubes.coords import reference_surfaces, role_of
@@ -18,9 +20,9 @@ from ..fields.levels import VERTICAL_DIMENSION
 from ..support.arrays import Array, digest, is_lazy, with_nan
 from .cf_completion import TRUE_SCALE
 from .cf_variables import Variable, Variables
+from .packing import LIMITS
 
 _MARK = "awaits_finishing"
-_LIMITS = ("valid_min", "valid_max", "valid_range")
 
 
 def save_netcdf(
@@ -46,13 +48,10 @@ def save_netcdf(
         cube.attributes.locals[_MARK] = str(number)
         if sources[number]:
             cube.attributes.pop(VERTICAL_DIMENSION, None)  # The dimension gets its name back.
-        for name in _LIMITS:
-            # Whole-number limits on floats are in packed units, and would hide every value.
-            if cube.dtype.kind == "f" and np.asarray(cube.attributes.get(name)).dtype.kind in "iu":
-                del cube.attributes[name]
-    iris.save(
-        cubes, path, "nc", fill_value=fill_values, zlib=bool(compress), complevel=compress or 4
-    )
+        for variable in (cube, *cube.dim_coords, *cube.aux_coords):
+            _drop_false_limits(variable)
+    storage = {"fill_value": fill_values, "zlib": bool(compress), "complevel": compress or 4}
+    _compute_to_the_end(iris.save(cubes, path, "nc", compute=False, **storage))
     with netCDF4.Dataset(path, "a") as dataset:
         dataset.set_auto_chartostring(False)
         for variable in list(dataset.variables.values()):
@@ -67,6 +66,31 @@ def save_netcdf(
                 variable.standard_parallel = parallel
             if (units := _take(variable, "invalid_units")) is not None:
                 variable.units = units
+
+
+def _drop_false_limits(variable: Any) -> None:
+    """Remove valid limits that are not of a variable's own type, or that the type cannot hold."""
+    for name in (name for name in LIMITS if name in variable.attributes):
+        limit = np.asarray(variable.attributes[name])
+        # Whole-number limits on floats are in packed units, and would hide every value.
+        is_false = variable.dtype.kind == "f" and limit.dtype.kind in "iu"
+        if variable.dtype.kind in "iu" and limit.dtype.kind in "iuf":
+            held = np.iinfo(variable.dtype)
+            is_false = not ((limit >= held.min) & (limit <= held.max)).all()
+        if is_false:
+            del variable.attributes[name]
+
+
+def _compute_to_the_end(writes: Any) -> None:
+    """Run the writes. After an error or a signal, wait for those that have started.
+
+    Dask's own threads would go on, and make the file again after it had been removed.
+    """
+    if dask.base.get_scheduler(cls=da.Array) is not dask.threaded.get:
+        dask.compute(writes)
+        return
+    with ThreadPoolExecutor(dask.config.get("num_workers", None) or CPU_COUNT) as pool:
+        dask.compute(writes, scheduler="threads", pool=pool)
 
 
 def _without_reference_surfaces(cubes: list[Cube]) -> list[Cube]:

@@ -59,7 +59,7 @@ def save_pp(cubes: list[Cube], path: Path) -> None:
         found = read_grid(cube)
         if not (isinstance(found.grid, RectilinearGrid) and found.grid.system.angular):
             raise FileError(f"A .pp file cannot hold the grid of {label_of(cube)}. Use NetCDF.")
-        if frame_to_write(cube, "PP") == "earth" and not runs_east(found.grid, found.shape):
+        if frame_to_write(cube, "PP") == "earth" and not runs_east(found.grid, found.lines):
             raise FileError(
                 f"A .pp file cannot say that {label_of(cube)} is eastward or northward: on a "
                 "rotated grid, its vectors are read as along the grid's axes. Use NetCDF or GRIB."

@@ -19,7 +19,7 @@ from ..version import __version__
 from ..weights.operator import ApplyOptions, Limits, Operator
 from ..weights.rules import Rule
 from . import weights_file
-from .description import Description
+from .description import Description, OwnMask
 from .saved_target import Decoder, Encoder
 from .weights_arrays import pack, unpack
 
@@ -34,6 +34,7 @@ class SavedRegridder:
     operator: Operator
     target_land: Array | None
     fingerprints: dict[str, str]
+    own_mask: OwnMask | None = None
 
 
 def save_weights(saved: SavedRegridder, path: str | os.PathLike[str]) -> None:
@@ -53,6 +54,7 @@ def save_weights(saved: SavedRegridder, path: str | os.PathLike[str]) -> None:
         if description.implies_limits
         else limits and [repr(each) for each in limits[:2]],
         **({"sums": True} if description.sums else {}),
+        **_source_identity(saved),
         "source_is_transposed": saved.source.is_transposed,
         "source_system": asdict(grid.system),
         "source_is_circular": getattr(grid, "circular", False),
@@ -61,7 +63,7 @@ def save_weights(saved: SavedRegridder, path: str | os.PathLike[str]) -> None:
     names = ("x", "y") if isinstance(grid, RectilinearGrid) else ("lon", "lat", "height")
     arrays = pack(saved.operator) | encoder.arrays
     axes = {f"source_{name}": getattr(grid, name) for name in names}
-    if description.conserves:
+    if description.uses_cells:
         axes |= {"source_x_bounds": grid.bounds[0], "source_y_bounds": grid.bounds[1]}
     arrays |= {name: values for name, values in axes.items() if values is not None}
     if saved.target_land is not None:
@@ -70,6 +72,29 @@ def save_weights(saved: SavedRegridder, path: str | os.PathLike[str]) -> None:
     # Release 1.0 can read whatever uses none of the later rules.
     version = 1 if max(description.rules) <= Rule.KRIGING else weights_file.FORMAT_VERSION
     weights_file.write(path, arrays, described, attributes | saved.fingerprints, version)
+
+
+def _source_identity(saved: SavedRegridder) -> dict[str, Any]:
+    """Give what the regridder took from its source cube, beside the grid."""
+    description, entries = saved.description, dict[str, Any]()
+    if description.uses_cells and not description.conserves:
+        entries["uses_cells"] = True
+    if description.own_heights:
+        entries["own_heights"] = description.own_heights
+    if mask := saved.own_mask:
+        window = mask.window and [lines.tolist() for lines in mask.window]
+        entries["own_mask"] = mask._asdict() | {"window": window}
+    return entries
+
+
+def _own_mask(entry: dict[str, Any], grid: Grid) -> OwnMask:
+    window = entry["window"] and tuple(np.array(lines, np.intp) for lines in entry["window"])
+    if window is not None:
+        for lines, length in zip(window, grid.shape, strict=True):
+            is_within = lines.ndim == 1 and lines.min() >= 0 and lines.max() < length
+            if not (is_within and isinstance(grid, RectilinearGrid)):
+                raise ValueError("the mask's lines are not the source's")
+    return OwnMask(str(entry["key"]), window, bool(entry["as_fraction"]))
 
 
 def load_weights(path: str | os.PathLike[str], threads: int | None) -> SavedRegridder:
@@ -84,8 +109,9 @@ def load_weights(path: str | os.PathLike[str], threads: int | None) -> SavedRegr
         if (grid.shape, shape) != (operator.source_shape, operator.target_shape):
             raise ValueError("the grids' shapes are not those of the weights")
         description = _description(described, threads)
-        if description.conserves:
+        if description.uses_cells:
             grid = replace(grid, bounds=_source_bounds(arrays, grid))
+        if description.conserves:
             blank = target.cube(np.zeros(operator.n_target, bool))
             target = replace(target, found=with_bounds(blank, target.found))
         dims = tuple(range(len(grid.shape)))[:: -1 if described["source_is_transposed"] else 1]
@@ -96,6 +122,7 @@ def load_weights(path: str | os.PathLike[str], threads: int | None) -> SavedRegr
             operator=operator,
             target_land=arrays["target_land"].reshape(shape) if "target_land" in arrays else None,
             fingerprints={k: str(v) for k, v in attributes.items() if k.endswith("fingerprint")},
+            own_mask=_own_mask(described["own_mask"], grid) if description.reads_own_mask else None,
         )
     except Exception as error:  # Iris refuses impossible coordinates in many ways.
         raise weights_file.damaged(path, error) from error
@@ -119,6 +146,9 @@ def _description(described: dict[str, Any], threads: int | None) -> Description:
         conserves=options.flag("conserves", described.get("conserves", False)),
         sums=options.flag("sums", described.get("sums", False)),
         implies_limits=limits == "auto",
+        uses_cells=bool(described.get("conserves") or described.get("uses_cells")),
+        reads_own_mask="own_mask" in described,
+        own_heights=str(described["own_heights"]) if "own_heights" in described else None,
         # The file does not say, but only the window method counts altitudes.
         uses_altitudes=Rule.WINDOW in rules,
     )

@@ -7,6 +7,7 @@ import netCDF4
 import numpy as np
 import scipy.sparse
 
+from ..geometry.bounds import anticlockwise
 from ..geometry.cells import edges_of
 from ..geometry.edges import Edges
 from ..geometry.grids import Grid
@@ -38,21 +39,27 @@ def export(
     source: Grid,
     target: Grid,
     covered: Array | None = None,
+    surface: Array | None = None,
+    sums: bool = False,
 ) -> None:
     """Write the matrix between two grids, whose points are in C order of y and x.
 
-    For conservative weights, ``covered`` is the share of each target that is inside the source.
+    For conservative weights, ``covered`` is the share of each target that is inside the source,
+    ``surface`` is its share of the one surface that they serve, if they do, and ``sums`` says that
+    they add up totals for each cell.
     """
     matrix.sum_duplicates()
     served = np.diff(matrix.indptr) > 0
     sides = _Side(source, np.ones(source.size), None), _Side(target, served * 1.0, None)
     method = {"map_method": "Bilinear remapping"}
     if covered is not None:
-        sides = _conservative_sides(matrix, source, target, covered * served)
-        is_mean = np.allclose(matrix.sum(axis=1)[served], 1)
+        share = 1 if surface is None else surface
+        sides = _conservative_sides(matrix, source, target, covered * served, share, sums)
+        # NCO divides by the target's fraction, unless it is told that the weights have.
+        is_divided = surface is not None or sums or np.allclose(matrix.sum(axis=1)[served], 1)
         method = {
             "map_method": "Conservative remapping",
-            "normalization": "fracarea" if is_mean else "destarea",
+            "normalization": "fracarea" if is_divided else "destarea",
         }
     attributes, variables = (_scrip if form == "scrip" else _esmf)(matrix.tocoo(), sides)
     attributes |= method
@@ -72,15 +79,16 @@ def export(
 
 
 def _conservative_sides(
-    matrix: Any, source: Grid, target: Grid, covered: Array
+    matrix: Any, source: Grid, target: Grid, covered: Array, share: Any, sums: bool
 ) -> tuple[_Side, _Side]:
-    onto = _Side(target, covered, edges_of(target, source.system.datum))
+    onto = _Side(target, (covered * share).clip(0, 1), edges_of(target, source.system.datum))
     whole = _Side(source, np.ones(source.size), edges_of(source))
-    sums = matrix.sum(axis=1)
+    if sums:
+        return whole._replace(fraction=matrix.sum(axis=0).clip(0, 1)), onto
     # A mean's weights were scaled up to one, and a total's were not.
-    given = (onto.areas * np.where(np.isclose(sums, 1), covered, 1)) @ matrix
+    given = (onto.areas * share * np.where(np.isclose(matrix.sum(axis=1), 1), covered, 1)) @ matrix
     used = np.divide(given, whole.areas, out=np.zeros(source.size), where=whole.areas > 0)
-    return whole._replace(fraction=used), onto
+    return whole._replace(fraction=used.clip(0, 1)), onto
 
 
 def _scrip(links: Any, sides: Any) -> tuple[dict[str, str], _Contents]:
@@ -107,7 +115,7 @@ def _scrip(links: Any, sides: Any) -> tuple[dict[str, str], _Contents]:
         }
         if each.edges:
             corners = (*size, f"{side}_grid_corners")
-            corner_lon, corner_lat = np.radians(np.nan_to_num(each.edges.corners()))
+            corner_lon, corner_lat = np.radians(anticlockwise(*np.nan_to_num(each.edges.corners())))
             variables |= {
                 f"{side}_grid_area": (size, each.areas, "square radians"),
                 f"{side}_grid_corner_lat": (corners, corner_lat, "radians"),
@@ -125,8 +133,8 @@ def _esmf(links: Any, sides: Any) -> tuple[dict[str, str], _Contents]:
     for side, letter, each in zip(("src", "dst"), "ab", sides, strict=True):
         grid = each.grid
         size, (lon, lat) = (f"n_{letter}",), np.nan_to_num(grid.lonlat())
-        corner_lon, corner_lat = (
-            np.nan_to_num(each.edges.corners()) if each.edges else _corners(grid, lon, lat)
+        corner_lon, corner_lat = anticlockwise(
+            *(np.nan_to_num(each.edges.corners()) if each.edges else _corners(grid, lon, lat))
         )
         variables |= {
             f"{side}_grid_dims": ((f"{side}_grid_rank",), np.array(grid.shape[::-1]), None),
@@ -154,7 +162,7 @@ def _esmf(links: Any, sides: Any) -> tuple[dict[str, str], _Contents]:
 
 
 def _corners(grid: Grid, lon: Array, lat: Array) -> tuple[Array, Array]:
-    """Give four corners a cell, anticlockwise. A scattered point's are the point itself."""
+    """Give four corners a cell. A scattered point's are the point itself."""
     if len(grid.shape) == 1:
         return np.repeat(lon[:, np.newaxis], 4, 1), np.repeat(lat[:, np.newaxis], 4, 1)
     if min(grid.shape) < 2:  # NCO needs the cells of a 2-D grid to have some width.

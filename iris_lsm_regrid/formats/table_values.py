@@ -37,9 +37,14 @@ def is_blank(text: str) -> bool:
     return text.lower() in _BLANK
 
 
+def is_flag(text: str) -> bool:
+    """Say whether a cell says land or sea."""
+    return text.lower() in _FLAGS
+
+
 def flag(text: str) -> int:
     """Read whether a site is on land."""
-    if text.lower() not in _FLAGS:
+    if not is_flag(text):
         raise ValueError("is neither land nor sea. Use 1 or 0")
     return _FLAGS[text.lower()]
 

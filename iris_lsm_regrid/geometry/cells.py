@@ -8,20 +8,17 @@ from scipy.spatial import KDTree
 
 from ..support.arrays import Array, spans
 from ..support.errors import GridError
+from .axis import float32_rounding
 from .domain import Domain
-from .edges import AxisEdges, CornerEdges, Edges, RowEdges
+from .edges import AxisEdges, CornerEdges, Edges, NoCells, RowEdges, axis_bounds
 from .grids import Grid, PointGrid, RectilinearGrid
 from .patches import crosses_itself
 from .points import Points
 from .projection import GEOGRAPHIC, Projection
 from .rows import Rows
-from .sphere import unit_vectors
+from .sphere import unit_vectors, wrap
 from .triangulation import Triangulation
 from .voronoi import voronoi
-
-
-class NoCells(GridError):
-    """The points are stations, which stand for no area."""
 
 
 def edges_of(grid: Grid, datum: str = "", as_target: bool = False) -> Edges:
@@ -29,6 +26,8 @@ def edges_of(grid: Grid, datum: str = "", as_target: bool = False) -> Edges:
 
     Regional points with no bounds have cells as a source, which end at their hull.
     """
+    if grid.are_samples:
+        raise NoCells("Sample points stand for no areas.")
     if isinstance(grid, RectilinearGrid):
         return AxisEdges(grid, datum)
     assert isinstance(grid, PointGrid)
@@ -65,12 +64,59 @@ def has_cells(grid: Grid) -> bool:
     return Rows.of(grid) is not None or (grid.size > 3 and Domain(grid).coverage.is_global)
 
 
-def _counted(points: Points) -> Array:
-    return points.stand_in == np.arange(points.stand_in.size)
+def same_cells(first: Grid, second: Grid) -> bool:
+    """Say whether two grids with the same points have the same cells, given or worked out."""
+    pairs = list(zip(first.bounds, second.bounds, strict=True))
+    if all(np.array_equal(one, other) for one, other in pairs):  # type: ignore[arg-type]
+        return True
+    if any(one is None or other is None for one, other in pairs):
+        try:
+            pairs = list(zip(*map(_bounds_in_use, (first, second)), strict=True))
+        except NoCells:
+            return False
+    for number, (one, other) in enumerate(pairs):
+        assert one is not None
+        assert other is not None
+        if one.shape != other.shape:
+            return False
+        # Neither the order of a cell's bounds nor their turn of longitude matters.
+        apart = one[..., np.newaxis] - other[..., np.newaxis, :]
+        apart = np.abs(wrap(apart) if first.system.angular and number == 0 else apart)
+        is_far = ~(apart <= 4 * float32_rounding(one))
+        for axis, own in ((-1, one), (-2, other)):
+            if (is_far.all(axis=axis) & ~np.isnan(own)).any():
+                return False
+    return True
+
+
+def _bounds_in_use(grid: Grid) -> tuple[Array, Array]:
+    return axis_bounds(grid) if isinstance(grid, RectilinearGrid) else edges_of(grid).corners()
+
+
+def _owners(domain: Domain) -> Array:
+    """Give the point that stands for each point's cell, or -1 if it has no position.
+
+    The points of a row at a pole are one place, but each has its own sector of the cap.
+    """
+    stand_in, shape = domain.search.points.stand_in, domain.grid.shape
+    if len(shape) < 2 or min(shape) < 2:
+        return stand_in
+    owners, numbers = stand_in.reshape(shape).copy(), np.arange(stand_in.size).reshape(shape)
+    for own, number in ((owners, numbers), (owners.T, numbers.T)):
+        for edge, inner in ((0, 1), (-1, -2)):
+            is_one_place = own[edge, 0] >= 0 and (own[edge] == own[edge, 0]).all()
+            if is_one_place and np.isin(own[inner], number[inner]).all():
+                own[edge] = own[inner] + (number[edge, 0] - number[inner, 0])
+    return owners.ravel()
+
+
+def _counted(owners: Array) -> Array:
+    return owners == np.arange(owners.size)
 
 
 def _from_bounds(domain: Domain, lon: Array, lat: Array) -> CornerEdges:
     points, (size, width) = domain.search.points, lon.shape
+    counts = _counted(_owners(domain))
     given = np.isfinite(lon) & np.isfinite(lat)
     vertices = np.ascontiguousarray(
         unit_vectors(np.where(given, lon, 0), np.where(given, lat, 0)).reshape(3, -1).T
@@ -89,11 +135,11 @@ def _from_bounds(domain: Domain, lon: Array, lat: Array) -> CornerEdges:
         numbers[lacking] = len(vertices) + guessed.numbers[lacking][:, np.arange(width).clip(max=3)]
         vertices, lacking = (
             np.vstack([vertices, guessed.vertices]),
-            lacking & ~guessed.counts & _counted(points),
+            lacking & ~guessed.counts & counts,
         )
     _refuse(points, lacking, "has too few corners")
     for span in spans(size, 1 << 16):
-        corners, used = vertices[numbers[span]], placed[span] & _counted(points)[span]
+        corners, used = vertices[numbers[span]], placed[span] & counts[span]
         middle = corners.sum(axis=1)
         middle /= np.linalg.norm(middle, axis=1, keepdims=True).clip(min=1e-30)
         radius = np.linalg.norm(corners - middle[:, np.newaxis], axis=2).max(axis=1)
@@ -112,7 +158,7 @@ def _from_bounds(domain: Domain, lon: Array, lat: Array) -> CornerEdges:
         _refuse(points, astray, "has corners that are far from its point", span.start)
         if width <= 12:
             _refuse(points, used & crosses_itself(corners), "has edges that cross", span.start)
-    return CornerEdges(vertices, numbers, has_area=placed, counts=_counted(points))
+    return CornerEdges(vertices, numbers, has_area=placed, counts=counts)
 
 
 def _refuse(points: Points, bad: Array, problem: str, start: int = 0) -> None:
@@ -143,12 +189,13 @@ def _from_neighbours(domain: Domain) -> CornerEdges:
     )
     numbers = first + np.array([0, 1, columns + 2, columns + 1], np.int32)
     has_area = np.isfinite(vertices[:, 0])[numbers].all(axis=1) & (points.stand_in >= 0)
-    numbers[has_area] = numbers[points.stand_in[has_area]]
+    owners = _owners(domain)
+    numbers[has_area] = numbers[owners[has_area]]
     return CornerEdges(
         np.nan_to_num(vertices),
         numbers,
-        has_area=has_area & has_area[points.stand_in],
-        counts=_counted(points),
+        has_area=has_area & has_area[owners],
+        counts=_counted(owners),
     )
 
 
@@ -207,5 +254,5 @@ def _from_voronoi(domain: Domain) -> CornerEdges:
         np.ascontiguousarray(cells.vertices.T),
         numbers.astype(np.int32),
         has_area=has_area,
-        counts=_counted(points),
+        counts=_counted(points.stand_in),
     )

@@ -9,7 +9,7 @@ from ..support.arrays import Array, spans
 from ..support.errors import GridError
 from ..support.threads import once
 from . import patches
-from .axis import Axis
+from .axis import Axis, float32_rounding
 from .grids import RectilinearGrid
 from .patches import Patches
 from .projection import GEOGRAPHIC, Projection, transform_grid
@@ -17,6 +17,10 @@ from .rows import Rows
 from .sphere import lonlat_of, unit_vectors, wrap
 
 _LONGEST_SIDE = 2e5  # Metres. A projected cell's straight sides are followed at least so closely.
+
+
+class NoCells(GridError):
+    """The points stand for no area, as stations do not."""
 
 
 class Edges(ABC):
@@ -263,9 +267,12 @@ def _bounds(points: Array, axis: Axis, given: Array | None) -> Array:
         axis.lines[: -1 if axis.wraps else None],
         axis.order[: -1 if axis.wraps else None],
     )
+    place = np.zeros(points.size, np.intp)
+    place[order] = np.arange(order.size)
+    place = place[axis.nearest(points)]
     if given is None:
         if axis.lines.size < 2:
-            raise GridError(
+            raise NoCells(
                 "An axis has one point and no bounds, so its cells have no size. Give it bounds."
             )
         ends = (
@@ -277,21 +284,43 @@ def _bounds(points: Array, axis: Axis, given: Array | None) -> Array:
         middles = (padded[1:] + padded[:-1]) / 2
         edges = np.column_stack([middles[:-1], middles[1:]])
     else:
-        edges = given[order]
+        every = round_points(points, given) if axis.is_longitude else np.sort(given, axis=1)
+        edges = every[order]
         if axis.is_longitude:
-            is_split = (np.abs(edges - points[order, np.newaxis]) > 180).any(
-                axis=1, keepdims=True
-            ) & (lines.size > 1)
-            edges = np.where(
-                is_split, wrap(edges - points[order, np.newaxis]) + points[order, np.newaxis], edges
-            )
             edges = edges + 360 * np.rint((lines - points[order]) / 360)[:, np.newaxis]
-        edges = np.sort(edges, axis=1)
+            # A repeated column may hold the other half of the cell at the seam.
+            for twin in np.setdiff1d(np.arange(points.size), order):
+                own = place[twin]
+                low, high = every[twin] + 360 * np.rint((lines[own] - points[twin]) / 360)
+                if low < edges[own, 0] - axis.slack or high > edges[own, 1] + axis.slack:
+                    edges[own] = min(low, edges[own, 0]), max(high, edges[own, 1])
         # Rounding must leave no gap or overlap between neighbours, or totals would drift.
         following = np.r_[edges[1:, 0], edges[0, 0] + (360 if axis.is_longitude else np.inf)]
         edges[:, 1] = np.where(
             np.abs(edges[:, 1] - following) <= axis.slack, following, edges[:, 1]
         )
-    place = np.zeros(points.size, np.intp)
-    place[order] = np.arange(order.size)
-    return edges[place[axis.nearest(points)]]
+    return edges[place]
+
+
+def round_points(lon: Array, bounds: Array) -> Array:
+    """Give the west and east edge of each column, in the same turn as its own longitude.
+
+    Bounds such as 350 and 10 could mean either way round the globe. The cell is the one that
+    holds the point.
+    """
+    lon = lon[:, np.newaxis]
+    stated = np.sort(bounds, axis=1)
+    stated += 360 * np.rint((lon - stated.mean(axis=1, keepdims=True)) / 360)
+    is_far = (np.abs(bounds - lon) > 180).any(axis=1, keepdims=True)
+    near = np.sort(np.where(is_far, wrap(bounds - lon) + lon, bounds), axis=1)
+    widths = np.diff(near)
+    is_near = holds(near, lon[:, 0])[:, np.newaxis] & (widths > 0) & (widths <= 180)
+    if lon.size == 1 and holds(stated, lon[:, 0]).all():
+        return stated
+    return np.where(is_near, near, stated)
+
+
+def holds(edges: Array, points: Array) -> Array:
+    """Say which pairs of low and high edges hold their points, give or take rounding."""
+    slack = 0.01 * np.diff(edges)[:, 0] + float32_rounding(points)
+    return (edges[:, 0] - slack <= points) & (points <= edges[:, 1] + slack)

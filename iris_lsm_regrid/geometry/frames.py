@@ -5,6 +5,7 @@ own lines cross at another angle.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyproj
@@ -20,6 +21,20 @@ from .sphere import unit_vectors
 _STEP = 10.0  # Metres.
 _BLOCK = 1 << 15  # Points.
 _SAME_WAY = 1e-5  # Radians.
+_POLAR, _AT_A_POLE = np.sin(np.radians([60, 88]))
+
+
+class Lines(NamedTuple):
+    """How a grid's points lie in rows and columns.
+
+    Attributes
+    ----------
+    senses
+        If 1-D coordinates tell: which axis of ``shape`` is x, and 1 or -1 as x and y rise or fall.
+    """
+
+    shape: tuple[int, ...]
+    senses: tuple[int, int, int] | None = None
 
 
 def has_axes(grid: Grid, shape: tuple[int, ...]) -> bool:
@@ -27,26 +42,26 @@ def has_axes(grid: Grid, shape: tuple[int, ...]) -> bool:
     return len(shape) > 1 or Rows.of(grid) is not None
 
 
-def runs_east(grid: Grid, shape: tuple[int, ...]) -> bool:
+def runs_east(grid: Grid, lines: Lines) -> bool:
     """Say whether a grid's x is eastward everywhere. With no axes, it is taken to be."""
-    if len(shape) < 2 or (isinstance(grid, RectilinearGrid) and grid.system == GEOGRAPHIC):
+    if len(lines.shape) < 2 or (isinstance(grid, RectilinearGrid) and grid.system == GEOGRAPHIC):
         return True
     sample = grid.sample()
 
     def compare() -> bool:
-        own_shape = shape if sample is grid else sample.shape
-        own, true = (axes_of(sample, own_shape, frame)[0] for frame in ("grid", "earth"))
+        own_lines = lines if sample is grid else Lines(sample.shape)
+        own, true = (axes_of(sample, own_lines, frame)[0] for frame in ("grid", "earth"))
         apart = np.abs(own - true).max(axis=0)[np.abs(sample.lonlat()[1]) < 89.9]
         # A row that is a parallel is not quite an arc, and float32 positions are rough.
         return not (apart > (_SAME_WAY if isinstance(grid, RectilinearGrid) else 2e-3)).any()
 
-    return MEMORY.get(digest("runs east", sample.digest, shape), compare)
+    return MEMORY.get(digest("runs east", sample.digest, lines), compare)
 
 
-def axes_of(grid: Grid, shape: tuple[int, ...], frame: str, threads: int = 1) -> Array:
+def axes_of(grid: Grid, lines: Lines, frame: str, threads: int = 1) -> Array:
     """Give x and y in the ``"earth"`` or the ``"grid"`` frame, as (2, 3, points)."""
-    if frame == "grid" and isinstance(grid, PointGrid) and len(shape) > 1:
-        return _along_lines(unit_vectors(grid.lon, grid.lat).reshape(3, *shape))
+    if frame == "grid" and isinstance(grid, PointGrid) and len(lines.shape) > 1:
+        return _along_lines(unit_vectors(grid.lon, grid.lat).reshape(3, *lines.shape), lines)[0]
     axes, here = np.empty((2, 3, grid.size)), grid.positions()
     row = grid.size // grid.shape[0]
     is_own = frame == "grid" and isinstance(grid, RectilinearGrid) and grid.system != GEOGRAPHIC
@@ -92,19 +107,62 @@ def _east_and_north(lon: Array, lat: Array) -> tuple[Array, Array]:
     return east, north
 
 
-def _along_lines(unit: Array) -> Array:
-    """Give the axes of points in rows and columns. x runs along a row."""
-    x = _tangents(unit)
+def are_axes_in_doubt(grid: Grid, lines: Lines) -> bool:
+    """Say whether 2-D positions could be stored either upside down or with x first."""
+    if not (isinstance(grid, PointGrid) and len(lines.shape) == 2):
+        return False
+    return MEMORY.get(
+        digest("axes in doubt", grid.digest, lines),
+        lambda: _along_lines(unit_vectors(grid.lon, grid.lat), lines)[1],
+    )
+
+
+def _along_lines(unit: Array, lines: Lines) -> tuple[Array, bool]:
+    """Give the axes of points in rows and columns, and whether they had to be guessed."""
+    x, is_guessed = _tangents(unit), False
     if unit.ndim == 3:
         other = _tangents(unit.swapaxes(1, 2)).swapaxes(1, 2)
-        is_mirrored = np.nansum(np.cross(x, other, axis=0) * unit) < 0
-        # Mirrored lines are rows from north to south, or else a grid stored with x first.
-        if is_mirrored and np.nanmean(other[2] ** 2) < np.nanmean(x[2] ** 2):
-            x, other = other, x
+        x, other, is_guessed = _x_and_y(unit, along_rows=x, along_columns=other, lines=lines)
         # A row that is one place, as at a pole, has its direction from the columns.
-        sign = -1 if np.nansum(np.cross(x, other, axis=0) * unit) < 0 else 1
+        sign = -1 if _is_mirrored(x, other, unit) else 1
         x = np.where(np.isnan(x), sign * np.cross(other, unit, axis=0), x)
-    return np.stack([x, np.cross(unit, x, axis=0)]).reshape(2, 3, -1)
+    return np.stack([x, np.cross(unit, x, axis=0)]).reshape(2, 3, -1), is_guessed
+
+
+def _is_mirrored(x: Array, y: Array, unit: Array) -> bool:
+    return bool(np.nansum(np.cross(x, y, axis=0) * unit) < 0)
+
+
+def _x_and_y(
+    unit: Array, *, along_rows: Array, along_columns: Array, lines: Lines
+) -> tuple[Array, Array, bool]:
+    """Choose which lines are x, and which way they point. Also say whether that is a guess.
+
+    As models store them, x runs along a row, and the rows follow each other to its left. Lines
+    that are the mirror image of that have been flipped or transposed.
+    """
+    if lines.senses:
+        axis, x_sense, y_sense = lines.senses
+        x, y = (along_rows, along_columns) if axis == 1 else (along_columns, along_rows)
+        if axis == 1 or not _is_mirrored(x * x_sense, y * y_sense, unit):
+            return x * x_sense, y, False
+    if not _is_mirrored(along_rows, along_columns, unit):
+        return along_rows, along_columns, False
+    # With nothing else to go by, x is whichever runs more nearly eastward.
+    east = np.cross([0.0, 0.0, 1.0], unit, axis=0)
+    east /= np.linalg.norm(east, axis=0).clip(min=1e-12)
+    by_rows, by_columns = (np.nanmean((e * east).sum(axis=0)) for e in (along_rows, along_columns))
+    is_polar = abs(np.nanmean(unit[2])) > _POLAR
+    low, high = np.nanmin(unit[2]), np.nanmax(unit[2])
+    is_round_a_pole = (low > 0 and high > _AT_A_POLE) or (high < 0 and low < -_AT_A_POLE)
+    if is_round_a_pole or max(abs(by_rows), by_columns) < 0.2:
+        return along_rows, along_columns, True
+    is_unclear = min(abs(by_rows), abs(by_columns)) > 0.6 * max(abs(by_rows), abs(by_columns))
+    if by_columns > abs(by_rows):
+        return along_columns, along_rows, is_polar or is_unclear
+    if by_rows < 0 and not is_polar:
+        return -along_rows, along_columns, is_unclear
+    return along_rows, along_columns, is_unclear or by_rows < 0
 
 
 def _tangents(unit: Array) -> Array:

@@ -24,10 +24,13 @@ class Grid(ABC):
     bounds
         Those of x and of y, with one more dimension than theirs. They are read only for
         methods that need cells, and either may be None.
+    are_samples
+        Whether the points are just places at which to sample, and not the centres of cells.
     """
 
     system: Projection = field(default=GEOGRAPHIC, kw_only=True)
     bounds: tuple[Array | None, Array | None] = field(default=(None, None), kw_only=True)
+    are_samples: bool = field(default=False, kw_only=True)
 
     @property
     @abstractmethod
@@ -236,13 +239,3 @@ def halfway(values: Array, axis: int) -> Array:
 def _close(first: Array, second: Array, slack: float, is_longitude: bool = False) -> bool:
     difference = wrap(first - second) if is_longitude else first - second
     return bool(np.all((np.abs(difference) <= slack) | (np.isnan(first) & np.isnan(second))))
-
-
-def same_bounds(first: Grid, second: Grid) -> bool:
-    """Say whether two grids with the same points have the same bounds, where both have any."""
-    return all(
-        one.shape == other.shape
-        and _close(np.sort(one), np.sort(other), 4 * float32_rounding(one), first.system.angular)
-        for one, other in zip(first.bounds, second.bounds, strict=True)
-        if one is not None and other is not None
-    )

@@ -125,6 +125,8 @@ def _has_lines(pair: GridPair) -> bool:
     source = pair.source
     if isinstance(source, RectilinearGrid) or len(source.shape) == 1:
         return len(source.shape) == 2
+    if min(source.shape) < 2:
+        return False
 
     def is_square() -> bool:
         rows, columns = source.shape

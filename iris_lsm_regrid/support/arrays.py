@@ -1,5 +1,7 @@
 """Small array helpers that every layer uses."""
 
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,6 +23,20 @@ def digest(*parts: object) -> str:
     return state.hexdigest()
 
 
+def contents(value: Any) -> Iterator[object]:
+    """Yield all the arrays and plain values within nested dataclasses, tuples and dictionaries."""
+    if is_dataclass(value):
+        value = {each.name: getattr(value, each.name) for each in fields(value)}
+    if isinstance(value, dict):
+        value = tuple(value.items())
+    if isinstance(value, tuple | list):
+        yield len(value)
+        for part in value:
+            yield from contents(part)
+    else:
+        yield value
+
+
 def is_lazy(data: Any) -> bool:
     """Tell a Dask array from a real one."""
     return hasattr(data, "dask")
@@ -38,6 +54,20 @@ def with_nan(data: Any) -> Array:
     if np.ma.is_masked(data):
         values[np.ma.getmaskarray(data)] = np.nan
     return values
+
+
+def is_unknown_altitude(values: Any) -> Any:
+    """Flag the numbers by which station lists say that a height is unknown, such as -999.9."""
+    size = np.abs(np.asarray(values, float))
+    is_nines = np.zeros(size.shape, bool)
+    for power in (1e4, 1e5, 1e6):
+        is_nines |= (size >= power - 1) & (size < power)
+    is_low = (np.asarray(values) < 0) & (
+        ((size >= 999) & (size < 1000))
+        | ((size > 99.89) & (size < 100))
+        | (abs(size - 32767.5) < 1)
+    )
+    return is_nines | is_low | (size > 1e9)
 
 
 def spans(total: int, step: int) -> list[slice]:

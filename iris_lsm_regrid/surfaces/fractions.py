@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from ..geometry.cells import NoCells, edges_of
-from ..geometry.edges import AxisEdges, Edges
+from ..geometry.cells import edges_of
+from ..geometry.edges import AxisEdges, Edges, NoCells
 from ..geometry.grids import Grid, RectilinearGrid
 from ..geometry.projection import GEOGRAPHIC
 from ..geometry.sphere import MEAN_RADIUS, lonlat_of
 from ..support.arrays import Array, spans
-from ..support.errors import GridError
 from ..support.threads import run
 from .coastline import builtin
 from .masks import BUILTIN, Coastline
@@ -24,10 +23,8 @@ def cell_fractions(coastline: Coastline, grid: Grid, flags: Array, threads: int)
     """Give each cell's fraction. Stations have no cells, and so have their ``flags``."""
     try:
         edges = edges_of(grid, coastline.system.datum, as_target=True)
-    except GridError as error:
-        if isinstance(error, NoCells) or isinstance(grid, RectilinearGrid):
-            return flags.astype(float)
-        raise
+    except NoCells:
+        return flags.astype(float)
     threads = threads if coastline.in_blocks else 1
     if isinstance(edges, AxisEdges):
         is_exact = coastline.key == BUILTIN and grid.system == GEOGRAPHIC

@@ -14,7 +14,7 @@ from ..cubes.target import GRID_ATTRIBUTES, Target
 from ..formats.geojson_features import Where
 from ..support import options
 from ..support.arrays import realised
-from ..support.errors import GridError
+from ..support.errors import GridError, warn
 from .arguments import check_mask
 from .finding import itself_or_carried, mask_cube, mask_field, peak
 from .masks import BUILTIN, Coastline
@@ -148,6 +148,9 @@ def land_fraction(grid: Cube, coastline: Any = BUILTIN, *, where: Where = None) 
     array([[0.2, 0.4, 1. ]])
     """
     target = Target.of(grid)
-    cells = with_bounds(grid, target.found).grid
+    found = with_bounds(grid, target.found)
+    for doubt in found.doubts:
+        warn(doubt)
+    cells = found.grid
     surface = sample(Coastline.of(coastline, where), cells, as_fraction=True)
     return target.cube(surface.ground().fraction, standard_name="land_area_fraction", units="1")

@@ -16,7 +16,7 @@ from ..fields.vocabulary import table
 from ..formats.dataarrays import as_cube, is_dataarray
 from ..formats.loading import load_unchanging
 from ..geometry.grids import Grid, RectilinearGrid
-from ..support.arrays import Array, digest, with_nan
+from ..support.arrays import Array, digest, is_unknown_altitude, with_nan
 from ..support.errors import DataError, OptionError
 from .finding import is_on, lent_by_shape, values_of_variable
 from .masks import BUILTIN
@@ -49,6 +49,8 @@ class Orography:
         heights = (
             np.where(np.ma.getmask(values), np.nan, heights) if np.ma.is_masked(values) else heights
         )
+        if len(self.grid.shape) == 1 and (unknown := is_unknown_altitude(heights)).any():
+            heights = np.where(unknown, np.nan, heights)
         heights = heights if self.scale == 1 else heights * self.scale
         low, high = (extreme.reduce(heights, axis=None) for extreme in (np.fmin, np.fmax))
         if low < -11_100 or high > 9_000:

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from ..geometry.cells import NoCells, edges_of
+from ..geometry.cells import edges_of
 from ..geometry.domain import likely_window
-from ..geometry.edges import AxisEdges, axis_bounds
+from ..geometry.edges import AxisEdges, NoCells, axis_bounds
 from ..geometry.grids import Grid, PointGrid, RectilinearGrid
 from ..geometry.overlaps import Overlaps, overlaps_of
 from ..geometry.sphere import MEAN_RADIUS
@@ -44,7 +44,7 @@ def windowed(grid: Grid, window: Window, with_edges: bool = False) -> Grid:
         return grid
     assert isinstance(grid, RectilinearGrid)
     rows, columns = window
-    x, y = axis_bounds(grid) if with_edges else (None, None)
+    x, y = axis_bounds(grid) if with_edges and not grid.are_samples else (None, None)
     bounds = (None, None) if x is None or y is None else (x[columns], y[rows])
     return replace(grid, y=grid.y[rows], x=grid.x[columns], circular=False, bounds=bounds)
 

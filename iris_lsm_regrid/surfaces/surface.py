@@ -70,10 +70,8 @@ class Surface:
         """A fingerprint of each layer of the mask."""
         shape = tuple(layer.length for layer in self.layers)
         known = [each for each in (self.values, self.fraction) if each is not None]
-        keys = [
-            digest(*(each[layer] for each in known), *self.window or ())
-            for layer in np.ndindex(shape)
-        ]
+        lines = [each.astype(np.int64) for each in self.window or ()]
+        keys = [digest(*(each[layer] for each in known), *lines) for layer in np.ndindex(shape)]
         return np.reshape(keys, shape)
 
     def fingerprint(self, layer: tuple[int, ...]) -> str:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from ..geometry.grids import Grid
-from .masks import Mask, MaskField
+from .masks import Coastline, Mask, MaskField
 from .orography import Orography, coarse_window
 from .sampling import sample
 from .surface import Surface, Window
@@ -26,6 +26,13 @@ class Terrain:
     def is_unread(self) -> bool:
         """Whether there is anything to read, so that reading less would gain."""
         return not isinstance(self.mask, Surface | None)
+
+    def is_resampled_to(self, grid: Grid) -> bool:
+        """Say whether either part comes from another grid, and so may be averaged over cells."""
+        parts = (
+            each for each in (self.mask, self.orography) if not isinstance(each, Surface | None)
+        )
+        return any(isinstance(each, Coastline) or not each.grid.same_as(grid) for each in parts)
 
     def account(self, side: str, grid: Grid) -> dict[str, str]:
         """Say how each part is read on a grid, and why."""

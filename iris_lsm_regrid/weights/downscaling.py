@@ -86,6 +86,14 @@ class Fitting:
     def _voids(self) -> Array:
         return np.flatnonzero(self.patch == VOID)
 
+    @cached_property
+    def free(self) -> "Fitting":
+        """The same, but with the slope with height fitted, where this has a given one."""
+        assert self.heights is not None
+        near = self._neighbourhoods
+        moments = near.products(land=self.moments[0], rise=near.high_pass(self.heights))
+        return replace(self, moments=moments, lapse_rate=None, heights=None)
+
     def scratch(self, count: int) -> Prepared:
         """Give room for some fields."""
         rows, columns = self.patch.shape
@@ -221,6 +229,10 @@ class Downscaling(Operator):
     def without_units(self) -> Operator:
         """See :meth:`Operator.without_units`."""
         return self if self.fitting.lapse_rate is None else self.fallback
+
+    def for_another_quantity(self) -> Operator:
+        """See :meth:`Operator.for_another_quantity`. Its slope with height is fitted."""
+        return self if self.fitting.lapse_rate is None else replace(self, fitting=self.fitting.free)
 
     def slopes(self, data: Array) -> Array:
         """Give b_L and b_Z for fields by sources. They are NaN away from the target."""

@@ -1,8 +1,12 @@
 """Apply an operator to Dask arrays, reading only the part of the source that has weight."""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import dask
 import dask.array as da
@@ -14,16 +18,22 @@ from ..support.arrays import Array, digest
 from .apply import apply, gives_masked, result_dtype
 from .operator import ApplyOptions, Operator
 
+_DERIVED: WeakKeyDictionary[Operator, dict[object, Any]] = WeakKeyDictionary()
+_MOST_DERIVED = 4
+
 
 def apply_lazily(operator: Operator, data: da.Array, options: ApplyOptions) -> da.Array:
     """Do as :func:`.apply.apply`, and give the same bits, without computing."""
     n_lead = data.ndim - len(operator.source_shape)
-    if (wanted := operator.lines_in_use()) is not None:
+    if (wanted := _derived(operator, "lines", operator.lines_in_use)) is not None:
         data, kept = crop(data, wanted)
-        operator = operator.cropped(kept)
+        if tuple(map(len, kept)) != operator.source_shape:
+            operator = _derived(operator, digest(*kept), partial(operator.cropped, kept))
     dtype = result_dtype(data.dtype, operator, options)
     limit = parse_bytes(dask.config.get("array.chunk-size")) // dtype.itemsize
-    bands = operator.bands(limit)
+    bands = [operator]
+    if operator.n_target > limit:
+        bands = _derived(operator, limit, partial(operator.bands, limit))
     largest = max(operator.n_source, *(band.n_target for band in bands))
     data = data.rechunk(
         (*_lead_chunks(data.chunks[:n_lead], limit // largest), *[-1] * (data.ndim - n_lead))
@@ -34,6 +44,16 @@ def apply_lazily(operator: Operator, data: da.Array, options: ApplyOptions) -> d
         meta = np.ma.MaskedArray(meta)
         options = replace(options, always_mask=True)
     return da.concatenate([_band_result(band, data, options, meta) for band in bands], n_lead)
+
+
+def _derived(operator: Operator, name: object, derive: Callable[[], Any]) -> Any:
+    """Work something out from an operator once, and not again for each of a file's fields."""
+    known = _DERIVED.setdefault(operator, {})
+    with suppress(KeyError):
+        return known[name]
+    if len(known) > _MOST_DERIVED:
+        known.clear()
+    return known.setdefault(name, derive())
 
 
 def crop(data: da.Array, wanted: list[Array]) -> tuple[da.Array, list[Array]]:
@@ -68,8 +88,7 @@ def _band_result(
     operator: Operator, data: da.Array, options: ApplyOptions, meta: Array
 ) -> da.Array:
     # The operator is one node of the graph, named by content, which all tasks refer to.
-    form = operator.source_shape, operator.target_shape, operator.selects
-    key = f"lsm-weights-{digest(form, *operator.arrays())}"
+    key = f"lsm-weights-{operator.fingerprint}"
     name = f"lsm-regrid-{digest(key, data.name, options)}"
     n_lead = data.ndim - len(operator.source_shape)
     whole_source, whole_target = (0,) * (data.ndim - n_lead), (0,) * (meta.ndim - n_lead)

@@ -4,11 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import scipy.sparse
 
-from ..support.arrays import Array
+from ..support.arrays import Array, contents, digest
 
 
 class Limits(NamedTuple):
@@ -94,6 +95,11 @@ class Operator(ABC):
         """The number of target points."""
         return math.prod(self.target_shape)
 
+    @cached_property
+    def fingerprint(self) -> str:
+        """Tell this operator from any other, by every one of its attributes."""
+        return digest(*contents(self))
+
     @property
     def nbytes(self) -> int:
         """The memory held."""
@@ -143,6 +149,10 @@ class Operator(ABC):
 
     def without_units(self) -> "Operator":
         """Give an operator for a field's sines or parts, to which no given value applies."""
+        return self
+
+    def for_another_quantity(self) -> "Operator":
+        """Give an operator for a reference surface, less any value or total that is the field's."""
         return self
 
     def slopes(self, data: Array) -> Array | None:

@@ -45,7 +45,10 @@ class Neighbourhoods(ABC):
 
     def moments(self, fraction: Array, height: Array) -> Array:
         """Give l, z, G(l²), G(lz) and G(z²), which no field changes."""
-        land, rise = self.high_pass(fraction), self.high_pass(height)
+        return self.products(land=self.high_pass(fraction), rise=self.high_pass(height))
+
+    def products(self, *, land: Array, rise: Array) -> Array:
+        """Do as `moments`, from l and z."""
         return np.stack([land, rise, *map(self.smooth, (land * land, land * rise, rise * rise))])
 
     def fit(self, plane: Array, moments: Array, out: Array) -> None:

@@ -11,11 +11,11 @@ import scipy.sparse
 
 from .. import native
 from ..support.arrays import Array, spans
-from ..support.errors import OptionError
+from ..support.errors import DataError, OptionError
 from ..support.threads import run
 from . import twin
 from .means import N_MEANS, Means
-from .operator import ApplyOptions, Operator, Tables
+from .operator import ApplyOptions, Limits, Operator, Tables
 from .pieces import IN_CELL, VOID, Piece, require
 from .rules import Rule
 
@@ -117,6 +117,20 @@ class Weights(Operator):
             return self
         return replace(self, means=self.means._replace(value=0.0))
 
+    def for_another_quantity(self) -> "Weights":
+        """See :meth:`Operator.for_another_quantity`. Its weights must sum to one."""
+        if self.means and not math.isnan(self.means.value):
+            return replace(self, means=self.means._replace(value=math.nan))
+        if not self.keeps_total:
+            return self
+        sums = self._with_void().sum(axis=1)
+        if not np.allclose(sums[sums != 0], 1):
+            raise DataError(
+                "These saved weights keep a field's total, so they cannot average the reference "
+                "surface of its hybrid levels. Regrid it with the scheme instead."
+            )
+        return replace(self, keeps_total=False)
+
     def whole_matrix(self) -> scipy.sparse.csr_array:
         """See :meth:`Operator.whole_matrix`."""
         if self.means:
@@ -135,6 +149,7 @@ class Weights(Operator):
                 _select(piece, part)
             else:
                 weigh(piece, part, mdtol=options.mdtol, keeps_total=self.keeps_total)
+                _undo_rounding(part.out, options.limits)
             unmask_outside(piece, part, options)
 
         # These are the most fields that each of the kernel's two paths takes at once.
@@ -231,6 +246,12 @@ def unmask_outside(piece: Piece, tables: Tables, options: ApplyOptions) -> None:
         tables.out_mask[:, ((piece.rules == int(Rule.OUTSIDE)) & (piece.counts == 0)).ravel()] = (
             False
         )
+
+
+def _undo_rounding(out: Array, limits: Limits | None) -> None:
+    """Keep a mean of fractions from passing 1, as weights sum to one only to within rounding."""
+    if limits and 0 < limits.high < math.inf and out.dtype == np.float64:
+        np.copyto(out, limits.high, where=(out > limits.high) & (out < limits.high * (1 + 1e-12)))
 
 
 def _lines(cell: Array, place: Array, in_cell: Array, n_lines: int) -> Array:

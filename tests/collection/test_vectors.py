@@ -258,3 +258,49 @@ def test_dataarrays():
     u, v = regrid_vectors(*pair, polar(), PLAIN)
     assert (u.attrs["standard_name"], v.attrs["standard_name"]) == NAMES["earth"]
     assert_allclose(v, rotation("polar", "earth")[1].data, 0, 0.02)
+
+
+def with_2d_positions(cube):
+    """The same cube, placed by latitude and longitude alone, with x and y as bare labels."""
+    result = make.curvilinear(cube)
+    for dim, coord in enumerate(cube.dim_coords):
+        label = coord.copy()
+        label.coord_system = None
+        result.add_dim_coord(label, dim)
+    return result
+
+
+STORED = {
+    "top down": lambda cube: cube[::-1],
+    "right to left": lambda cube: cube[:, ::-1],
+    "both": lambda cube: cube[::-1, ::-1],
+    "x first": make.transposed,
+    "x first, top down": lambda cube: make.transposed(cube[::-1]),
+}
+
+
+@pytest.mark.parametrize("stored", STORED)
+@pytest.mark.parametrize("form", [lambda cube: cube, with_2d_positions], ids=["axes", "2-D"])
+@pytest.mark.parametrize("part", [np.s_[:, :], np.s_[24:37, 3:16]], ids=["Arctic", "beside"])
+def test_flipping_or_transposing_a_grid_changes_no_vector(stored, form, part):
+    pair = [form(each[part]) for each in rotation("polar", "grid")]
+    sites = make.scattered(polar(x=3e4, y=2e4)[28:32, 8:12])
+    expected = regrid_vectors(*pair, sites, PLAIN)
+    found = regrid_vectors(*map(STORED[stored], pair), sites, PLAIN)
+    assert_allclose([each.data for each in found], [each.data for each in expected], 0, 1e-9)
+
+    earth = rotation("lat-lon", "earth")
+    expected = regrid_vectors(*earth, pair[0], PLAIN, target_frame="grid")
+    found = regrid_vectors(*earth, STORED[stored](pair[0]), PLAIN, target_frame="grid")
+    # A result has x last if its target has axes, and is otherwise laid out as the target is.
+    expected = STORED[stored](expected[0])
+    is_same_way = found[0].dim_coords[0].name() == expected.dim_coords[0].name()
+    assert_allclose(found[0].data, expected.data if is_same_way else expected.data.T, 0, 1e-9)
+
+
+def test_a_flipped_polar_grid_with_no_axes_is_taken_as_top_down_with_a_warning():
+    pair = [make.curvilinear(each[::-1]) for each in rotation("polar", "grid")]
+    onto = make.grid(np.linspace(70, 88, 19), np.arange(0, 360.0, 6))
+    with pytest.warns(RegridWarning, match="flipped or transposed"):
+        found = regrid_vectors(*pair, onto, PLAIN)
+    assert worst(found, truth(onto, "earth")) < 1e-3

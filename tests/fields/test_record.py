@@ -59,7 +59,12 @@ CASES = [
     (field("convection_time_fraction", "1", var_name="ci"), "- - - -"),
     (field(var_name="SNOW", units="kg m-2", **WRF), "- land near-surface -"),
     (field(var_name="SNOW", units="kg m-2"), "- - - -"),
+    (field("surface_downward_x_stress", "Pa", realm="ocean"), "x sea near-surface -"),
+    (field("air_temperature", "K", coord=("lon_u", 3, "1")), "- - - temperature"),
+    (field(var_name="LANDUSEF", invalid_units="category", **WRF), "scalar - - -"),
     # Levels.
+    (field(MemoryOrder="XYZ", description="Monthly surface albedo"), "- - near-surface -"),
+    (field("cell_thickness", "m", coord=("deptht", 5, "m")), "- - below -"),
     (field("air_pressure", "Pa", GRIB_typeOfLevel="tropopause"), "- - aloft pressure"),
     (field("air_pressure", "Pa", GRIB_typeOfLevel="meanSea"), "- - aloft pressure"),
     (field("air_pressure", "Pa", GRIB_typeOfLevel="surface"), "- - near-surface pressure"),

@@ -1,13 +1,24 @@
 """Site lists as people save them."""
 
+import csv
 import json
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
-from iris_lsm_regrid import FileError, LSMBilinear, read_sites
+from iris_lsm_regrid import (
+    FileError,
+    LSMBilinear,
+    LSMDownscale,
+    RegridWarning,
+    points_cube,
+    read_sites,
+    save,
+)
 from iris_lsm_regrid.formats import tables
+from tests import builders as make
+from tests.collection.test_whole_files import command
 
 CLEAN = """\
 id,name,lat,lon,altitude,land,rain
@@ -69,7 +80,12 @@ def test_feet_and_unknown_altitudes(tmp_path):
         ("lat,lon\n51.5E,2\n", "row 2 .*N or S"),
         ("lat,lon\n-51.5S,2\n", "row 2 .*one sign"),
         ("lat,lon\n51 75,2\n", "row 2 .*minutes"),
-        ("lat,lon\n,2\n", "row 2 .*not an angle"),
+        ("lat,lon\n,2\n", "row 2 .*blank, and so is every other"),
+        ("lat,lon\nnorth,2\n", "row 2 .*not an angle"),
+        ('lat,lon,name\n1,2,a\n50,-4,"Plymouth\n51,-3,Exeter\n', "row 3 .*quote"),
+        ('lat,lon,name\n50,-4,"Plymouth\n51,-3,Exeter\n52,-2,"Bath"\n', "row 2 .*quote"),
+        ("lat,Longitude (W)\n40,-105\n", "row 2 .*heading that says south or west"),
+        ("lat,lon,altitude (furlongs)\n1,2,3\n", "Give m or ft"),
         ("lat,lon\n51,5,2,5\n", "row 2 .*4 values for 2 columns"),
         ("lat;lon;alt\n51;2;1.200\n", "row 2 .*decimal mark or a thousands mark"),
         ("lat,lon,land\n51,2,maybe\n", "row 2 .*neither land nor sea"),
@@ -127,3 +143,163 @@ def test_geojson_has_the_same_names_and_names_a_bad_feature(tmp_path):
     assert sites.coord("station_name").points.tolist() == ["a", "a"]
     with pytest.raises(FileError, match="feature 3 of"):
         read(tmp_path, json.dumps({"type": "FeatureCollection", "features": features}), "a.json")
+
+
+# Made-up sites at 50.5 N, 8.25 W and 1,345 m, and at 51.5 N, in the layouts of public lists.
+LAYOUTS = {
+    "NOAA": '"USAF","STATION NAME","LAT","LON","ELEV(M)"\n'
+    '"000001","A B","+50.500","-008.250","+1345.0"\n"000002","C","+51.500","+001.000","-0999.9"\n',
+    "NOAA's text": "Station History\n\n LAT = Latitude\n LON = Longitude\n\n"
+    "USAF   STATION NAME  CTRY LAT     LON      ELEV(M)\n\n"
+    "000001 A B           UK   +50.500 -008.250 +1345.0\n"
+    "000002 CASTLE GREEN       +51.500 +001.000\n",
+    "MIDAS": "Conventions,G,BADC-CSV,1\n" + "comments,G,some words\n" * 60 + "data\n"
+    "src_id,station_name,station_latitude,station_longitude,station_elevation\n"
+    "00001,A B,50.5,-8.25,1345\n00002,C,51.5,1,NA\nend data\n",
+    "DWD": "Stations_id von_datum Stationshoehe geoBreite geoLaenge Stationsname Bundesland\n"
+    "----------- --------- ------------- --------- --------- ------------ ----------\n"
+    "00001 19370101           1345     50.5000   -8.2500 A B            Baden-Württemberg\n"
+    "00002 19370101           -999     51.5000    1.0000 C              Bayern\n",
+    "DWD's CSV": "Stations_id;Stationshoehe;Geogr.Breite;Geogr.Laenge;Stationsname\n"
+    "1;1345.00;50.5;-8.25;A B\n2;;51.5;1;C\n",
+    "Canada": 'Modified Date: 2022-05-01\n"A note, of sorts."\n'
+    "Name,Latitude (Decimal Degrees),Longitude (Decimal Degrees),Latitude,Longitude,Elevation (m)\n"
+    "A B,50.5,-8.25,503000000,-81500000,1345\nC,51.5,1,513000000,10000000,\n",
+    "a country": "Name;Land;Breite;Länge;Höhe (m ü. NN)\nA B;Irland;50,5;-8,25;1345\nC;NL;51,5;1;\n",
+    "prefixes": "SITE_NAME,LOCATION_LAT,LOCATION_LONG,LOCATION_ELEV\nA B,50.5,-8.25,1345\nC,51.5,1,\n",
+    "west": "name,Latitude (°N),Longitude (°W),HGHT\nA B,50.5,8.25,1345\nC,51.5,1E,-9999.9\n",
+    "degW": "name,lat,Lon (degW),Elevation (m a.s.l.)\nA B,50.5,8.25,1345\nC,51.5,1,-999.99\n",
+    "two lines": 'name,"Latitude\n(deg N)","Longitude\n(deg W)",height\nA B,50.5,8.25,1345\nC,51.5,1,\n',
+    "units below": "name,lat,lon,alt\n,degrees_north,degrees_west,km\nA B,50.5,8.25,1.345\nC,51.5,1,\n",
+    "comments": '# Ours\nname,lat,lon,elevation_masl\n# shut, "1990\nA B,50.5,-8.25,1345\nC,51.5,1,\n',
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_public_lists_are_read_as_they_come(tmp_path, layout):
+    sites = read(tmp_path, LAYOUTS[layout].encode("cp1252"))
+    assert sites.coord("latitude").points.tolist() == [50.5, 51.5]
+    assert sites.coord("longitude").points[0] == -8.25
+    assert sites.coord("station_name").points[0] == "A B"
+    assert_allclose(sites.coord("altitude").points, [1345, np.nan])
+    assert not sites.coords("land_binary_mask")
+
+
+def test_a_height_above_the_ground_or_in_doubt_is_no_altitude(tmp_path):
+    assert not read(tmp_path, "lat,lon,height above ground\n1,2,10\n").coords("altitude")
+    assert read(tmp_path, "lat,lon,height,elev\n1,2,10,300\n").coord("altitude").points == 300
+    with pytest.warns(RegridWarning, match="none is used"):
+        assert not read(tmp_path, "lat,lon,height (agl)\n1,2,10\n").coords("altitude")
+
+
+def test_sites_with_no_position_or_outside_are_missing(tmp_path):
+    with pytest.warns(RegridWarning, match="2 of the 4 sites .* no position.* row 3"):
+        sites = read(
+            tmp_path, "lat,lon\n50.5,0.5\n,\t\n-99.999,-999.999\n10,10\n".replace("\t", "1")
+        )
+    cube = make.with_field(make.grid([50.0, 51], [0.0, 1]), lambda lat, lon: lat)
+    with pytest.warns(RegridWarning, match="1 of the 4 sites are outside") as said:
+        result = cube.regrid(sites, LSMBilinear(use_masks=False))
+    assert len(said) == 1
+    assert_array_equal(make.filled(result), [50.5, np.nan, np.nan, np.nan])
+
+
+def test_eastings_and_northings(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    save(make.with_field(make.grid([52.0, 53], [1.0, 2]), lambda lat, lon: lat), "in.nc")
+    # The worked example of the Ordnance Survey's guide to coordinate systems, on ETRS89.
+    (tmp_path / "sites.csv").write_text("name,Easting,Northing\nCaister,651409.804,313177.450\n")
+    command("regrid in.nc --no-masks -t sites.csv --target-crs EPSG:27700 -o out.csv")
+    (row,) = csv.DictReader((tmp_path / "out.csv").read_text().splitlines())
+    assert_allclose(
+        [float(row["air_temperature"]), float(row["longitude"])], [52.658, 1.716], 0, 1e-3
+    )
+
+
+def test_labels_are_written_back_as_typed_and_namesakes_differ(tmp_path):
+    sites = read(tmp_path, "lat,lon,plot,code,row\n50,0,1.1,1E5,2.10\n51,1,1.10,2E3,2.2\n")
+    cubes = [make.grid([50.0, 51], [0.0, 1]) for _ in range(2)]
+    cubes[0].var_name, cubes[1].var_name = "tasmin", "tasmax"
+    save([cube.regrid(sites, LSMBilinear(use_masks=False)) for cube in cubes], tmp_path / "o.csv")
+    rows = list(csv.DictReader((tmp_path / "o.csv").read_text().splitlines()))
+    assert [[row[key] for key in ("plot", "code", "row")] for row in rows] == [
+        ["1.1", "1E5", "2.10"],
+        ["1.10", "2E3", "2.2"],
+    ]
+    assert list(rows[0])[-2:] == ["tasmin", "tasmax"]
+    assert sites.coord("row").points.tolist() == [2.1, 2.2]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("cp1251", "Москва Уфа"),
+        ("cp1253", "Αθήνα"),
+        ("cp1250", "Plzeň Přerov"),
+        ("cp1250", "Łódź Białystok"),
+        ("cp1250", "Győr"),
+        ("cp1254", "Muğla Eskişehir"),
+        ("cp850", "München Köln"),
+        ("mac_roman", "Zürich Genève"),
+        ("shift_jis", "東京 大阪"),
+        ("gbk", "北京 上海"),
+    ],
+)
+def test_names_are_never_garbled(tmp_path, encoding, names):
+    text = "lat,lon,name\n" + "".join(f"1,2,{name}\n" for name in names.split())
+    with pytest.raises(FileError, match="encoding cannot be told"):
+        read(tmp_path, text.encode(encoding))
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "Zürich Genève Besançon",
+        "Tromsø Ålesund Bodø",
+        "Málaga Logroño",
+        "Egilsstaðir Höfn Ísafjörður",
+        "São Camões",
+        "L’Aquila Forlì",
+    ],
+)
+def test_western_names_are_read_from_windows_1252(tmp_path, names):
+    text = "lat,lon,name\n" + "".join(f"1,2,{name}\n" for name in names.split())
+    found = read(tmp_path, text.encode("cp1252")).coord("station_name").points
+    assert found.tolist() == names.split()
+
+
+@pytest.mark.parametrize("fill", [-999, -999.99, -9999.9, 9999, -32768])
+def test_a_fill_value_for_altitude_is_unknown_in_any_format(tmp_path, fill):
+    cube = make.grid([46.0, 47, 48], [7.0, 8, 9])
+    ground = make.mask(cube, 2000, "surface_altitude", "m", float)
+    scheme = LSMDownscale(use_masks=False, source_orography=ground, lapse_rate=-0.0065)
+    places = [(46.5, 7.5, 1000), (47.5, 8.5, fill)]
+    listed = [{"latitude": y, "longitude": x, "altitude": z} for y, x, z in places]
+    features = [
+        {
+            "type": "Feature",
+            "geometry": {"type": "Point", "coordinates": [x, y]},
+            "properties": {"elevation": z},
+        }
+        for y, x, z in places
+    ]
+    lat, lon, altitudes = zip(*places, strict=True)
+    for sites in (
+        points_cube(lat, lon, altitudes=altitudes),
+        read(tmp_path, json.dumps(listed), "a.json"),
+        read(
+            tmp_path, json.dumps({"type": "FeatureCollection", "features": features}), "a.geojson"
+        ),
+        read(tmp_path, "lat,lon,alt\n" + "".join(f"{y},{x},{z}\n" for y, x, z in places)),
+    ):
+        assert_allclose(cube.regrid(sites, scheme).data, [6.5, 0], 0, 1e-4)
+
+
+def test_improvers_unique_ids_are_marked_and_errors_name_their_cause(tmp_path):
+    listed = [{"latitude": 50, "longitude": n, "met_office_site_id": n} for n in (12, 13)]
+    coord = read(tmp_path, json.dumps(listed), "a.json").coord("met_office_site_id")
+    assert coord.attributes == {"unique_site_identifier": "true"}
+    with pytest.raises(FileError, match="has no 'latitude'"):
+        read(tmp_path, '[{"lat": 1, "lon": 2}]', "a.json")
+    with pytest.raises(FileError, match="latitude is text"):
+        read(tmp_path, '[{"latitude": "1", "longitude": 2}]', "a.json")

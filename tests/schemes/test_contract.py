@@ -8,13 +8,17 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from iris.coords import CellMethod
+from iris.aux_factory import HybridPressureFactory
+from iris.coords import AuxCoord, CellMethod
 from numpy.testing import assert_allclose, assert_array_equal
 
 from iris_lsm_regrid import (
+    DataError,
     GridError,
     OptionError,
     Scheme,
+    load_regridder,
+    points_cube,
     schemes,
 )
 from iris_lsm_regrid.schemes.declaring import flags_of
@@ -170,3 +174,47 @@ def test_random_masks_orders_and_gaps(scheme, source, target, seed):
             (np.diff(matrix.indptr) == 0) & (make.filled(regridder(each.cube)).ravel() == 0)
         ] = 0
     assert_allclose(found.reshape(3, -1), expected.T, 0, 1e-11)
+
+
+# Each gives a value or a total that suits the field alone.
+FOR_THE_FIELD = {
+    "downscale": {"lapse_rate": -0.0065, "limits": (200, 320)},
+    "kriging simple": {"mean": 280.0},
+}
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_a_reference_surface_takes_none_of_its_fields_options(scheme, tmp_path):
+    each, (kind, options) = case("rotated", "lat-lon"), SCHEMES[scheme]
+    options, cube = {**options, **FOR_THE_FIELD.get(scheme, {})}, each.cube.copy()
+    if "lapse_rate" in options:
+        options |= {
+            f"{side}_orography": make.mask(grid, height, "surface_altitude", "m", float)
+            for side, grid, height in (("source", cube, 100), ("target", each.target, 600))
+        }
+    terms = AuxCoord(0.0, long_name="ap", units="Pa"), AuxCoord(1.0, long_name="b", units="1")
+    surface = AuxCoord(np.full(cube.shape, 1e5), long_name="reference_pressure", units="Pa")
+    for coord, dims in zip((*terms, surface), ((), (), (0, 1)), strict=True):
+        cube.add_aux_coord(coord, dims)
+    cube.add_aux_factory(HybridPressureFactory(*terms, surface))
+    regridder = each.regridder(kind, **options)
+    found = regridder(cube).coord("air_pressure").points
+    assert np.isfinite(found).sum() > 20
+    assert_allclose(found[np.isfinite(found)], 1e5, 1e-9)
+
+    regridder.save(tmp_path / "weights.nc")
+    with suppress(*[DataError] * is_extensive(options)):
+        loaded = load_regridder(tmp_path / "weights.nc")(cube)
+        assert_allclose(loaded.coord("air_pressure").points, found)
+
+
+@pytest.mark.parametrize("scheme", [each for each in SCHEMES if not declared(each).conserves])
+@pytest.mark.parametrize("source", ["lat-lon", "curvilinear"])
+def test_each_sample_point_equals_the_same_place_as_a_station(scheme, source):
+    each, (kind, options) = case(source, "stations"), SCHEMES[scheme]
+    made, lat, lon = kind(each.source_mask, "builtin", **options), [50.45, 53, 58], [-4.1, -1]
+    grid = each.cube.interpolate([("latitude", lat), ("longitude", lon)], made)
+    sites = points_cube(np.repeat(lat, 2), np.tile(lon, 3))
+    assert_allclose(grid.data.ravel(), each.cube.regrid(sites, made).data, 1e-9)
+    one = each.cube.interpolate([("latitude", lat[0]), ("longitude", lon[0])], made)
+    assert_allclose(one.data, grid.data[0, 0], 1e-9)

@@ -9,6 +9,7 @@ from typing import Any
 from cf_units import Unit, suppress_errors
 
 _ANGLE = re.compile(r"(arc_?|angular_)?(deg|degs|degree|degrees|rad|radian|radians)([ _.].*|t)?")
+_BRACKETED_POWER = re.compile(r"(?:\*\*)?\((-?\d)\)")  # WRF writes "kg(-1)".
 _PER = re.compile(r"-\d|/|\bper\b|\b(c|k|celsius|kelvin)\b")
 
 
@@ -63,7 +64,9 @@ def _read(spelt: str) -> Any:
         return "angle"
     try:
         with suppress_errors():
-            units = Unit("m" if lower == "gpm" else spelt.replace("**", ""))
+            units = Unit(
+                "m" if lower == "gpm" else _BRACKETED_POWER.sub(r"\1", spelt).replace("**", "")
+            )
     except ValueError:
         return "unknown"
     return "unknown" if units.is_unknown() or units.is_no_unit() else units

@@ -41,6 +41,10 @@ class AreaWeighted(Method):
         surface = None if self.surface == "both" else self.surface
         return AreaWeighted(surface, keeps_total=True, statistic="sum")
 
+    def for_another_quantity(self) -> Method:
+        """See :meth:`Method.for_another_quantity`. A reference surface is always averaged."""
+        return AreaWeighted(self.surface, keeps_total=False)
+
     def estimate(self, pair: GridPair, enough: float) -> float:
         """Allow two overlaps for each target, unless most can be kept as cells."""
         source, target = pair.source, pair.target

@@ -63,6 +63,10 @@ class Method(ABC):
         """Give the method for a field of such totals: one that sums, if there is one."""
         return self
 
+    def for_another_quantity(self) -> "Method":
+        """Give the method for a field's reference surface, which keeps no total."""
+        return self
+
     def key(self, source: Grid, target: Grid) -> str:
         """Give what, beside the grids and surfaces, decides the operator."""
         return repr(self)

@@ -1,0 +1,49 @@
+"""Refuse work that is too large, before any mask is read or any weight is found."""
+
+import os
+
+import numpy as np
+
+from ..geometry.grids import Grid
+from ..methods.scaffold.method import Method
+from ..methods.scaffold.pair import SEA, GridPair
+from ..support.arrays import digest
+from ..support.cache import MEMORY
+from ..support.errors import GridError, OptionError
+
+_LIMIT_NAME, _LIMIT_GB = "IRIS_LSM_REGRID_MAX_WEIGHTS_GB", 16
+_MOST_SOURCES = 2**31 - 4  # Weights number their sources, and three means, in 32 bits.
+
+
+def check_size(method: Method, source: Grid, target: Grid) -> None:
+    """Raise an error if the source has too many points, or the weights would be too large."""
+    if source.size > _MOST_SOURCES:
+        raise GridError(
+            f"The source has {source.size:,} points, and the limit is {_MOST_SOURCES:,}. Cut it "
+            "down to the part that is round the target."
+        )
+    try:
+        limit = float(os.environ.get(_LIMIT_NAME) or _LIMIT_GB) * 1e9
+    except ValueError:
+        raise OptionError(f"{_LIMIT_NAME} must be a number of gigabytes.") from None
+
+    def estimate() -> float:
+        source_land, target_land = (
+            np.broadcast_to(np.uint8(SEA), grid.size) for grid in (source, target)
+        )
+        pair = GridPair(
+            source=source,
+            target=target,
+            source_land=source_land,
+            target_land=target_land,
+            uses_altitudes=method.uses_altitudes,
+        )
+        return method.estimate(pair, limit)
+
+    key = digest("size", method.key(source, target), source.digest, target.digest, limit)
+    if (needed := MEMORY.get(key, estimate)) > limit:
+        raise OptionError(
+            f"The weights would take about {needed / 1e9:.3g} GB, which is over the limit of "
+            f"{limit / 1e9:g} GB. Use fewer neighbours, a radius or a smaller target, or raise "
+            f"the limit with the environment variable {_LIMIT_NAME}."
+        )

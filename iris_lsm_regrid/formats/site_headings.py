@@ -1,0 +1,111 @@
+"""What a site list's headings say: which column is which, and in what units."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+# A heading that is one of these comes before any that only has the right words in it.
+_USUAL = {
+    "latitude": "latitude lat lat_deg latitude_deg lat_dd decimallatitude "
+    "station_latitude site_latitude",
+    "longitude": "longitude lon long lng lon_deg longitude_deg lon_dd decimallongitude "
+    "station_longitude site_longitude",
+    "altitude": "altitude alt elevation elev station_altitude station_elevation surface_altitude",
+    "land": "land is_land land_binary_mask land_mask lsm",
+    "name": "name station_name site_name station site",
+    "id": "id station_id site_id wmo_id",
+}
+_WORDS = {
+    "latitude": "latitude lat latitud latitudine breite geobreite breitengrad breedtegraad "
+    "breddegrad breiddegrad bredde leveysaste szerokosc sirka enlem широта 纬度 緯度",
+    "longitude": "longitude lon long lng longitud longitudine laenge lange geolaenge geolange "
+    "laengengrad langengrad lengtegraad lengdegrad længdegrad lengde pituusaste długosc delka "
+    "boylam долгота 经度 経度",
+    "altitude": "altitude alt elevation elev elv height hght hgt hoehe hohe stationshoehe "
+    "stationshohe seehohe altitud altitudine altura elevacion quota hoogte høyde hojd højde "
+    "korkeus wysokosc vyska rakım высота masl mamsl moh",
+    "easting": "easting eastings x rechtswert",
+    "northing": "northing northings y hochwert",
+    "name": "stationsname nom nombre naam navn",
+    "id": "stations_id src_id",
+}
+_QUALIFIERS = (
+    "station stn site location loc geo geogr geog geographic geographische geografische decimal "
+    "dec dd deg degree degrees grad wgs wgs84 84 in coord coordinate coordinates de la of ground "
+    "terrain os osgb bng utm"
+)
+_NEUTRAL = set(_QUALIFIERS.split())
+_SEA_LEVEL = re.compile(r"\b(a ?m? ?s ?l|msl|above (mean )?sea level|(u|uber|ueber) (nn|nhn|m))\b")
+_METRES = dict.fromkeys(("m", "metre", "metres", "meter", "meters", "masl", "mamsl"), 1.0)
+_METRES |= {"ft": 0.3048, "feet": 0.3048, "km": 1e3}
+_HEMISPHERES = {
+    "latitude": {"n": 1, "north": 1, "nord": 1, "s": -1, "south": -1, "sud": -1, "sur": -1},
+    "longitude": {"e": 1, "east": 1, "est": 1, "ost": 1, "w": -1, "west": -1, "ouest": -1}
+    | {"oeste": -1},
+}
+
+
+class Heading(NamedTuple):
+    """What a column holds.
+
+    Attributes
+    ----------
+    role
+        Such as ``"latitude"``, or None for a column that is only carried along.
+    is_usual
+        Whether the heading is one of the role's usual names.
+    scale
+        What takes its numbers to degrees north, degrees east or metres, or None if that is unknown.
+    note
+        What it says in brackets.
+    """
+
+    role: str | None = None
+    is_usual: bool = False
+    scale: float | None = 1.0
+    note: str = ""
+
+
+@lru_cache(maxsize=4096)
+def heading_of(text: str) -> Heading:
+    """Read a heading such as ``Longitude (°W)``, ``geoBreite`` or ``Elevation (m a.s.l.)``."""
+    text = re.sub(r"(?<=[dD]eg)(?=[NSEW]\b)", " ", text[:200].replace("º", "°"))
+    decomposed = unicodedata.normalize("NFKD", text.lower())
+    plain = "".join(each for each in decomposed if not unicodedata.combining(each))
+    name, note = [*re.split(r"[(\[]", plain, maxsplit=1), ""][:2]
+    words, noted = (_SEA_LEVEL.sub(" ", _spaced(each)).split() for each in (name, note))
+    bare = "_".join(words[:-1] if len(words) > 1 and words[-1] in ("m", "ft") else words)
+    role = next((role for role, names in _USUAL.items() if bare in names.split()), None)
+    is_usual = role is not None and "_".join(words) == "_".join(_spaced(name).split())
+    role = role or next((role for role in _WORDS if _has_only(words, role)), None)
+    return Heading(role, is_usual, _scale(role, words, noted), note.strip(" )]"))
+
+
+def _spaced(text: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", text))
+
+
+def _has_only(words: list[str], role: str) -> bool:
+    """Say whether a heading has one of a role's words, and no word that changes its meaning."""
+    own = set(_WORDS[role].split())
+    if role in ("name", "id"):
+        return "_".join(words) in own
+    allowed = own | _NEUTRAL | set(_HEMISPHERES.get(role, _METRES))
+    return not own.isdisjoint(words) and allowed.issuperset(words)
+
+
+def _scale(role: str | None, words: list[str], noted: list[str]) -> float | None:
+    if role in _HEMISPHERES:
+        if {"rad", "radian", "radians"} & set(noted):
+            return 57.29577951308232
+        # "N/S" and "negative for west" only explain the sign that each number has.
+        signs = {_HEMISPHERES[role].get(word, 0) for word in words + noted} - {0}
+        explains = {"negative", "neg", "minus"} & set(noted) or {"d", "m"} <= set(noted)
+        return -1.0 if signs == {-1} and not explains else 1.0
+    if role not in ("altitude", "easting", "northing"):
+        return 1.0
+    units = [_METRES[word] for word in words + noted if word in _METRES]
+    if set(noted) - set(_METRES) - _NEUTRAL:
+        return None
+    return units[-1] if units else 1.0
