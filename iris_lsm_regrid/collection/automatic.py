@@ -15,7 +15,9 @@ from ..fields.masks import mask_name
 from ..fields.record import Field
 from ..fields.stating import with_statement
 from ..formats.dataarrays import as_cube, is_dataarray
+from ..schemes import LSMDownscale
 from ..support.errors import OptionError, warn
+from .dew_points import hold_below, temperature_for
 from .driver import Losses, as_field, run
 from .planning import REPLACED, Planner, Step
 from .regridding import Regridders, regridded
@@ -31,7 +33,8 @@ class Automatic(Planner):
         """Regrid some fields."""
         regridders, texts = Regridders(self.target), {}
         results: list[Cube | None] = [None] * len(cubes)
-        for step in self.plan(cubes, losses.left_out):
+        steps = self.plan(cubes, losses.left_out)
+        for step in steps:
             names = (cubes[place].var_name or cubes[place].name() for place in step.places)
             with losses.left_out.sparing_others(*names):
                 made = self._carried_out(step, regridders, losses)
@@ -41,6 +44,7 @@ class Automatic(Planner):
                     text = REPLACED if step.is_replaced else texts[id(scheme)]
                     result.attributes["regridded_with"] = text
                     results[place] = result
+        _hold_dew_points(steps, results, regridders)
         return results
 
     def _carried_out(self, step: Step, regridders: Regridders, losses: Losses) -> tuple[Cube, ...]:
@@ -84,6 +88,23 @@ class Automatic(Planner):
                 if k.startswith((GRID_ATTRIBUTES, "STASH", "GRIB_"))
             }
         return result
+
+
+def _hold_dew_points(steps: list[Step], results: list[Cube | None], regridders: Regridders) -> None:
+    done = [
+        (step, result)
+        for step in steps
+        if (result := results[step.places[0]]) is not None
+        if isinstance(step.schemes[0], LSMDownscale) and step.schemes[0].standard_atmosphere
+    ]
+    fields = [step.fields[0] for step, _ in done]
+    for field, (step, result) in zip(fields, done, strict=True):
+        if (place := temperature_for(field, fields)) is not None:
+            hold_below(
+                sources=(field.variable, fields[place].variable),
+                results=(result, done[place][1]),
+                regridder=regridders.regridder(field.variable, step.schemes[0]),
+            )
 
 
 def _as_treated(what: Field) -> Cube:

@@ -30,7 +30,7 @@ _NOT_WRITTEN = (
 
 
 def load(paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]) -> CubeList:
-    """Read NetCDF, PP or GRIB files as the command line does.
+    """Read NetCDF, PP, GRIB or GeoTIFF files as the command line does.
 
     Unlike ``iris.load``, it reads every GRIB field that ecCodes can place, each under its own
     name, and it finds positions and coordinate systems that Iris leaves out. What cannot be used
@@ -39,7 +39,8 @@ def load(paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]) -> Cu
     Parameters
     ----------
     paths : path or iterable of paths
-        Local files. A path is never taken as a pattern or a URL. GRIB needs the extra ``grib``.
+        Local files. A path is never taken as a pattern or a URL. GRIB needs the extra ``grib``,
+        and GeoTIFF the extra ``gis``.
 
     Returns
     -------

@@ -11,7 +11,7 @@ from iris.cube import Cube
 from ..cubes.grids import read_grid
 from ..fields.frames import needs_rotating
 from ..fields.pairs import grouped, source_frame_of
-from ..fields.record import Field
+from ..fields.record import WEATHER, Field
 from ..fields.stating import aliases_of, check_names, with_statement
 from ..schemes import LSMDownscale
 from ..schemes.base import Scheme
@@ -23,6 +23,7 @@ from .static_fields import StaticFields, carried_statics, is_ground
 from .vectors import FRAMES
 
 REPLACED = "the target's own"
+_NAMED = "named in schemes"
 
 _UNIDENTIFIED = (
     "Nothing says what {} holds, so each is regridded as a plain scalar. If one is categorical, a "
@@ -142,6 +143,7 @@ class Planner:
         for text, names in plan.doubts.items():
             warn(text.format(", ".join(map(repr, dict.fromkeys(names)))))
         self._warn_of_the_coastline(steps)
+        plan.warn_of_unused_heights(steps)
         return steps
 
     def _warn_of_the_coastline(self, steps: list[Step]) -> None:
@@ -199,7 +201,7 @@ class _Plan:
         what = self.fields[place]
         selector = self._selector(what)
         if named := self._named_scheme(what):
-            return Step((place,), (what,), (selector.completed(named),), note="named in schemes")
+            return Step((place,), (what,), (selector.completed(named),), note=_NAMED)
         if what.quantity.value == "mask":
             return self._mask(place, selector)
         if what.quantity.value == "orography":
@@ -238,6 +240,26 @@ class _Plan:
         # ECMWF's geopotential of the ground is a spectral field, which is smooth across the coast.
         is_smooth = "geopotential" in what.variable.name().lower()
         return Step((place,), (what,), (selector.plain if is_smooth else selector.choose(what),))
+
+    def warn_of_unused_heights(self, steps: list[Step]) -> None:
+        """Warn if only one side has an orography, and some field would have gained from both."""
+        planner = self._planner
+        if planner.source_orography is False or planner.target_orography is False:
+            return
+        for field_ in (step.fields[0] for step in steps if step.note != _NAMED):
+            is_of_one_surface = field_.surface.value in ("land", "sea")
+            is_near = field_.level.value not in ("aloft", "below") and not is_of_one_surface
+            selector = self._selector(field_)
+            if field_.quantity.value in WEATHER and is_near and not selector.has_heights:
+                sides = {"source": selector.source_statics, "target": selector.target_statics}
+                lacking = [side for side, statics in sides.items() if not statics.has_orography]
+                if len(lacking) == 1:
+                    (having,) = sides.keys() - set(lacking)
+                    warn(
+                        f"The {having} has heights but the {lacking[0]} has none, so they went "
+                        f"unused. To correct fields for height, give {lacking[0]}_orography."
+                    )
+                    return
 
     def _doubt(self, text: str, *fields: Field) -> None:
         for each in fields:

@@ -62,17 +62,30 @@ class StaticFields:
     @cached_property
     def orography(self) -> Any:
         """What is given, or else the best that is found, or else False."""
+        orography, faults = self._orography_and_faults
+        for fault in faults:
+            warn(f"{fault} The {self.side}'s heights are not taken from it.")
+        return orography
+
+    @property
+    def has_orography(self) -> bool:
+        """Whether there is one. Asking gives no warning of any that cannot be used."""
+        return self._orography_and_faults[0] is not False
+
+    @cached_property
+    def _orography_and_faults(self) -> tuple[Any, list[DataError]]:
+        faults: list[DataError] = []
         if self.given_orography is not None:
-            return self.given_orography
+            return self.given_orography, faults
         for group in self._groups:
             doubtful = [each for each in group if is_ground(each) is None]
             for cube in sorted(group, key=lambda each: any(each is own for own in doubtful)):
                 try:
                     if self._gives_heights(cube):
-                        return cube
+                        return cube, faults
                 except DataError as error:
-                    warn(f"{error} The {self.side}'s heights are not taken from it.")
-        return False
+                    faults.append(error)
+        return False, faults
 
     def _gives_heights(self, cube: Cube) -> bool:
         if is_ground(cube) is False:

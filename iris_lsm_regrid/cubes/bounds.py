@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from cf_units import Unit
@@ -29,9 +30,9 @@ def with_bounds(cube: Cube, found: CubeGrid) -> CubeGrid:
 
     Bounds that do not hold their points are left out, and noted among the grid's doubts.
     """
-    coords = [cube.coord(metadata) for metadata in found.read_from]
-    if len(coords) != 2:
+    if len(found.read_from) != 2:
         return found
+    coords = [_coord_of(cube, metadata) for metadata in found.read_from]
     if any(each is not None for each in found.grid.bounds):
         found = replace(found, grid=replace(found.grid, bounds=(None, None)))
     if not any(coord.has_bounds() for coord in coords):
@@ -67,6 +68,16 @@ def with_bounds(cube: Cube, found: CubeGrid) -> CubeGrid:
     return (
         replace(found, grid=bounded) if corners_hold(bounded) else _doubting(found, coords, label)
     )
+
+
+def _coord_of(cube: Cube, metadata: Any) -> Coord:
+    """Do as ``cube.coord(metadata)``, which is slow, by names alone if they are enough."""
+    named = [
+        coord
+        for coord in (*cube.dim_coords, *cube.aux_coords)
+        if (coord.standard_name, coord.long_name, coord.var_name) == metadata[:3]
+    ]
+    return named[0] if len(named) == 1 else cube.coord(metadata)
 
 
 def _doubting(found: CubeGrid, coords: list[Coord], label: str) -> CubeGrid:

@@ -22,9 +22,11 @@ from ..surfaces.finding import find_mask
 from ..surfaces.sampling import sample
 from ..surfaces.surface import Surface
 from ..surfaces.terrain import Terrain
+from ..weights.downscaling import Downscaling
 from ..weights.operator import ApplyOptions, Limits, Operator
 from ..weights.rules import Rule
 from .finder import WeightsFinder
+from .orography_checks import check_orographies
 from .regridder import Regridder
 from .size_limits import check_size
 from .slices import SlicePairing
@@ -68,6 +70,8 @@ def build_regridder(scheme: Any, source_cube: Cube, target_cube: Cube) -> Regrid
     _check_overlap(weights, source_cube, finder, is_strict=scheme.extrapolation_mode == "error")
     if AS_SAMPLES in target_cube.attributes and scheme.extrapolation_mode != "extrapolate":
         _warn_of_sites_outside(weights, target.found.grid)
+    if isinstance(weights, Downscaling) and source_terrain.orography and target_terrain.orography:
+        check_orographies(weights, finder, source_terrain.orography, target_terrain.orography)
     understood = {
         "Source grid": source.origin,
         **source_terrain.account("Source", source.grid),

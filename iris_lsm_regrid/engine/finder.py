@@ -63,6 +63,11 @@ class WeightsFinder:
         """Whether its weights add up totals for each cell."""
         return self.method.sums
 
+    @property
+    def has_heights(self) -> bool:
+        """Whether its weights correct for height."""
+        return self.source.height is not None
+
     def for_totals(self) -> "WeightsFinder":
         """Give the finder for a field of totals, which is this one unless its method can sum."""
         method = self.method.for_totals()
@@ -213,6 +218,7 @@ class LoadedWeights:
 
     def __init__(self, saved: "SavedRegridder") -> None:
         self._saved = saved
+        self.has_heights = getattr(saved.operator, "beyond", None) is not None
         self.sums = saved.description.sums
         self.source = Surface(saved.source.grid.shape)
         self.target = Surface(saved.target.found.grid.shape, saved.target_land)

@@ -15,6 +15,7 @@ from ..cubes.bounds import areas_of
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.target import Target
 from ..fields.frames import mark_unrotated, needs_rotating
+from ..fields.profiles import profile_of
 from ..fields.record import Field
 from ..formats.description import Description
 from ..geometry.grids import Grid
@@ -153,6 +154,8 @@ class Regridder:
         options = replace(self._description.options, angles=field.angles, is_code=is_code)
         if self._description.implies_limits or self._description.conserves or not is_main:
             options = replace(options, limits=field.limits)
+        if self._finder.has_heights:
+            options = replace(options, profile=profile_of(field))
         return options
 
     @cached_property

@@ -96,6 +96,15 @@ class Field:
         return self.kind.value == "binary"
 
     @property
+    def is_derived(self) -> bool:
+        """Whether it is a spread, a tendency or a difference of its quantity."""
+        return bool(self._spread) or self._bounds == "signed" or self._is_named_as_a_spread
+
+    @property
+    def _is_named_as_a_spread(self) -> bool:
+        return self.kind.value == "scalar" and self.kind.rank > Rank.STATED
+
+    @property
     def is_identified(self) -> bool:
         """Whether anything says what the field is. A level alone does not."""
         return bool(

@@ -29,6 +29,7 @@ from .cf_variables import (
 )
 from .classic_netcdf import check_whole
 from .gathering import list_of, scattered_cube
+from .geotiff import is_geotiff, read_geotiff
 from .grib.records import is_grib
 from .packing import unpacked_by_us
 from .pp import cannot_unpack, is_pp, usable_fields
@@ -49,11 +50,14 @@ def read_files(paths: Sequence[str | os.PathLike[str]]) -> Loaded:
             raise FileError(f"There is no file {os.fspath(path)!r}. Check the path.")
     names = ", ".join(repr(os.fspath(path)) for path in paths)
     resolved = list(dict.fromkeys(str(Path(path).resolve()) for path in paths))
-    gribs = [path for path in resolved if not is_netcdf(path) and is_grib(path)]
-    others = [path for path in resolved if path not in gribs]
+    tiffs = [path for path in resolved if is_geotiff(path)]
+    gribs = [path for path in resolved if not (is_netcdf(path) or path in tiffs) and is_grib(path)]
+    others = [path for path in resolved if path not in gribs + tiffs]
     for path in paths:
         check_whole(path)
     loaded = Loaded(CubeList(), {}, LeftOut())
+    for path in tiffs:
+        loaded.cubes.extend(read_geotiff(path))
     if gribs:
         from .grib.reading import read_grib  # Most programs never need its imports.
 
@@ -65,7 +69,8 @@ def read_files(paths: Sequence[str | os.PathLike[str]]) -> Loaded:
         raise
     except Exception as error:  # Each of Iris's loaders fails in ways of its own.
         raise FileError(
-            f"Iris cannot load {names} ({first_line(error)}). Give a whole NetCDF, PP or GRIB file."
+            f"Iris cannot load {names} ({first_line(error)}). Give a whole NetCDF, PP, GRIB or "
+            "GeoTIFF file."
         ) from error
     if loaded.left_out and not loaded.cubes:
         raise FileError(f"No field of {names} can be used. {loaded.left_out}")

@@ -69,8 +69,8 @@ def save_weights(saved: SavedRegridder, path: str | os.PathLike[str]) -> None:
     if saved.target_land is not None:
         arrays["target_land"] = saved.target_land.ravel().view(np.int8)
     attributes = {"source": f"iris-lsm-regrid {__version__}", "scheme": description.scheme}
-    # Release 1.0 can read whatever uses none of the later rules.
-    version = 1 if max(description.rules) <= Rule.KRIGING else weights_file.FORMAT_VERSION
+    # Each file gets the earliest version that holds it, so that older releases can read it.
+    version = 3 if "beyond_count" in arrays else 2 if max(description.rules) > Rule.KRIGING else 1
     weights_file.write(path, arrays, described, attributes | saved.fingerprints, version)
 
 

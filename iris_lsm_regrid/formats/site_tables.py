@@ -117,12 +117,12 @@ def _take_in_units(table: Table, position: str) -> None:
     """Make a first row of units, such as ``degrees_north``, a part of the headings."""
     first = table.columns[position][0]
     is_units = re.match(r"(?i)[(\[]?(°|deg|dd\b|decimal|grad|(m|km|ft|n|s)\b)\D*$", first)
-    if is_units and len(table.lines) > 1:
+    if is_units and not table_values.is_blank(first) and len(table.lines) > 1:
         columns = dict(table.columns)
         table.columns.clear()
         del table.lines[0]
         for heading, (units, *texts) in columns.items():
-            has_role = heading_of(heading).role and units
+            has_role = heading_of(heading).role and not table_values.is_blank(units)
             table.columns[f"{heading} ({units.strip('()[]')})" if has_role else heading] = texts
 
 

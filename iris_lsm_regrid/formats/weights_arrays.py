@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..support.arrays import Array
-from ..weights.downscaling import Downscaling, Fitting
+from ..weights.downscaling import Beyond, Downscaling, Fitting
 from ..weights.means import Means
 from ..weights.operator import Operator
 from ..weights.pieces import Cells, Piece
 from ..weights.sparse import Weights
 
-_EXTRA, _PLAIN, _FITTING = "extra_", "plain_", "fitting_"
+_EXTRA, _PLAIN, _FITTING, _BEYOND = "extra_", "plain_", "fitting_", "beyond_"
 
 
 def pack(operator: Operator) -> dict[str, Array]:
@@ -24,6 +24,11 @@ def pack(operator: Operator) -> dict[str, Array]:
         _PLAIN: _pack_weights(operator.plain),
         _FITTING: operator.fitting.arrays(),
     }
+    if operator.beyond is not None:
+        parts[_BEYOND] = {
+            "count": np.array([operator.beyond.rise.size], np.int32),
+            **operator.beyond._asdict(),
+        }
     return {"gaps": operator.gaps} | {
         prefix + name: array for prefix, arrays in parts.items() for name, array in arrays.items()
     }
@@ -41,7 +46,11 @@ def unpack(arrays: Mapping[str, Array]) -> Operator:
 
     if "gaps" not in arrays:
         return _unpack_weights(arrays)
+    # A file leaves out arrays that are empty.
+    empty = {"targets": np.zeros(0, np.int32), "rise": np.zeros(0, np.float32)}
+    beyond = Beyond(**{name: under(_BEYOND).get(name, none) for name, none in empty.items()})
     return Downscaling(
+        beyond=beyond if under(_BEYOND) else None,
         fitting=Fitting(**under(_FITTING)),
         plain=_unpack_weights(under(_PLAIN)),
         gaps=arrays["gaps"],

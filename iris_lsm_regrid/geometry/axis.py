@@ -63,6 +63,11 @@ class Axis:
             lines, order = np.append(lines, lines[0] + 360), np.append(order, order[0])
         return cls(lines, order, slack, is_longitude=True, wraps=outside is None)
 
+    @property
+    def nbytes(self) -> int:
+        """The memory held."""
+        return self.lines.nbytes + self.order.nbytes
+
     @cached_property
     def _table(self) -> tuple[Array, Array] | None:
         """Lines against their numbers, with one more at each end. None if evenly spaced."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..support.arrays import Array, digest
+from ..support.cache import MEMORY
 from .axis import Axis, float32_rounding
 from .projection import GEOGRAPHIC, Projection, RowPositions, transform_grid
 from .sphere import lonlat_of, unit_vectors, wrap
@@ -116,7 +117,10 @@ class RectilinearGrid(Grid):
     @cached_property
     def x_axis(self) -> Axis:
         """The columns, west to east."""
-        return Axis.longitude(self.x, self.circular) if self.system.angular else Axis.linear(self.x)
+        if not self.system.angular:
+            return Axis.linear(self.x)
+        key = digest("longitudes", self.x, self.circular)
+        return MEMORY.get(key, lambda: Axis.longitude(self.x, self.circular))
 
     @cached_property
     def y_axis(self) -> Axis:

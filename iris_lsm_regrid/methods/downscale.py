@@ -13,7 +13,6 @@ from ..geometry.sphere import east_north_up, unit_vectors
 from ..support.arrays import Array, spans
 from ..support.errors import OptionError
 from ..support.threads import run
-from ..weights.cubic import Prepared, downscale
 from ..weights.downscaling import Downscaling, Fitting
 from ..weights.pieces import IN_CELL, VOID, Cells, Piece
 from ..weights.rules import Rule
@@ -21,10 +20,11 @@ from ..weights.slopes import PASSES, REACH, AmongPoints, OnLines, fill_rim
 from ..weights.sparse import Weights
 from .between_rows import rows_of
 from .bilinear import Bilinear
+from .relief import differences, heights_seen
 from .scaffold.block import Block
 from .scaffold.coast import serve
 from .scaffold.method import Method
-from .scaffold.pair import UNKNOWN, GridPair, Ground, UnknownSurface
+from .scaffold.pair import UNKNOWN, GridPair, UnknownSurface
 from .scaffold.stencil import Stencil
 
 _MARGIN = REACH + 1  # Lines round the cells in use. A cubic needs fewer.
@@ -37,6 +37,7 @@ class Downscale(Method):
 
     fallback: Bilinear
     lapse_rate: float | None = None
+    standard_atmosphere: bool = True
 
     reads_fractions = True
     depends_on_data = True
@@ -78,20 +79,26 @@ class Downscale(Method):
             if values is not None:
                 plane[1:-1, 1:-1] = np.where(patch == VOID, np.nan, values.take(patch))
                 fill_rim(plane)
+        is_bounded = self.standard_atmosphere and self.lapse_rate is None
+        is_bounded &= pair.source_ground.height is not None
         if self.lapse_rate is not None:
-            fitting |= {"lapse_rate": np.array([self.lapse_rate]), "heights": planes[1].copy()}
+            fitting["lapse_rate"] = np.array([self.lapse_rate])
+        if self.lapse_rate is not None or is_bounded:
+            fitting["heights"] = planes[1].copy()
         near = (
             AmongPoints(fitting["neighbours"], fitting["neighbour_weights"])
             if "neighbours" in fitting
             else OnLines()
         )
         weights = Weights(patch.shape, pair.target.shape, tuple(plain))
+        moments = near.moments(planes[0], planes[1] * (self.lapse_rate is None))
+        seen = heights_seen(pair, fitting, weights, roughness=moments[4]) if is_bounded else None
+        gaps, beyond = differences(weights, planes, pair.target_ground, seen, threads)
         return Downscaling(
-            fitting=Fitting(
-                **fitting, moments=near.moments(planes[0], planes[1] * (self.lapse_rate is None))
-            ),
+            fitting=Fitting(**fitting, moments=moments),
             plain=weights,
-            gaps=_differences(weights, planes, pair.target_ground, threads),
+            gaps=gaps,
+            beyond=beyond,
             fallback=Weights(pair.source.shape, pair.target.shape, tuple(fallback)),
         )
 
@@ -287,20 +294,3 @@ def _level_weights(grid: Grid, points: Array, near: Array) -> Array:
     xx, xy, yy = (x * x).sum(axis=0) + ridge, (x * y).sum(axis=0), (y * y).sum(axis=0) + ridge
     tilt = x * (yy * middle_x - xy * middle_y) + y * (xx * middle_y - xy * middle_x)
     return 1 / len(near) - tilt / (xx * yy - xy * xy)
-
-
-def _differences(plain: Weights, planes: Array, target: Ground, threads: int) -> Array:
-    """Give the target's own fraction and height, less the source's interpolated to it."""
-    gaps = np.zeros((2, plain.n_target), np.float32)
-    count = 1 if target.height is None else 2
-    grounds = Prepared(planes[:count], np.zeros((count, *plain.source_shape, 2)))
-
-    def work(number: int) -> None:
-        targets = plain.spans[number]
-        found = np.empty((count, targets.stop - targets.start))
-        downscale(plain.pieces[number], grounds, gaps[:, targets], found)
-        for gap, own, values in zip(gaps, target, found, strict=False):
-            np.subtract(np.asarray(own)[targets], values, out=gap[targets], casting="same_kind")
-
-    run(work, range(len(plain.pieces)), threads)
-    return gaps

@@ -29,7 +29,9 @@ class LSMDownscale(Scheme):
 
         C(x) + B(b_L) (L_t - C(L)) + B(b_Z) (Z_t - C(Z))
 
-    Near missing data, it gets `LSMBilinear`'s answer. The regridder's ``slopes`` gives b.
+    Beyond the heights of the sources nearby, temperature, humidity and pressure go on as in the
+    standard atmosphere, and other fields do not change. Near missing data, a target gets
+    `LSMBilinear`'s answer. The regridder's ``slopes`` gives b.
 
     Parameters
     ----------
@@ -37,14 +39,16 @@ class LSMDownscale(Scheme):
         They are read as fractions, and one on a finer grid is averaged over each cell. See
         `Scheme` for the other shared options.
     source_orography, target_orography : Cube, DataArray or path, optional
-        In any unit of length, or as geopotential. None means the cube's own
-        ``surface_altitude``, or stations' ``altitude``. With neither, or with False for
+        In any unit of length, or as geopotential. A GeoTIFF needs the extra ``gis``. None means the
+        cube's own ``surface_altitude``, or stations' ``altitude``. With neither, or with False for
         both, land alone is used.
     lapse_rate : float, optional
         The field's change for each metre up, such as -0.0065, instead of a fitted one.
     limits : "auto", (float, float) or None
         ``"auto"`` keeps a field within what its name or units imply, wherever its source is:
         amounts and speeds not negative, and shares within 0 and 1.
+    standard_atmosphere : bool
+        False carries the fitted slope to any height, and gives the numbers of release 1.1.
 
     Examples
     --------
@@ -62,6 +66,9 @@ class LSMDownscale(Scheme):
     )
     limits: Literal["auto"] | tuple[float, float] | None = option(
         "auto", "Bounds for the result: auto, none, or LOW,HIGH."
+    )
+    standard_atmosphere: bool = option(
+        True, "Beyond the source's own heights, follow the standard atmosphere.", kind=bool
     )
 
     def __post_init__(self) -> None:
@@ -83,7 +90,9 @@ class LSMDownscale(Scheme):
             else options.number("lapse_rate", self.lapse_rate, finite=True)
         )
         return Downscale(
-            fallback=Bilinear(InverseDistanceCoast(vicinity=25_000.0)), lapse_rate=rate
+            fallback=Bilinear(InverseDistanceCoast(vicinity=25_000.0)),
+            lapse_rate=rate,
+            standard_atmosphere=options.flag("standard_atmosphere", self.standard_atmosphere),
         )
 
     def _terrain(self, cube: Cube, found: CubeGrid, side: str) -> Terrain:

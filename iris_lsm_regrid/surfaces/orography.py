@@ -1,8 +1,9 @@
 """Find an orography, check that it is one, and give a grid's heights in metres."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 from iris.coords import Coord
@@ -14,13 +15,14 @@ from ..cubes.grids import read_grid
 from ..fields.record import is_orography
 from ..fields.vocabulary import table
 from ..formats.dataarrays import as_cube, is_dataarray
+from ..formats.geotiff import is_raster
 from ..formats.loading import load_unchanging
 from ..geometry.grids import Grid, RectilinearGrid
 from ..support.arrays import Array, digest, is_unknown_altitude, with_nan
 from ..support.errors import DataError, OptionError
 from .finding import is_on, lent_by_shape, values_of_variable
 from .masks import BUILTIN
-from .resampling import at_points, over_cells
+from .resampling import at_points, over_cells, picks_for, windowed
 from .surface import Surface, Window
 
 _GRAVITY = 9.80665
@@ -29,6 +31,7 @@ _GENERAL = tuple(table("masks")["orography"]["general"].split())
 _STANDARD = _PLAINLY_GROUND + _GENERAL
 _OF_STATIONS = ("altitude", "property_altitude")
 _DEEPEST_LAND = -450.0  # Metres. The shore of the Dead Sea.
+_VOIDS = (-9999, -32767, -32768, -99999)  # Rasters often fail to declare these.
 _SAMPLE = 64  # Lines each way.
 
 
@@ -41,14 +44,18 @@ class Orography:
     scale: float
     label: str
 
+    BEYOND: ClassVar[int] = 2
+    """What `lacking` gives for a point that it does not reach. For a void within it, it gives 1."""
+
     def read(self, values: Array) -> Array:
         """Give metres, with NaN for a gap."""
         heights = np.ma.getdata(values).astype(
             np.promote_types(values.dtype, np.float32), copy=False
         )
-        heights = (
-            np.where(np.ma.getmask(values), np.nan, heights) if np.ma.is_masked(values) else heights
-        )
+        if np.ma.is_masked(values):
+            heights = np.where(np.ma.getmask(values), np.nan, heights)
+        if np.fmin.reduce(heights, axis=None) <= _VOIDS[0] and is_raster(self.data):
+            heights = np.where(np.isin(heights, _VOIDS) | (heights < -1e30), np.nan, heights)
         if len(self.grid.shape) == 1 and (unknown := is_unknown_altitude(heights)).any():
             heights = np.where(unknown, np.nan, heights)
         heights = heights if self.scale == 1 else heights * self.scale
@@ -68,7 +75,17 @@ class Orography:
     def heights(self, grid: Grid, surface: Surface, coarse: Surface, threads: int | None) -> Array:
         """Give the heights of a surface's window. ``coarse`` is a sample of all the grid."""
         fraction = _land_of(surface)
-        heights = over_cells(self, grid, surface.window, read=self.read, threads=threads)
+
+        def cell_means(read: Callable[[Array], Array], name: str) -> Array:
+            means, known = over_cells(
+                self, grid, surface.window, read=read, name=(name, self.scale), threads=threads
+            )
+            if known is None or surface.values is None:
+                return means
+            # The part of a cell with no value is at sea level, as far as the cell has sea.
+            return np.where(known < 1 - 1e-6, means * np.maximum(known, fraction), means)
+
+        heights = cell_means(self.read, "whole")
         lowest = heights.min()
         if np.isnan(lowest):
             if np.isnan(heights).all() and fraction.any():
@@ -79,23 +96,25 @@ class Orography:
             heights = np.where(
                 np.isnan(heights) & (fraction < 0.5) & (surface.values is not None), 0, heights
             )
-        if self._has_ripples(grid, coarse):
+        if not is_raster(self.data) and self._has_ripples(grid, coarse):
             return np.where(heights < -1500, 0, heights) if not lowest >= -1500 else heights.copy()
         if lowest >= 0:
             return heights.copy()
         # Of a finer orography, only the part of a coastal cell that is sea floor is raised.
-        raised = over_cells(
-            self,
-            grid,
-            surface.window,
-            read=lambda each: self.read(each).clip(min=0),
-            threads=threads,
-        )
+        raised = cell_means(lambda each: self.read(each).clip(min=0), "above the sea")
         is_land = (fraction >= 0.5) | (surface.values is None)
         is_low_land = (
             is_land & (heights < 0) & (heights >= _DEEPEST_LAND) & ((fraction == 1) | (raised == 0))
         )
         return np.where(is_low_land | np.isnan(raised), heights, raised)
+
+    def lacking(self, heights: Array, grid: Grid, window: Window) -> Array | None:
+        """Say why each point of another grid has no height, or give None if all have one."""
+        if self.grid.same_as(grid) or not np.isnan(heights.min()):
+            return None
+        is_beyond = picks_for(self, grid, window).where < 0
+        is_placed = np.isfinite(windowed(grid, window).lonlat()[0]).reshape(heights.shape)
+        return (np.isnan(heights) & is_placed) * np.where(is_beyond, self.BEYOND, 1).astype(np.int8)
 
     def _has_ripples(self, grid: Grid, coarse: Surface) -> bool:
         """Say whether the sea is as often above zero as below, as in a spectral model.
@@ -213,8 +232,10 @@ def _repeated_slice(data: Any, orography: Orography) -> Any:
 def _laid_out(variable: Any, cube: Cube, found: CubeGrid) -> Orography:
     dims = tuple(range(cube.ndim)) if variable is cube else variable.cube_dims(cube)
     label = label_of(cube) if variable is cube else f"{variable.name()!r} on {label_of(cube)}"
-    data = found.grid_last(values_of_variable(variable), dims).reshape((-1, *found.grid.shape))
-    orography = Orography(data[0], found.grid, 1.0, label)
+    data = found.grid_last(values_of_variable(variable), dims)
+    is_one = data.shape == found.grid.shape
+    data = data if is_one else data.reshape((-1, *found.grid.shape))
+    orography = Orography(data if is_one else data[0], found.grid, 1.0, label)
     units, is_named = variable.units, is_orography(variable) or variable.name() in _OF_STATIONS
     stated = str(variable.attributes.get("invalid_units", "")).lower()
     if (
@@ -225,15 +246,16 @@ def _laid_out(variable: Any, cube: Cube, found: CubeGrid) -> Orography:
             "is another kind of field",
             "If it is the height of the ground, name it 'surface_altitude'",
         )
-    if len(data) > 1:
+    if not is_one and len(data) > 1:
         orography = replace(orography, data=_repeated_slice(data, orography))
     if units.is_convertible("m2 s-2"):
         return replace(orography, scale=float(units.convert(1.0, "m2 s-2")) / _GRAVITY)
     if units.is_convertible("m"):
         return replace(orography, scale=float(units.convert(1.0, "m")))
-    # Only a GeoJSON property may be in metres without saying so.
+    # Only a GeoTIFF or a GeoJSON property may be in metres without saying so.
     if not (
-        stated.startswith(("gpm", "met"))
+        (units.is_unknown() and not stated and is_raster(data))
+        or stated.startswith(("gpm", "met"))
         or (is_named and units.is_unknown() and isinstance(variable, Coord))
     ):
         orography.refuse(

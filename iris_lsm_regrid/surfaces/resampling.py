@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
+from ..formats.geotiff import is_raster
 from ..geometry.cells import edges_of
 from ..geometry.domain import likely_window
 from ..geometry.edges import AxisEdges, NoCells, axis_bounds
@@ -17,7 +18,8 @@ from ..support.arrays import Array, digest, is_lazy, realised, take_lines
 from ..support.cache import MEMORY
 from ..support.threads import thread_count
 from ..weights.lazy import crop
-from .nearest import nearest_picks
+from . import rasters
+from .nearest import Picks, nearest_picks
 from .surface import Window
 
 _CHECK_WHOLE = 1 << 23  # Points. A real array up to this size is checked in full.
@@ -53,10 +55,13 @@ def at_points(field: Unread, grid: Grid, window: Window, *, read: Read, blank: f
     """Give the value nearest to each point, or ``blank`` where the field does not reach."""
     if field.grid.same_as(grid):
         return _read(field, window, read)
-    part = windowed(grid, window)
-    picks = MEMORY.get(
-        digest("picks", field.grid.digest, part.digest), lambda: nearest_picks(field.grid, part)
-    )
+    picks = picks_for(field, grid, window)
+    if is_raster(field.data) and field.data.ndim == 2:
+        key = digest("pixels", field.data.name, picks.where, *picks.lines)
+        pixels = MEMORY.get(key, lambda: rasters.picked(field.data, picks, thread_count(None)))
+        values = read(pixels)
+        values = values.astype(np.float32) if values.dtype == bool else values
+        return np.where(picks.where < 0, values.dtype.type(blank), values)
     values = _read(field, picks.lines, read)
     values = values.reshape(*values.shape[: -len(picks.lines)], -1)
     values = values.astype(np.float32) if values.dtype == bool else values
@@ -64,27 +69,62 @@ def at_points(field: Unread, grid: Grid, window: Window, *, read: Read, blank: f
     return padded.take(picks.where, axis=-1)
 
 
+def picks_for(field: Unread, grid: Grid, window: Window) -> Picks:
+    """Find which of a field's points is nearest to each point in a window on a grid."""
+    part = windowed(grid, window)
+    return MEMORY.get(
+        digest("picks", field.grid.digest, part.digest), lambda: nearest_picks(field.grid, part)
+    )
+
+
+class CellMeans(NamedTuple):
+    """A field's value for each cell, and the share of each that has values, if not all have."""
+
+    values: Array
+    known: Array | None = None
+
+
 def over_cells(
-    field: Unread, grid: Grid, window: Window, *, read: Read, threads: int | None
-) -> Array:
-    """Do as `at_points`, but give the mean over each cell if the field is finer than the grid."""
-    nearest = at_points(field, grid, window, read=read, blank=np.nan)
+    field: Unread, grid: Grid, window: Window, *, read: Read, name: object, threads: int | None
+) -> CellMeans:
+    """Do as `at_points`, but give the mean over each cell if the field is finer than the grid.
+
+    ``name`` tells this way of reading the field from any other, as a raster's means are cached.
+    """
     if field.grid.same_as(grid):
-        return nearest
-    part = windowed(grid, window, with_edges=True)
+        return CellMeans(at_points(field, grid, window, read=read, blank=np.nan))
+    part, workers = windowed(grid, window, with_edges=True), thread_count(threads)
     key = digest("means", field.grid.digest, part.digest)
-    means = MEMORY.get(key, lambda: _means(field.grid, part, thread_count(threads)))
+    fine = field.grid
+    if is_raster(field.data) and field.data.ndim == 2 and isinstance(fine, RectilinearGrid):
+
+        def average() -> Array | None:
+            if (finer := _if_finer(fine, part)) is None:
+                return None
+            return rasters.averaged(
+                field.data, fine, finer[0], part, read=read, pixels_a_side=finer[1], threads=workers
+            )
+
+        both = MEMORY.get(digest(key, field.data.name, name), average)
+        if both is not None:
+            return CellMeans(*both.reshape(2, *part.shape).copy())
+        return CellMeans(at_points(field, grid, window, read=read, blank=np.nan))
+    nearest = at_points(field, grid, window, read=read, blank=np.nan)
+    means = MEMORY.get(key, lambda: _means(fine, part, workers))
     if means is None:
-        return nearest
+        return CellMeans(nearest)
     values = _read(field, means.window, read)
-    found = nearest.astype(float).reshape(-1, part.size)
+    found, known = nearest.astype(float).reshape(-1, part.size), None
     for out, layer in zip(found, values.reshape(len(found), -1), strict=True):
         is_known = ~np.isnan(layer)
         area = means.overlaps.to_target(is_known * 1.0)
         np.divide(
             means.overlaps.to_target(np.where(is_known, layer, 0.0)), area, out=out, where=area > 0
         )
-    return found.reshape(nearest.shape)
+        if len(found) == 1 and not is_known.all():
+            with np.errstate(invalid="ignore"):
+                known = (area / means.overlaps.to_target(np.ones(layer.size))).reshape(part.shape)
+    return CellMeans(found.reshape(nearest.shape), known)
 
 
 class _Means(NamedTuple):
@@ -97,20 +137,25 @@ class _Means(NamedTuple):
 
 
 def _means(fine: Grid, grid: Grid, threads: int) -> _Means | None:
+    if (finer := _if_finer(fine, grid)) is None:
+        return None
+    return _Means(finer[0], overlaps_of(windowed(fine, finer[0], with_edges=True), grid, threads))
+
+
+def _if_finer(fine: Grid, grid: Grid) -> tuple[Window, float] | None:
+    """Give the lines of a finer grid that cover another, and its points along a cell's side."""
     try:
         edges = edges_of(grid, as_target=True)
-        if not _spacing(fine, grid) < _FINER * math.sqrt(np.median(edges.areas)):
-            return None
-        if isinstance(edges, AxisEdges):
-            outline: Grid = RectilinearGrid(
-                np.unique(edges.x), np.unique(edges.y), system=grid.system
-            )
-        else:
-            outline = PointGrid(*(each.ravel() for each in edges.corners()))
-        window = likely_window(fine, outline)
+        spacing, side = _spacing(fine, grid), math.sqrt(np.median(edges.areas))
     except NoCells:  # Stations, on either side, are points.
         return None
-    return _Means(window, overlaps_of(windowed(fine, window, with_edges=True), grid, threads))
+    if not spacing < _FINER * side:
+        return None
+    if isinstance(edges, AxisEdges):
+        outline: Grid = RectilinearGrid(np.unique(edges.x), np.unique(edges.y), system=grid.system)
+    else:
+        outline = PointGrid(*(each.ravel() for each in edges.corners()))
+    return likely_window(fine, outline), side / spacing
 
 
 def _spacing(fine: Grid, grid: Grid) -> float:

@@ -45,7 +45,9 @@ def sample(
     )
     fraction = None
     if as_fraction:
-        fraction = over_cells(mask, grid, window, read=mask.reader.fraction, threads=threads)
+        fraction = over_cells(
+            mask, grid, window, read=mask.reader.fraction, name=mask.account, threads=threads
+        ).values
         # A copy, as a regridder must not follow later changes to the user's cube.
         fraction = None if fraction.dtype == bool else np.array(fraction, order="C")
     layers = list(mask.layers)

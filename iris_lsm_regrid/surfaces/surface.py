@@ -29,6 +29,8 @@ class Surface:
         The share that is land, laid out as ``values``, if the flags do not tell it all.
     height
         Metres, for the window. A gap is NaN.
+    lacks_height
+        If an orography of another grid leaves any land in the window with no height, why it does.
     """
 
     shape: tuple[int, ...]
@@ -38,12 +40,13 @@ class Surface:
     origin: tuple[str, Grid] | None = None
     fraction: Array | None = None
     height: Array | None = None
+    lacks_height: Array | None = None
 
     def flags(self, layer: tuple[int, ...] = ()) -> Array:
         """Give every point's flag, flat. With no mask, all are sea."""
         if self.values is None:
             return np.zeros(self.shape, np.uint8).ravel()
-        return self._spread(self.values[layer], blank=UNKNOWN)
+        return self.spread(self.values[layer], blank=UNKNOWN)
 
     def ground(self, layer: tuple[int, ...] = ()) -> Ground:
         """Give every point's land fraction and height, flat, with NaN for what is not known."""
@@ -53,12 +56,13 @@ class Surface:
             if flags.max() == UNKNOWN:
                 fraction[flags == UNKNOWN] = np.nan
         else:
-            fraction = self._spread(self.fraction[layer], blank=np.nan)
+            fraction = self.spread(self.fraction[layer], blank=np.nan)
         return Ground(
-            fraction, None if self.height is None else self._spread(self.height, blank=np.nan)
+            fraction, None if self.height is None else self.spread(self.height, blank=np.nan)
         )
 
-    def _spread(self, values: Array, blank: float) -> Array:
+    def spread(self, values: Array, blank: float) -> Array:
+        """Lay out the window's values among all the grid's points, flat."""
         if self.window is None:
             return values.ravel()
         whole = np.full(self.shape, blank, values.dtype)

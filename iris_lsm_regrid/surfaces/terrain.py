@@ -63,4 +63,6 @@ class Terrain:
             return surface
         few = coarse_window(grid)
         coarse = surface if few is None else of_mask(few, as_fraction=False)
-        return replace(surface, height=self.orography.heights(grid, surface, coarse, threads))
+        heights = self.orography.heights(grid, surface, coarse, threads)
+        lacking = self.orography.lacking(heights, grid, surface.window)
+        return replace(surface, height=heights, lacks_height=lacking)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -19,6 +19,7 @@ from .pieces import IN_CELL, VOID, Piece, check_array, require
 from .rules import Rule
 from .slopes import AmongPoints, Neighbourhoods, OnLines, fill_rim
 from .sparse import Crop, Weights, unmask_outside, weigh
+from .standard_atmosphere import PRESSURE_SLOPE, Profile
 
 _SCRATCH = 1 << 21  # Points of all the fields that are prepared at once.
 _TOGETHER = 6  # Fields that share the work of placing a target.
@@ -36,8 +37,10 @@ class Fitting:
         See :meth:`Neighbourhoods.moments`.
     neighbours, neighbour_weights
         For scattered points.
-    lapse_rate, heights
-        A given slope with height, and the patch's heights, with a rim.
+    lapse_rate
+        A given slope with height.
+    heights
+        The patch's heights, with a rim, for a given lapse rate or the standard atmosphere.
     """
 
     patch: Array
@@ -64,12 +67,10 @@ class Fitting:
             )
             require(len(self.patch) == 1, "the patch's shape")
             check_array(self.neighbours, "i4", 0, shape[0] - 1, "neighbours")
-        if self.lapse_rate is not None:
+        if self.lapse_rate is not None or self.heights is not None:
             rimmed = tuple(length + 2 for length in self.patch.shape)
-            require(
-                self.lapse_rate.shape == (1,) and getattr(self.heights, "shape", None) == rimmed,
-                "the heights",
-            )
+            require(getattr(self.heights, "shape", None) == rimmed, "the heights")
+            require(self.lapse_rate is None or self.lapse_rate.shape == (1,), "the lapse rate")
 
     def arrays(self) -> dict[str, Array]:
         """Give the arrays that it has, by name."""
@@ -101,31 +102,61 @@ class Fitting:
             np.empty((count, rows + 2, columns + 2)), np.empty((count, rows, columns, 2))
         )
 
-    def prepare(self, data: Array, mask: Array | None, plane: Array, slopes: Array) -> None:
+    def prepare(
+        self,
+        data: Array,
+        mask: Array | None,
+        plane: Array,
+        slopes: Array,
+        profile: Profile | None = None,
+    ) -> None:
         """Fill in one field's plane and slopes. Near a gap, they are NaN."""
         values = data.take(self.patch, mode="wrap")
         values.reshape(-1)[self._voids] = np.nan
         if mask is not None:
             np.copyto(values, np.nan, where=mask.take(self.patch, mode="wrap"))
         plane[1:-1, 1:-1] = values
+        if profile:
+            profile.straighten(plane[1:-1, 1:-1])
         fill_rim(plane)
-        if self.lapse_rate is None:
+        if profile and profile.sea_level_pressure:
+            # Over flat ground no slope can be fitted, and this one is left.
+            assert self.heights is not None
+            self._neighbourhoods.fit(plane - PRESSURE_SLOPE * self.heights, self.moments, slopes)
+            slopes[..., 1] += PRESSURE_SLOPE
+        elif self.lapse_rate is None:
             self._neighbourhoods.fit(plane, self.moments, slopes)
         else:
             self._neighbourhoods.fit(plane - self.lapse_rate * self.heights, self.moments, slopes)
             slopes[..., 1] = self.lapse_rate
 
 
+class Beyond(NamedTuple):
+    """The targets that are above or below the heights of their fit, in order, and by how far."""
+
+    targets: Array
+    rise: Array
+
+    def among(self, span: slice) -> "Beyond":
+        """Give those of a run of targets, numbered from its start."""
+        own = slice(*np.searchsorted(self.targets, (span.start, span.stop)))
+        return Beyond(self.targets[own] - np.int32(span.start), self.rise[own])
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Downscaling(Operator):
-    """y = C(x) + B(b_L) (L_t - C(L)) + B(b_Z) (Z_t - C(Z)), where the slopes b depend on x.
+    """y = C(x) + B(b_L) (L_t - C(L)) + B(b_Z) (Z - C(Z)), where the slopes b depend on x.
+
+    Z is the target's height, or the nearest to it that the fit saw, if there is a ``beyond``.
 
     Attributes
     ----------
     plain
         Each target's cell or weights in the patch, which ignore the masks.
     gaps
-        Two rows: L_t - C(L), and Z_t - C(Z).
+        Two rows: L_t - C(L), and Z - C(Z).
+    beyond
+        Where the standard atmosphere takes over, or None if the fit serves at every height.
     fallback
         The weights for a target that comes out NaN, in the same pieces as ``plain``.
     """
@@ -134,6 +165,7 @@ class Downscaling(Operator):
     plain: Weights
     gaps: Array
     fallback: Weights
+    beyond: Beyond | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -146,6 +178,12 @@ class Downscaling(Operator):
         require(
             not (self.fallback.selects or self.fallback.means or self.plain.means), "the weights"
         )
+        if self.beyond is not None:
+            targets, rise = self.beyond
+            check_array(targets, "i4", 0, self.n_target - 1, "targets beyond the fit")
+            is_sound = targets.ndim == 1 and rise.shape == targets.shape and rise.dtype.kind == "f"
+            require(is_sound and bool((np.diff(targets) > 0).all()), "the targets beyond the fit")
+            require(self.fitting.heights is not None, "the heights")
         height, width = self.plain.source_shape
         for piece in self.plain.pieces:
             require(piece.counts.dtype == np.int16 and VOID not in piece.indices, "the counts")
@@ -178,11 +216,14 @@ class Downscaling(Operator):
         self, tables: Tables, prepared: Prepared, options: ApplyOptions, threads: int
     ) -> None:
         limits = options.limits or NO_LIMITS
+        profile = None if self.beyond is None else options.profile
+        # Pressure is never near a limit that its name implies, and is fitted as another quantity.
+        is_held_last = profile and (limits.are_firm or profile.sea_level_pressure)
 
         def prepare(field: int) -> None:
             mask = None if tables.mask is None else tables.mask[field]
             self.fitting.prepare(
-                tables.data[field], mask, prepared.planes[field], prepared.slopes[field]
+                tables.data[field], mask, prepared.planes[field], prepared.slopes[field], profile
             )
 
         def work(task: tuple[slice, int]) -> None:
@@ -190,8 +231,17 @@ class Downscaling(Operator):
             targets = self.plain.spans[number]
             part, own = tables.part(chosen, targets), Prepared(*(each[chosen] for each in prepared))
             has_gaps = downscale(
-                self.plain.pieces[number], own, self.gaps[:, targets], part.out, limits
+                self.plain.pieces[number],
+                own,
+                self.gaps[:, targets],
+                part.out,
+                NO_LIMITS if is_held_last else limits,
             )
+            if profile and self.beyond is not None:
+                profile.carry(part.out, *self.beyond.among(targets))
+                has_gaps |= bool(profile.sea_level_pressure)
+                if limits.are_firm:
+                    part.out.clip(limits.low, limits.high, out=part.out)
             if has_gaps:
                 self._mend(self.fallback.pieces[number], part, options, limits)
             if part.out_mask is not None:
@@ -233,6 +283,16 @@ class Downscaling(Operator):
     def for_another_quantity(self) -> Operator:
         """See :meth:`Operator.for_another_quantity`. Its slope with height is fitted."""
         return self if self.fitting.lapse_rate is None else replace(self, fitting=self.fitting.free)
+
+    def height_differences(self, targets: Array) -> Array:
+        """Give how far some targets are above the source's ground, in metres."""
+        differences = self.gaps[1, targets].astype(float)
+        if self.beyond is not None and self.beyond.targets.size:
+            place = np.searchsorted(self.beyond.targets[:-1], targets)
+            differences += np.where(
+                self.beyond.targets[place] == targets, self.beyond.rise[place], 0
+            )
+        return differences
 
     def slopes(self, data: Array) -> Array:
         """Give b_L and b_Z for fields by sources. They are NaN away from the target."""
@@ -277,7 +337,10 @@ class Downscaling(Operator):
     def arrays(self) -> Iterator[Array]:
         """See :meth:`Operator.arrays`. The two sets of weights may share their cells."""
         every = chain(
-            self.fitting.arrays().values(), [self.gaps], self.plain.arrays(), self.fallback.arrays()
+            self.fitting.arrays().values(),
+            [self.gaps, *(self.beyond or ())],
+            self.plain.arrays(),
+            self.fallback.arrays(),
         )
         return iter({(each.ctypes.data, each.shape): each for each in every}.values())
 
@@ -303,8 +366,10 @@ class Downscaling(Operator):
         for plain, fallback in zip(
             self.plain.bands(limit), self.fallback.bands(limit), strict=True
         ):
-            gaps = np.ascontiguousarray(self.gaps[:, start : (start := start + plain.n_target)])
-            bands.append(replace(self, plain=plain, fallback=fallback, gaps=gaps))
+            span = slice(start, start := start + plain.n_target)
+            gaps = np.ascontiguousarray(self.gaps[:, span])
+            beyond = self.beyond and self.beyond.among(span)
+            bands.append(replace(self, plain=plain, fallback=fallback, gaps=gaps, beyond=beyond))
         return bands
 
     def extra(self, name: str) -> Array | None:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import scipy.sparse
 
 from ..support.arrays import Array, contents, digest
+from .standard_atmosphere import Profile
 
 
 class Limits(NamedTuple):
@@ -39,6 +40,8 @@ class ApplyOptions:
         Targets outside the source are NaN and not masked, even in a masked result.
     limits
         For an operator that can overshoot, and can be held back.
+    profile
+        For downscaling, how the field goes on beyond the heights of its fit.
     angles, is_code
         What the field holds, if it is not plain numbers.
     """
@@ -48,6 +51,7 @@ class ApplyOptions:
     nan_outside: bool = False
     threads: int | None = None
     limits: Limits | None = None
+    profile: Profile | None = None
     angles: Angles | None = None
     is_code: bool = False
 

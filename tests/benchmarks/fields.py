@@ -2,12 +2,13 @@
 
 Each NetCDF file in the folder has 2-D ``lat``, ``lon``, ``land``, perhaps ``orography``, and
 fields named as in GROUPS, with a number after an underscore. A CSV file named as one of them,
-and ending ``_stations.csv``, holds reports for it.
+and ending ``_stations.csv``, holds reports for it, whose ``time_index`` is that number.
 """
 
 import sys
 import warnings
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ GROUPS = {
     "sp": ("Surface pressure", "surface_air_pressure", "Pa"),
     "q2m": ("Humidity", "specific_humidity", "1"),
     "d2m": ("Humidity", "dew_point_temperature", "K"),
+    "rh2m": ("Humidity", "relative_humidity", "unknown"),
     "shf": ("Heat fluxes", "surface_upward_sensible_heat_flux", "W m-2"),
     "lhf": ("Heat fluxes", "surface_upward_latent_heat_flux", "W m-2"),
     "u10": ("Wind", "eastward_wind", "m s-1"),
@@ -72,6 +74,16 @@ def on_axes(arrays):
     return make.grid(arrays["lat"][:, 0], np.unwrap(arrays["lon"][0], period=360))
 
 
+def in_own_lines(arrays):
+    """Place a projected grid by its rows and columns, so that `Linear` can regrid it."""
+    lat, lon = arrays["lat"], np.unwrap(arrays["lon"], period=360)
+    if np.ptp(lat, axis=1).max() < 1e-3 and np.ptp(lon, axis=0).max() < 1e-3:
+        return arrays | {"lon": lon}
+    spacing = np.median(np.hypot(np.diff(lat), np.diff(lon) * np.cos(np.radians(lat[:, 1:]))))
+    rows, columns = (spacing * (each - each.mean()) for each in np.indices(lat.shape))
+    return arrays | {"lat": rows, "lon": columns}
+
+
 def scored_points(coarsen, source, target):
     """Coastal points, but for those that were kept, and the outer two coarse cells."""
     step, start = (2, 0) if coarsen is thinned else (3, 1)
@@ -93,9 +105,9 @@ def scheme(kind, **options):
     return predict
 
 
-def downscale(cube, source, target):
+def downscale(cube, source, target, **options):
     heights = {"source_orography": source.heights, "target_orography": target.heights}
-    return scheme(LSMDownscale, **heights)(cube, source, target)
+    return scheme(LSMDownscale, **heights, **options)(cube, source, target)
 
 
 def rise(source, target):
@@ -113,7 +125,7 @@ def gridpp_gradient(cube, source, target):
         import gridpp
     except ImportError:
         return None
-    if source.heights is None:
+    if source.heights is None or cube.ndim < 2:
         return None
     slope = gridpp.calc_gradient(
         source.heights.data, cube.data, gridpp.LinearRegression, 1, 0, 30, 0
@@ -133,6 +145,7 @@ METHODS = {
     "Fixed lapse rate": fixed_lapse_rate,
     "gridpp": gridpp_gradient,
     "`auto`": automatic,
+    "The fit alone": partial(downscale, standard_atmosphere=False),
     "`LSMDownscale`": downscale,
 }
 
@@ -146,8 +159,7 @@ def trials(folder):
     for path in sorted(folder.glob("*.nc")):
         if path.with_name(f"{path.stem}_stations.csv").exists():
             continue
-        fine = read(path)
-        fine["lon"] = np.unwrap(fine["lon"], period=360)
+        fine = in_own_lines(read(path))
         for coarsen in (thinned, averaged):
             coarse = {name: coarsen(values) for name, values in fine.items()}
             source, target = (Ground.of(on_axes(arrays), arrays) for arrays in (coarse, fine))
@@ -192,25 +204,43 @@ def coarsened(folder):
     table("Coastal error over bilinear's", ["Fields", "Trials", *METHODS, "Its worst trial"], rows)
 
 
-def stations(path):
-    arrays = read(path.with_name(path.name.replace("_stations.csv", ".nc")))
+def at_stations(arrays, reports, number):
     source = Ground.of(make.points(arrays["lat"], arrays["lon"]), arrays)
-    cube = source.land.copy(arrays["t2m_0"])
+    cube = source.land.copy(arrays[f"t2m_{number}"])
     cube.rename("air_temperature")
     cube.units = "K"
-    reports = np.genfromtxt(path, delimiter=",", names=True, dtype=None, encoding="utf-8")
-    reports = reports[reports["network"] == "synop"]
     sites = points_cube(reports["lat"], reports["lon"])
     target = Ground.of(sites, {"land": 1, "orography": reports["elevation"]})
     found = {"Bilinear": cube.regrid(sites, PLAIN).data}
     found |= {title: method(cube, source, target) for title, method in METHODS.items()}
-    kept = np.abs(found["Fixed lapse rate"] - reports["t2m"]) <= 12
-    rows = (
-        [title, f"{rms((values - reports['t2m'])[kept]):.3f}"]
-        for title, values in found.items()
-        if values is not None
+    errors = {title: each - reports["t2m"] for title, each in found.items() if each is not None}
+    return errors, rise(source, target)
+
+
+def stations(path):
+    arrays = read(path.with_name(path.name.replace("_stations.csv", ".nc")))
+    reports = np.genfromtxt(path, delimiter=",", names=True, dtype=None, encoding="utf-8")
+    reports = reports[reports["network"] == "synop"]
+    errors, rises = zip(
+        *(
+            at_stations(arrays, reports[reports["time_index"] == number], number)
+            for number in np.unique(reports["time_index"])
+        ),
+        strict=True,
     )
-    table(f"At {kept.sum()} SYNOP stations", ["Method", "RMSE, K"], rows)
+    errors = {title: np.concatenate([each[title] for each in errors]) for title in errors[0]}
+    served = np.isfinite(list(errors.values())).all(axis=0)
+    groups = {
+        "All": served,
+        "Over 200 m off": served & (np.abs(np.concatenate(rises)) > 200),
+        "Filtered": served & (np.abs(errors["Fixed lapse rate"]) <= 12),
+    }
+    rows = (
+        [title, *(f"{rms(each[kept]):.3f}" for kept in groups.values())]
+        for title, each in errors.items()
+    )
+    header = ["RMSE, K", *(f"{title} ({kept.sum()})" for title, kept in groups.items())]
+    table(f"At the SYNOP stations of {path.name}", header, rows)
 
 
 if __name__ == "__main__":

@@ -96,6 +96,7 @@ def test_each_field_is_treated_as_what_it_is():
     assert table == cubes[-1]
 
 
+@pytest.mark.filterwarnings("ignore:The .* has heights but")
 def test_amounts_go_to_a_coarser_grid_by_area_and_to_sites_by_points():
     assert schemes_of(regrid_cubes(model(), ground(COARSE)[0]))[2] == "LSMAreaWeighted"
     sites = points_cube([52, 55], [-3, 0], land=[1, 0], altitudes=[100, 0])
@@ -104,10 +105,13 @@ def test_amounts_go_to_a_coarser_grid_by_area_and_to_sites_by_points():
 
 def test_heights_on_one_side_are_left_out():
     sites = points_cube([52, 55], [-3, 0], land=[1, 0], altitudes=[100, 0])
-    assert "orography=False" in regrid_cubes(model()[:8], sites)[0].attributes["regridded_with"]
-    assert schemes_of(regrid_cubes(model(), ground(FINE)[0]))[8] == "LSMBilinear"
+    with pytest.warns(RegridWarning, match="they went unused"):
+        assert "orography=False" in regrid_cubes(model()[:8], sites)[0].attributes["regridded_with"]
+    with pytest.warns(RegridWarning, match="they went unused"):
+        assert schemes_of(regrid_cubes(model(), ground(FINE)[0]))[8] == "LSMBilinear"
 
 
+@pytest.mark.filterwarnings("ignore:The .* has heights but")
 def test_a_mask_keeps_its_own_convention():
     cubes = model()
     cubes[7] = field(SOURCE, "sea_area_fraction", "%", 100 - 100 * cubes[7].data)
@@ -116,6 +120,7 @@ def test_a_mask_keeps_its_own_convention():
     )
 
 
+@pytest.mark.filterwarnings("ignore:The .* has heights but")
 def test_with_no_mask_the_coastline_stands_in():
     with pytest.warns(RegridWarning, match="no land-sea mask for the source"):
         assert (

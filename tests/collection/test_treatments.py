@@ -183,7 +183,7 @@ def test_an_orography_may_repeat_with_some_members_missing():
     assert_allclose(result.data, 288 - 0.0065 * ground(FINE)[1].data, 0, 0.3)
     members.data[1] += 50
     assert len(regrid_cubes([cube, members], FINE, **MASKS)) == 2  # The heights are not needed.
-    with pytest.warns(RegridWarning, match="differs from slice to slice"):
+    with pytest.warns(RegridWarning, match="differs from slice to slice|went unused"):
         regrid_cubes([cube, members], ground(FINE), **MASKS)
 
 

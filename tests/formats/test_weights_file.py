@@ -146,6 +146,19 @@ def test_version_2_files_open():
     assert regridder(each.cube).coords() == target.coords()
 
 
+def test_version_3_files_open():
+    each = released_case()
+    # Its source is at sea level, and its target 1,050 m up. The fit holds for the first 50 m.
+    result = load_regridder(FIXTURES / "v3_downscale.nc")(each.cube.copy(np.full((9, 12), 280.0)))
+    assert_allclose(result.data, 280 - 6.5)
+
+
+def test_a_file_of_release_1_1_keeps_its_fit_at_every_height():
+    each, regridder = released_case(), load_regridder(FIXTURES / "v2_downscale.nc")
+    pressure = make.mask(each.cube, 1e5, "surface_air_pressure", "Pa", float)
+    assert_allclose(regridder(pressure).data, 1e5 - 0.01 * 50, 0, 1e-3)
+
+
 def test_what_version_1_can_hold_is_saved_as_version_1(coast, tmp_path):
     for kind, version in ((LSMBilinear, 1), (LSMDownscale, 2), (LSMAreaWeighted, 2)):
         coast.regridder(kind).save(tmp_path / "w.nc")
@@ -191,7 +204,7 @@ def test_unsound_files_are_refused(coast, message, tmp_path):
     ("message", "change"),
     [
         ("checksum", lambda file: file["values"].__setitem__(3, 0.5)),
-        ("version 3, which is newer.*Upgrade", lambda file: file.setncattr("format_version", 3)),
+        ("version 4, which is newer.*Upgrade", lambda file: file.setncattr("format_version", 4)),
         ("no format version", lambda file: file.setncattr("format_version", "one")),
         ("not a weights file", lambda file: file.delncattr("title")),
     ],

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from iris.coords import AuxCoord
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, maximum_filter, minimum_filter
 
 from iris_lsm_regrid import (
     DataError,
@@ -92,8 +92,18 @@ def test_it_follows_the_equations():
         expected += along(lambda d: (1 - d).clip(0), slopes[..., n]) * (
             own.data - along(cubic, theirs)
         )
-    regridder = scheme_for(SOURCE, INNER).regridder(cube, INNER)
+    regridder = scheme_for(SOURCE, INNER, standard_atmosphere=False).regridder(cube, INNER)
     assert_allclose(regridder(cube).data, expected, 0, 1e-5)
+
+    def bilinear(values):
+        return along(lambda d: (1 - d).clip(0), values)
+
+    own = ground(INNER)[1].data
+    seen = bilinear(minimum_filter(heights, 5)) - 50, bilinear(maximum_filter(heights, 5)) + 50
+    beyond = own - own.clip(*seen)
+    assert beyond.any()
+    expected += (-0.0065 - bilinear(slopes[..., 1])) * beyond
+    assert_allclose(cube.regrid(INNER, scheme_for(SOURCE, INNER)).data, expected, 0, 1e-5)
     for n, (fitted, units) in enumerate(zip(regridder.slopes(cube), ("K", "K m-1"), strict=True)):
         assert fitted.units == units
         assert not fitted.data.mask[16:30, 19:32].any()
