@@ -23,11 +23,13 @@ if _TYPE_CHECKING:
     from .analysis.geostatistics import empirical_variogram, krige
     from .collection.automatic import regrid_cubes
     from .collection.files import load, save
+    from .collection.named_grids import make_grid
     from .collection.vectors import regrid_vectors
     from .cubes.bounds import cell_areas
     from .cubes.meshes import delaunay_mesh, voronoi_cells
     from .cubes.stations import points_cube
     from .engine.regridder import Regridder, load_regridder
+    from .formats.regions import read_regions
     from .formats.sites import read_sites
     from .methods.kriging.variogram import Variogram, fit_variogram
     from .support.cache import cache_info, clear_cache
@@ -57,7 +59,9 @@ __all__ = [
     "land_mask_from_coastline",
     "load",
     "load_regridder",
+    "make_grid",
     "points_cube",
+    "read_regions",
     "read_sites",
     "regrid_cubes",
     "regrid_vectors",
@@ -73,11 +77,13 @@ _HOMES = {
     "analysis.geostatistics": "empirical_variogram krige",
     "collection.automatic": "regrid_cubes",
     "collection.files": "load save",
+    "collection.named_grids": "make_grid",
     "collection.vectors": "regrid_vectors",
     "cubes.bounds": "cell_areas",
     "cubes.meshes": "delaunay_mesh voronoi_cells",
     "cubes.stations": "points_cube",
     "engine.regridder": "Regridder load_regridder",
+    "formats.regions": "read_regions",
     "formats.sites": "read_sites",
     "methods.kriging.variogram": "Variogram fit_variogram",
     "support.cache": "cache_info clear_cache",

@@ -20,9 +20,9 @@ from ..collection.sorting import Sorted, members_of, sort_out
 from ..cubes.target import GRID_ATTRIBUTES
 from ..engine.regridder import load_regridder
 from ..fields.stating import with_statement
-from ..formats.atomic import atomic, check_free
+from ..formats.atomic import atomic, check_folder, check_free
 from ..formats.loading import Loaded
-from ..formats.sites import is_site_list
+from ..formats.regions import is_region_file, read_regions
 from ..gapfill import fill_cube
 from ..gapfill.grids import Plane
 from ..support.errors import FileError, GridError, OptionError, RegridError
@@ -34,9 +34,9 @@ from .inputs import (
     collection_of,
     flags,
     grid_of,
+    is_file_of_fields,
     scheme_of,
     selection,
-    spacing_in,
     stated_for,
     statements,
 )
@@ -52,6 +52,7 @@ def run(name: str, given: Given, arguments: list[str]) -> int:
     overwrite = given.pop("overwrite", False)
     writing = Writing(
         command=None if given.pop("no_history", False) else stamped(arguments),
+        overwrite=overwrite,
         **{key: given.pop(key) for key in ("title", "dtype", "compress") if key in given},
     )
     is_dry = given.pop("dry_run", False)
@@ -60,12 +61,12 @@ def run(name: str, given: Given, arguments: list[str]) -> int:
         if not overwrite:
             check_free(output)
     with iris.FUTURE.context(save_split_attrs=True, date_microseconds=True):
-        if name in ("weights", "mask"):
+        if name == "weights":
             with atomic(output, overwrite) as partial:
-                if name == "weights":
-                    _weights(given, partial)
-                else:
-                    save([_mask(given, writing)], partial, writing, {})
+                _weights(given, partial)
+            return 0
+        if name == "mask":
+            save([_mask(given, writing)], output, writing, {})
             return 0
         inputs, names, stated = (
             given.pop("inputs"),
@@ -91,10 +92,10 @@ def run(name: str, given: Given, arguments: list[str]) -> int:
             return 0
 
         def convert(paths: Sequence[str], path: Path) -> None:
-            with atomic(path, overwrite) as partial:
-                loaded = collection_of(paths, names, stated)
-                cubes = _changed(loaded, change, treat, keeps_grid=name == "fill")
-                save(cubes, partial, writing, loaded.variables)
+            check_folder(path)
+            loaded = collection_of(paths, names, stated)
+            cubes = _changed(loaded, change, treat, keeps_grid=name == "fill")
+            save(cubes, path, writing, loaded.variables)
 
         if folder is None:
             convert(inputs, output)
@@ -149,15 +150,23 @@ def _sorted(loaded: Loaded) -> Sorted:
 
 def _target(given: Given, writing: Writing | None = None) -> Cube:
     if "target" not in given:
-        raise OptionError("Give --target: a file, a list of sites, or a spacing in degrees.")
+        raise OptionError("Give --target: a file, a list of sites, a grid's name or a spacing.")
     text = given.pop("target")
+    label = given.pop("region_name", None)
+    if label is not None or is_region_file(text):
+        if foreign := given.keys() & {"bounds", "target_crs", "target_positions"}:
+            raise OptionError(
+                f"Regions are placed by their own file, so leave out {flags(foreign)}."
+            )
+        given.setdefault("scheme", "area-weighted")
+        return read_regions(text, name=label)
     target = grid_of(text, given.pop("bounds", None), stated=stated_for("target", given))
     return _as_written(target, text, writing)
 
 
 def _as_written(grid: Cube, text: str, writing: Writing | None) -> Cube:
     """Give the coordinates that we made ourselves the type that --dtype asks for."""
-    if writing and writing.dtype and (spacing_in(text) is not None or is_site_list(text)):
+    if writing and writing.dtype and not is_file_of_fields(text):
         for coord in grid.coords():
             if coord.dtype.kind == "f":
                 bounds = coord.bounds.astype(writing.dtype) if coord.has_bounds() else None

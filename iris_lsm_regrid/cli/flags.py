@@ -76,7 +76,10 @@ def _stated(side: str) -> Decorator:
 
 SOURCE_GRID = _stated("source")
 SCHEME = _all(
-    flag("-t --target", str, "A file on the grid, a list of sites, or a spacing in degrees."),
+    flag(
+        "-t --target", str, "A file of a grid, sites or regions; a spacing; or a name: O96, H128."
+    ),
+    flag("--region-name", str, "The attribute that labels the target's regions."),
     BOUNDS,
     _stated("target"),
     flag(

@@ -1,37 +1,33 @@
 """Turn the command line's arguments into cubes, targets and schemes."""
 
 import json
-import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from iris.coord_systems import GeogCS
-from iris.coords import DimCoord
 from iris.cube import Cube, CubeList
 
 from .. import geojson, schemes
 from ..collection.automatic import Automatic
 from ..collection.driver import ancillary_fields
+from ..collection.named_grids import is_grid_name, make_grid
 from ..collection.sorting import members_of
 from ..collection.targets import target_among
 from ..cubes.grids import read_grid
 from ..cubes.stating import Stated
 from ..cubes.target import AS_SAMPLES
 from ..fields.stating import aliases_of, check_treat
+from ..formats.cdo_grids import is_grid_description
 from ..formats.grib.origins import writing_order
 from ..formats.loading import Loaded, load_unchanging, read_files
+from ..formats.regions import is_region_file
 from ..formats.sites import is_geojson_file, is_site_list, sites_of
 from ..methods.kriging.variogram import Variogram
 from ..schemes.base import Scheme
-from ..support import options
 from ..support.errors import LeftOut, OptionError
 from ..surfaces.finding import is_on
-
-_MOST_POINTS = 2**30
 
 
 def flags(names: Any) -> str:
@@ -92,39 +88,23 @@ def grid_of(
 ) -> Cube:
     """Give a cube on the grid that an argument names: by default, a file's mask if it has one."""
     if (spacing := spacing_in(text)) is not None:
-        return _regular(spacing, *bounds or (-180, -90, 180, 90))
+        return make_grid(spacing, bounds=bounds, crs=stated.crs if stated else None)
     if bounds:
-        raise OptionError(f"--bounds goes with a spacing in degrees, not with the file {text!r}.")
+        raise OptionError(f"--bounds goes with a spacing, not with {text!r}.")
+    if is_grid_name(text) or is_grid_description(text):
+        if stated and any(stated):
+            raise OptionError(f"The grid {text!r} has its own positions and crs, so state neither.")
+        return make_grid(text)
     if is_site_list(text):
         return sites_for_command(text, stated)
     cubes, variables, _ = collection_of([text], names, stated)
     return target_among(members_of(cubes, variables), variables, repr(text), prefer_mask)
 
 
-def _regular(spacing: float, west: float, south: float, east: float, north: float) -> Cube:
-    """Make a grid of cells that starts at the west and south edges."""
-    options.number("The spacing", spacing, 0, 180, above=True)
-    width = east - west if east > west else east - west + 360
-    if not (-90 <= south < north <= 90 and 0 < width <= 360 and west != east):
-        raise OptionError("--bounds must be west, south, east and north, in degrees.")
-    counts = [np.floor(span / spacing + 1e-6) for span in (north - south, width)]
-    if not min(counts):
-        raise OptionError(f"A spacing of {spacing:g} is wider than --bounds. Use a smaller one.")
-    if math.prod(counts) > _MOST_POINTS:
-        raise OptionError(f"A spacing of {spacing:g} gives too many points. The most is 2^30.")
-    cube = Cube(np.broadcast_to(np.int8(0), [int(count) for count in counts]))
-    for dim, (name, start) in enumerate((("latitude", south), ("longitude", west))):
-        edges = start + spacing * np.arange(counts[dim] + 1)
-        coord = DimCoord(
-            (edges[:-1] + edges[1:]) / 2,
-            name,
-            units="degrees",
-            bounds=np.column_stack([edges[:-1], edges[1:]]),
-            coord_system=GeogCS(6371229),
-            circular=math.isclose(edges[-1] - start, 360),
-        )
-        cube.add_dim_coord(coord, dim)
-    return cube
+def is_file_of_fields(text: str) -> bool:
+    """Say whether a target is a file that may hold a mask, or else one that we make a grid of."""
+    is_made = spacing_in(text) is not None or is_grid_name(text) or is_grid_description(text)
+    return not (is_made or is_site_list(text) or is_region_file(text))
 
 
 def scheme_of(given: dict[str, Any]) -> Scheme:
@@ -156,8 +136,7 @@ def automatic_of(given: dict[str, Any], target: Cube, target_text: str) -> Autom
             f"--scheme auto chooses each scheme's options, so leave out {flags(foreign)}."
         )
     _switch_off_orography(given)
-    is_file = spacing_in(target_text) is None and not is_site_list(target_text)
-    cubes = load_unchanging(target_text) if is_file else []
+    cubes = load_unchanging(target_text) if is_file_of_fields(target_text) else []
     return Automatic(
         target=target,
         target_cubes=[cube for cube in cubes if is_on(cube, read_grid(target).grid)],

@@ -9,6 +9,8 @@ _IN_FLAGS = {
     r"(stencil|solver|kind|surface|keep|statistic)='(\w+)'": r"--\1 \2",
     r"(source|target)_(mask|orography|frame)\b": r"--\1-\2",
     r"(extrapolation|lapse|cache|num|standard)_(mode|rate|dir|threads|atmosphere)\b": r"--\1-\2",
+    r"[Tt]he bounds(?= must|\. Use)": "--bounds",
+    r"projected crs needs bounds": "projected --target-crs needs --bounds",
     r"itermax\b": "--itermax",
     r"LSMAreaWeighted(?=\.)": "--scheme area-weighted",
     r"regrid the pair with regrid_vectors, or use": "use",

@@ -19,6 +19,7 @@ class Writing(NamedTuple):
     """How outputs are written. ``command`` is for their history, which None leaves alone."""
 
     command: str | None
+    overwrite: bool = False
     title: str | None = None
     dtype: str | None = None
     compress: int | None = None
@@ -33,7 +34,9 @@ def save(cubes: list[Cube], path: Path, writing: Writing, variables: Variables) 
         if writing.dtype and cube.dtype.kind == "f":
             cube.data = cube.core_data().astype(writing.dtype)
     with ProgressBar(out=sys.stderr) if sys.stderr.isatty() else nullcontext():
-        write(cubes, path, variables, writing.compress)
+        write(
+            cubes, path, overwrite=writing.overwrite, variables=variables, compress=writing.compress
+        )
 
 
 def _label(cube: Cube, writing: Writing) -> None:

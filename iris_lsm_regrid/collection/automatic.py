@@ -10,7 +10,6 @@ from iris.cube import Cube, CubeList
 from ..cubes.grids import read_grid
 from ..cubes.target import GRID_ATTRIBUTES
 from ..engine.regridder import Regridder
-from ..engine.vectors import regrid_pair
 from ..fields.masks import mask_name
 from ..fields.record import Field
 from ..fields.stating import with_statement
@@ -49,16 +48,15 @@ class Automatic(Planner):
 
     def _carried_out(self, step: Step, regridders: Regridders, losses: Losses) -> tuple[Cube, ...]:
         cubes = [_as_treated(each) for each in step.fields]
-        own = [regridders.regridder(*pair) for pair in zip(cubes, step.schemes, strict=True)]
         if step.frame:
-            return regrid_pair(
+            return regridders.regrid_pair(
                 (cubes[0], cubes[1]),
-                own,
-                self.target,
+                step.schemes,
                 source_frame=step.frame,
                 target_frame="earth",
                 dropped=losses.dropped,
             )
+        own = [regridders.regridder(cubes[0], step.schemes[0])]
         if step.is_replaced:
             return (self._replaced(cubes[0], own[0], losses),)
         # The plan has given one warning for all the fields that a regridder would warn of.

@@ -11,7 +11,8 @@ from ..cubes.coords import role_of
 from ..cubes.grids import has_grid
 from ..formats.atomic import atomic, check_free
 from ..formats.cf_variables import Variables
-from ..formats.csv_writing import write_csv
+from ..formats.csv_writing import Columns, describe_csv, write_csv
+from ..formats.geotiff_writing import write_geotiff
 from ..formats.grib.origins import writing_order
 from ..formats.loading import read_files
 from ..formats.netcdf import save_netcdf
@@ -20,11 +21,11 @@ from ..support import options
 from ..support.errors import DataError, FileError, OptionError, RegridError, warn
 from .geojson_output import write as write_geojson
 
-_FORMATS = {".csv": "csv", ".geojson": "geojson", ".json": "geojson", ".pp": "pp"} | dict.fromkeys(
-    (".grib", ".grib2", ".grb", ".grb2"), "grib"
-)
+_FORMATS = {".csv": "csv", ".geojson": "geojson", ".json": "geojson", ".pp": "pp"}
+_FORMATS |= dict.fromkeys((".grib", ".grib2", ".grb", ".grb2"), "grib")
+_FORMATS |= dict.fromkeys((".tif", ".tiff"), "geotiff")
 _NOT_WRITTEN = (
-    ".zarr .grib1 .grb1 .tif .tiff .gtiff .hdf .hdf4 .txt .tsv .xls .xlsx .ods .parquet .npy .npz "
+    ".zarr .grib1 .grb1 .gtiff .hdf .hdf4 .txt .tsv .xls .xlsx .ods .parquet .npy .npz "
     ".mat .png .jpg .pdf .shp .gpkg .kml .gz .bz2 .zip .bufr .ff .nimrod .asc .xml .cdl"
 )
 
@@ -80,7 +81,8 @@ def save(
         They are not changed, and lazy ones stay lazy.
     path : path
         NetCDF, unless it ends in ``.csv``, ``.geojson``, ``.json``, ``.pp``, ``.grib``, ``.grb``,
-        ``.grib2`` or ``.grb2``. The file appears whole or not at all.
+        ``.grib2``, ``.grb2``, ``.tif`` or ``.tiff``. The file appears whole or not at all. Beside
+        CSV, a file that ends in ``-metadata.json`` gives each field's units.
     overwrite : bool
         Whether to replace a file that is there.
 
@@ -101,23 +103,36 @@ def save(
     format_of(Path(path))
     if not options.flag("overwrite", overwrite):
         check_free(Path(path))
-    with atomic(path, overwrite) as partial:
-        write([cube.copy(cube.core_data()) for cube in listed], partial)
+    write([cube.copy(cube.core_data()) for cube in listed], Path(path), overwrite=overwrite)
 
 
 def format_of(path: Path, only_netcdf: bool = False) -> str:
     """Give the format that a suffix names, refusing one that we do not write."""
     suffix = path.suffix.lower()
     if suffix in _NOT_WRITTEN.split() or (only_netcdf and suffix in _FORMATS):
-        known = ".nc" if only_netcdf else ".nc, .csv, .geojson, .pp or .grib2"
+        known = ".nc" if only_netcdf else ".nc, .csv, .geojson, .pp, .grib2 or .tif"
         raise FileError(f"Cannot write a {suffix} file. Give a name that ends in {known}.")
     return _FORMATS.get(suffix, "netcdf")
 
 
 def write(
-    cubes: list[Cube], path: Path, variables: Variables | None = None, compress: int | None = None
+    cubes: list[Cube],
+    path: Path,
+    *,
+    overwrite: bool,
+    variables: Variables | None = None,
+    compress: int | None = None,
 ) -> None:
-    """Compute and write cubes, which this may change. The options are those of `save_netcdf`."""
+    """Compute and write cubes, which this may change. The rest is as for `save_netcdf`."""
+    with atomic(path, overwrite) as partial:
+        columns = _write(cubes, partial, variables, compress)
+    if columns:
+        describe_csv(path, columns)
+
+
+def _write(
+    cubes: list[Cube], path: Path, variables: Variables | None, compress: int | None
+) -> Columns | None:
     form = format_of(path)
     if form != "netcdf" and (bare := [cube for cube in cubes if not has_grid(cube)]):
         names = ", ".join(repr(cube.name()) for cube in bare)
@@ -132,7 +147,9 @@ def write(
             elif form == "geojson":
                 write_geojson(cubes, path)
             elif form == "csv":
-                write_csv(cubes, path)
+                return write_csv(cubes, path)
+            elif form == "geotiff":
+                write_geotiff(cubes, path)
             elif form == "pp":
                 save_pp(cubes, path)
             else:
@@ -145,3 +162,4 @@ def write(
         raise FileError(
             f"Cannot read the fields, or write them as {path.suffix}: {error}"
         ) from error
+    return None

@@ -202,6 +202,8 @@ class _Plan:
         selector = self._selector(what)
         if named := self._named_scheme(what):
             return Step((place,), (what,), (selector.completed(named),), note=_NAMED)
+        if selector.has_regions and what.quantity.value in ("mask", "orography"):
+            return Step((place,), (what,), (selector.choose(what),))
         if what.quantity.value == "mask":
             return self._mask(place, selector)
         if what.quantity.value == "orography":
@@ -250,6 +252,8 @@ class _Plan:
             is_of_one_surface = field_.surface.value in ("land", "sea")
             is_near = field_.level.value not in ("aloft", "below") and not is_of_one_surface
             selector = self._selector(field_)
+            if selector.has_regions:
+                return
             if field_.quantity.value in WEATHER and is_near and not selector.has_heights:
                 sides = {"source": selector.source_statics, "target": selector.target_statics}
                 lacking = [side for side, statics in sides.items() if not statics.has_orography]

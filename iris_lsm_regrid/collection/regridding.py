@@ -8,8 +8,11 @@ from iris.cube import Cube
 
 from ..cubes.grids import read_grid
 from ..engine.regridder import Regridder
+from ..engine.vectors import regrid_pair
+from ..geometry.regions import RegionGrid
+from ..schemes import LSMBilinear
 from ..schemes.base import Scheme
-from ..support.errors import DataError, GridError, MaskError
+from ..support.errors import DataError, GridError, MaskError, OptionError
 from ..surfaces.finding import mask_variables
 from .driver import Losses, each_field
 
@@ -47,6 +50,29 @@ class Regridders:
         return each_field(
             cubes, losses, lambda cube: regridded(cube, self.regridder(cube, scheme), losses)
         )
+
+    def regrid_pair(
+        self,
+        components: tuple[Cube, Cube],
+        schemes: tuple[Any, ...],
+        *,
+        dropped: list[Any] | None = None,
+        **frames: str,
+    ) -> tuple[Cube, Cube]:
+        """Regrid a vector. Over regions, its eastward and northward components are averaged."""
+        own = [self.regridder(*pair) for pair in zip(components, schemes, strict=True)]
+        if not isinstance(read_grid(self.target).grid, RegionGrid) or not isinstance(
+            own[0], Regridder
+        ):
+            return regrid_pair(components, own, self.target, dropped=dropped, **frames)
+        if own[0]._finder.extreme:
+            raise OptionError("A vector has no least or greatest value. Regrid its speed instead.")
+        # North turns across a large region, so the vector is rotated where its sources are.
+        in_place = Regridders(components[0])
+        plain = (LSMBilinear(use_masks=False, mdtol=1.0, extrapolation_mode="extrapolate"),) * 2
+        rotated = in_place.regrid_pair(components, plain, dropped=dropped, **frames)
+        u, v = (own[0]._regridded(each, warns=False, dropped=dropped) for each in rotated)
+        return u, v
 
 
 def regridded(cube: Cube, regridder: Any, losses: Losses, warns: bool = True) -> Cube:

@@ -11,6 +11,7 @@ from ..cubes.bounds import with_bounds
 from ..cubes.grids import read_grid
 from ..fields.record import WEATHER, Field
 from ..geometry.cells import has_cells
+from ..geometry.regions import RegionGrid
 from ..geometry.rows import Rows
 from ..geometry.spacing import area_of_a_point
 from ..schemes import LSMAreaWeighted, LSMBilinear, LSMDelaunay, LSMDownscale
@@ -37,6 +38,12 @@ class SchemeSelector:
         """Give the scheme of the first rule that fits. The manual prints these rules."""
         kind, quantity, level = what.kind.value, what.quantity.value, what.level.value
         surface = what.surface.value if what.surface.value in ("land", "sea") else None
+        if self.has_regions:
+            options: dict[str, Any] = {"statistic": "sum"} if kind == "total" else {}
+            is_masked = bool(surface) and kind not in ("categorical", "binary")
+            if is_masked and not (options and self.source_statics.mask is BUILTIN):
+                return self._scheme(LSMAreaWeighted, surface=surface, **options)
+            return self._scheme(LSMAreaWeighted, use_masks=False, **options)
         if kind in ("categorical", "binary"):
             if self._is_coarsened:
                 return self._scheme(LSMAreaWeighted, use_masks=False)
@@ -100,11 +107,16 @@ class SchemeSelector:
     def _statics(self, kind: Any, use_masks: bool) -> dict[str, Any]:
         found = {}
         for side, statics in (("source", self.source_statics), ("target", self.target_statics)):
-            if use_masks:
+            if use_masks and not (side == "target" and self.has_regions):
                 found[f"{side}_mask"] = statics.mask
             if issubclass(kind, LSMDownscale):
                 found[f"{side}_orography"] = statics.orography if self.has_heights else False
         return found
+
+    @cached_property
+    def has_regions(self) -> bool:
+        """Whether the target is regions, over which every field is averaged."""
+        return isinstance(read_grid(self.target).grid, RegionGrid)
 
     @cached_property
     def _is_in_rows(self) -> bool:

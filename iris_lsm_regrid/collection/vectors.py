@@ -5,7 +5,6 @@ from typing import Any, Literal
 from iris.cube import Cube
 
 from ..cubes.grids import read_grid
-from ..engine.vectors import regrid_pair
 from ..fields.pairs import check_pair, source_frame_of
 from ..formats.dataarrays import as_cube, is_dataarray
 from ..geometry.frames import has_axes
@@ -76,10 +75,9 @@ def regrid_vectors(
     onto = read_grid(regridders.target)
     if target_frame == "grid" and not has_axes(onto.grid, onto.shape):
         raise GridError("The target's points have no axes of their own. Use target_frame='earth'.")
-    return regrid_pair(
+    return regridders.regrid_pair(
         (u, v),
-        [regridders.regridder(cube, scheme) for cube in (u, v)],
-        regridders.target,
+        (scheme, scheme),
         source_frame=frame,
         target_frame=target_frame,
     )

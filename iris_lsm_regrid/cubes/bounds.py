@@ -14,7 +14,9 @@ from ..geometry.bounds import anticlockwise, are_contiguous, axis_holds, corners
 from ..geometry.cells import edges_of
 from ..geometry.edges import axis_bounds
 from ..geometry.grids import Grid, RectilinearGrid
+from ..geometry.healpix import nside_of
 from ..geometry.projection import GEOGRAPHIC
+from ..geometry.regions import RegionGrid
 from ..geometry.sphere import MEAN_RADIUS, wrap
 from ..support.arrays import Array, digest, with_nan
 from ..support.cache import MEMORY
@@ -114,6 +116,8 @@ def _per_point(cube: Cube, found: CubeGrid, coord: Coord, values: Array) -> Arra
 def with_cell_bounds(target: Target) -> Target:
     """Give a target's x and y the bounds that its cells were taken to have, if it gave none."""
     found, grid = target.found, target.found.grid
+    if isinstance(grid, RegionGrid) or nside_of(grid):
+        return target  # Corners would misdescribe these cells.
     if isinstance(grid, RectilinearGrid):
         edges = [
             _along(points, each, grid.system.angular) - offset

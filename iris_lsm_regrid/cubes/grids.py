@@ -10,6 +10,7 @@ from .agreement import misplacement
 from .candidates import NAME_POSITIONS, Candidate, candidates_of
 from .coords import TRUE, role_of
 from .cube_grid import CubeGrid, label_of
+from .regions import as_regions
 
 _NAME_SYSTEM = "give the system with --source-crs or --target-crs, such as EPSG:27700"
 
@@ -32,7 +33,7 @@ def read_grid(cube: Cube) -> CubeGrid:
     candidates = candidates_of(cube)
     best = _best(cube, candidates)
     true = _witness(best, candidates)
-    return _checked(cube, best, true) if true else _as_labelled(cube, best)
+    return _checked(cube, best, true) if true else as_regions(cube, _as_labelled(cube, best))
 
 
 def _best(cube: Cube, candidates: list[Candidate]) -> Candidate:

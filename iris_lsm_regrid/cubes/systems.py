@@ -6,12 +6,14 @@ import re
 import warnings
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyproj
 from cf_units import Unit
+from iris import coord_systems
 from iris.coord_systems import OSGB, CoordSystem, GeogCS, RotatedGeogCS
 from iris.coords import Coord
 from iris.cube import Cube
@@ -20,9 +22,36 @@ from ..geometry.datums import SHORT_DATUMS, datum_crs, datum_name
 from ..geometry.projection import GEOGRAPHIC, Projection
 from ..geometry.sphere import SEMI_MAJOR_AXIS
 from .coords import PROJECTED, ROTATED, TRUE, role_of
+from .healpix import healpix_mapping_of
 
 WKT = "crs_wkt"
 """The attribute of x and y that defines a system for which Iris has no class."""
+
+_LAT_0, _LON_0 = "latitude_of_projection_origin", "longitude_of_projection_origin"
+_MERIDIAN, _PARALLELS = "longitude_of_central_meridian", "standard_parallel"
+_SCALE = "scale_factor_at_projection_origin"
+_POLE = ("grid_north_pole_latitude", "grid_north_pole_longitude", "north_pole_grid_longitude")
+
+# Iris's class for each of CF's grid mappings, and CF's name for each of its arguments.
+_CLASSES: dict[str, tuple[Any, dict[str, str]]] = {
+    "transverse_mercator": (
+        coord_systems.TransverseMercator,
+        {name: name for name in (_LAT_0, _MERIDIAN, "scale_factor_at_central_meridian")},
+    ),
+    "lambert_azimuthal_equal_area": (
+        coord_systems.LambertAzimuthalEqualArea,
+        {_LAT_0: _LAT_0, _LON_0: _LON_0},
+    ),
+    "lambert_conformal_conic": (
+        coord_systems.LambertConformal,
+        {"central_lat": _LAT_0, "central_lon": _MERIDIAN, "secant_latitudes": _PARALLELS},
+    ),
+    "albers_conical_equal_area": (
+        coord_systems.AlbersEqualArea,
+        {_LAT_0: _LAT_0, _MERIDIAN: _MERIDIAN, "standard_parallels": _PARALLELS},
+    ),
+    "rotated_latitude_longitude": (RotatedGeogCS, {name: name for name in _POLE}),
+}
 
 # Cartopy takes milliseconds over a coordinate system, and those cannot be hashed.
 _KNOWN: deque[tuple[CoordSystem, "Chart"]] = deque(maxlen=32)
@@ -57,11 +86,15 @@ def chart_of(coord: Coord, family: str) -> Chart | None:
         family == PROJECTED and not is_projected
     ):
         return None
-    for known, chart in list(_KNOWN):
-        if known == system:
-            return chart
-    chart = _from_iris(copy.deepcopy(system))  # Reading one changes what it equals.
-    _KNOWN.append((copy.deepcopy(system), chart))
+    if cached := [chart for known, chart in list(_KNOWN) if known == system]:
+        chart = cached[0]
+    else:
+        chart = _from_iris(copy.deepcopy(system))  # Reading one changes what it equals.
+        _KNOWN.append((copy.deepcopy(system), chart))
+    if is_projected and WKT in coord.attributes and not chart.projection.datum:
+        # By default, Iris drops a file's datum when it loads it.
+        datum = _from_text(str(coord.attributes[WKT])).projection.datum
+        return chart._replace(projection=replace(chart.projection, datum=datum))
     return chart
 
 
@@ -150,13 +183,77 @@ def set_system(coords: Iterable[Coord], crs: Any) -> None:
 
 
 def cf_mapping_of(cube: Cube) -> dict[str, Any]:
-    """Give the attributes of the CF grid mapping for a system that Iris has no class for."""
+    """Give the attributes of the CF grid mapping for a system that Iris cannot fully describe."""
     for coord in cube.coords():
-        if WKT in coord.attributes and coord.coord_system is None:
-            crs = pyproj.CRS(coord.attributes[WKT])
+        if WKT in coord.attributes and (role := role_of(coord)) and role[0] != TRUE:
+            crs: Any = pyproj.CRS(coord.attributes[WKT])
+            if coord.coord_system is not None and not _is_same_map(coord, role[0], crs):
+                break
             attributes = crs.to_cf()
+            # Iris can use a datum only by PROJ's short name. GDAL goes by the WKT.
+            if (datum := datum_name(crs.datum.name)) in SHORT_DATUMS:
+                attributes["horizontal_datum_name"] = datum
             for name in attributes.keys() & {"false_easting", "false_northing"}:
                 metres = attributes[name] * crs.axis_info[0].unit_conversion_factor
                 attributes[name] = Unit("m").convert(float(metres), coord.units)
             return attributes
-    return {}
+    return healpix_mapping_of(cube)
+
+
+def _is_same_map(coord: Coord, family: str, crs: Any) -> bool:
+    """Say whether a coordinate's own system is still the one that its WKT describes."""
+    own, stated = chart_of(coord, family), _from_text(crs.to_wkt())
+    if own is None:
+        return False
+    x, y = np.meshgrid(*[np.array([0.0, 10.0 if stated.projection.angular else 1e5])] * 2)
+    places = own.projection.to(GEOGRAPHIC)(x + own.offset[0], y + own.offset[1])
+    return np.allclose(places, stated.projection.to(GEOGRAPHIC)(x, y), 0, 1e-7, equal_nan=True)
+
+
+def geographic_system(crs: Any) -> GeogCS:
+    """Give Iris's system for the longitudes and latitudes of a pyproj system."""
+    shape, meridian = crs.ellipsoid, crs.prime_meridian
+    degrees = math.degrees(meridian.longitude * meridian.unit_conversion_factor)
+    system = GeogCS(shape.semi_major_metre, shape.semi_minor_metre, None, degrees)
+    # Cartopy, through which Iris saves and plots a system, knows only PROJ's short names.
+    if (datum := datum_name(crs.datum.name)) in SHORT_DATUMS:
+        system.datum = datum
+    return system
+
+
+def iris_units_to_own(units: str, crs: Any) -> float:
+    """Give the factor from some units of length, or else none, to a projected system's own."""
+    return (
+        float(Unit(units).convert(1.0, "m")) / crs.axis_info[0].unit_conversion_factor
+        if units
+        else 1.0
+    )
+
+
+def _iris_system(crs: Any) -> CoordSystem | None:
+    """Build Iris's class for a system, if it has one that takes CF's parameters."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        terms = crs.to_cf()
+    if terms.get("grid_mapping_name") not in _CLASSES:
+        return None
+    kind, names = _CLASSES[terms["grid_mapping_name"]]
+    arguments = {own: terms[name] for own, name in names.items() if name in terms}
+    if crs.is_projected:
+        arguments |= {name: terms.get(name, 0.0) for name in ("false_easting", "false_northing")}
+    try:
+        return kind(**arguments, ellipsoid=geographic_system(crs))
+    except (TypeError, ValueError):
+        return None
+
+
+def set_iris_system(cube: Cube) -> None:
+    """Give axes that `set_system` has labelled Iris's own system too, if that places them alike."""
+    y, x = cube.dim_coords[-2:]
+    crs = pyproj.CRS(x.attributes[WKT])
+    x.coord_system = _iris_system(crs) if x.units in ("m", "degrees") else None
+    if x.coord_system is not None and not _is_same_map(
+        x, PROJECTED if crs.is_projected else ROTATED, crs
+    ):
+        x.coord_system = None
+    y.coord_system = x.coord_system

@@ -9,6 +9,7 @@ import numpy as np
 from iris.coords import Coord
 from iris.cube import Cube
 
+from ..geometry.regions import RegionGrid
 from ..support.arrays import Array
 from .coords import role_of
 from .cube_grid import CubeGrid
@@ -32,6 +33,8 @@ def as_points_or_cells(cube: Cube, found: CubeGrid) -> CubeGrid:
 
     Stations that cover the globe could otherwise be taken for the centres of an unstructured grid.
     """
+    if isinstance(found.grid, RegionGrid):
+        return found
     is_listed = len(found.spanned) < 2 and all(each is None for each in found.grid.bounds)
     are_stations = is_listed and (
         str(cube.attributes.get("featureType")).lower() in ("point", "timeseries")
@@ -77,6 +80,7 @@ class Target:
                 dims = tuple(dim for dim in dims if dim in found.dims)
             # A station that was picked out by index has only scalar coordinates.
             is_of_station = coord.dtype.kind in "SU" or coord.name() == "altitude" or is_mask(coord)
+            is_of_station = is_of_station or isinstance(found.grid, RegionGrid)
             is_scalar_part = (role and None in found.dims) or (is_of_station and not found.spanned)
             on_grid = set(dims) <= set(found.dims) if dims else is_scalar_part
             if on_grid and id(coord) not in vertical:

@@ -15,6 +15,7 @@ from ..cubes.target import AS_SAMPLES, Target, as_points_or_cells
 from ..fields.masks import mask_name
 from ..formats.description import Description
 from ..geometry.grids import Grid, RectilinearGrid
+from ..geometry.regions import RegionGrid
 from ..methods.scaffold.method import Method
 from ..support.arrays import is_lazy
 from ..support.errors import GridError, MaskError, OptionError, OutsideError, warn
@@ -40,8 +41,14 @@ def build_regridder(scheme: Any, source_cube: Cube, target_cube: Cube) -> Regrid
     method: Method = scheme._method()
     source, target = _grids(source_cube, target_cube, method)
     check_size(method, source.grid, target.found.grid)
-    source_terrain = scheme._terrain(source_cube, source, "source")
-    target_terrain = scheme._terrain(target_cube, target.found, "target")
+    are_regions = isinstance(target.found.grid, RegionGrid)
+    if are_regions:
+        method = _for_regions(scheme, method)
+    reads_mask = not are_regions or bool(getattr(method, "surface", None))
+    source_terrain = scheme._terrain(source_cube, source, "source") if reads_mask else Terrain()
+    target_terrain = (
+        Terrain() if are_regions else scheme._terrain(target_cube, target.found, "target")
+    )
     _check_heights(source_terrain, target_terrain)
     target_surface = target_terrain.sample(
         target.found.grid, threads=scheme.num_threads, as_fraction=method.reads_fractions
@@ -82,7 +89,7 @@ def build_regridder(scheme: Any, source_cube: Cube, target_cube: Cube) -> Regrid
         _description(scheme, method, source_cube, understood),
         uses_cells=method.conserves
         or (method.reads_fractions and source_terrain.is_resampled_to(source.grid)),
-        reads_own_mask=bool(scheme.use_masks) and scheme.source_mask is None,
+        reads_own_mask=bool(scheme.use_masks) and reads_mask and scheme.source_mask is None,
         own_heights=_own_heights(scheme, source_terrain),
     )
     return Regridder(
@@ -111,6 +118,15 @@ def _grids(source_cube: Cube, target_cube: Cube, method: Method) -> tuple[CubeGr
     for doubt in dict.fromkeys(filter(None, doubts)):
         warn(doubt)
     return source, target
+
+
+def _for_regions(scheme: Any, method: Method) -> Method:
+    if (found := method.for_regions()) is None:
+        raise OptionError(
+            f"{type(scheme).__name__} gives values at points, and regions are areas. Use "
+            "LSMAreaWeighted."
+        )
+    return found
 
 
 def _check_heights(source: Terrain, target: Terrain) -> None:

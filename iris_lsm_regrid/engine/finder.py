@@ -19,6 +19,7 @@ from ..support.progress import shown
 from ..support.threads import thread_count
 from ..surfaces.surface import Surface, Window
 from ..surfaces.terrain import Terrain
+from ..weights.extremes import EXTREMES
 from ..weights.operator import Operator
 
 if TYPE_CHECKING:
@@ -62,6 +63,12 @@ class WeightsFinder:
     def sums(self) -> bool:
         """Whether its weights add up totals for each cell."""
         return self.method.sums
+
+    @property
+    def extreme(self) -> str | None:
+        """``"min"`` or ``"max"``, if its weights take that of their sources."""
+        statistic = getattr(self.method, "statistic", None)
+        return statistic if statistic in EXTREMES else None
 
     @property
     def has_heights(self) -> bool:
@@ -124,7 +131,7 @@ class WeightsFinder:
     def target_share(self, layers: LayerPair) -> Array | None:
         """Give each target's fraction of the one surface that the weights serve, if they do."""
         surface = getattr(self.method, "surface", None)
-        if surface not in ("land", "sea"):
+        if surface not in ("land", "sea") or self.target.values is None:
             return None
         land = np.nan_to_num(self.target.ground(layers[1]).fraction).astype(float)
         return land if surface == "land" else 1 - land
@@ -219,6 +226,7 @@ class LoadedWeights:
     def __init__(self, saved: "SavedRegridder") -> None:
         self._saved = saved
         self.has_heights = getattr(saved.operator, "beyond", None) is not None
+        self.extreme = getattr(saved.operator, "extreme", None)
         self.sums = saved.description.sums
         self.source = Surface(saved.source.grid.shape)
         self.target = Surface(saved.target.found.grid.shape, saved.target_land)

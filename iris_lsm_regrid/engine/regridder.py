@@ -91,7 +91,8 @@ class Regridder:
                 "use --scheme auto."
             )
         is_summed = pairing.finder.sums
-        if warns and is_total and not is_summed and not found.grid.same_as(self._target.found.grid):
+        is_averaged = not (is_summed or pairing.finder.extreme)
+        if warns and is_total and is_averaged and not found.grid.same_as(self._target.found.grid):
             warn(
                 f"The values of {label_of(cube)} are totals for each cell, but these weights do "
                 "not sum them. To keep the total, use LSMAreaWeighted."
@@ -100,6 +101,8 @@ class Regridder:
         mark_unrotated(field, found, result, self._target.found)
         if is_summed and not is_total:
             result.add_cell_method(CellMethod("sum", "area"))
+        if extreme := pairing.finder.extreme:
+            result.add_cell_method(CellMethod(f"{extreme}imum", "area"))
         return result
 
     def _paired(self, cube: Cube, sums: bool = False) -> tuple[CubeGrid, SlicePairing]:

@@ -148,6 +148,8 @@ def _by_weights(
     ]
 
     def work(weights: Operator, *arrays: Any) -> Any:
+        if getattr(weights, "extreme", None):
+            raise OptionError("A vector has no least or greatest value. Regrid its speed instead.")
         if options.limits or weights.without_units() is not weights:
             raise OptionError("A vector has no one lapse_rate, mean or limits. Leave them out.")
         grid, lines, kept = found.grid, found.lines, None

@@ -18,6 +18,12 @@ def check_free(path: Path) -> None:
         raise FileError(f"{str(path)!r} exists. Choose another name, or pass --overwrite.")
 
 
+def check_folder(path: Path) -> None:
+    """Refuse a path that cannot be a file's."""
+    if not path.parent.is_dir() or (path.exists() and not (path.is_file() or path.is_symlink())):
+        raise FileError(f"Cannot write {str(path)!r}. Give a file's name, in a folder that exists.")
+
+
 def _cannot_grow(partial: Path) -> OSError | None:
     """Give the reason why a file can get no longer, if there is one."""
     try:
@@ -37,8 +43,7 @@ def atomic(
 ) -> Iterator[Path]:
     """Give a path beside ``path`` to write to, and move the result into place at the end."""
     path = Path(os.path.realpath(path) if follow_links else path)
-    if not path.parent.is_dir() or (path.exists() and not (path.is_file() or path.is_symlink())):
-        raise FileError(f"Cannot write {str(path)!r}. Give a file's name, in a folder that exists.")
+    check_folder(path)
     partial = path.with_name(f"{PARTIAL}{uuid.uuid4().hex}{path.suffix}")
     try:
         yield partial

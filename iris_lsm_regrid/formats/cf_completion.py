@@ -8,6 +8,7 @@ import pyproj
 from iris.coords import AuxCoord, DimCoord
 from iris.cube import Cube
 
+from ..cubes import healpix
 from ..cubes.coords import PROJECTED, ROTATED, TRUE, role_of
 from ..cubes.systems import WKT, set_system
 from ..fields.levels import VERTICAL_DIMENSION, level_of_dimension
@@ -19,12 +20,15 @@ from .staggered import add_staggered_positions
 TRUE_SCALE = "true_scale_lat"
 """What Iris writes for CF's ``standard_parallel`` of a polar grid, and does not read back."""
 
+_CELLS = ("cell", "cells", "value", "values")
+
 
 def complete(cube: Cube, variable: Variable, variables: Variables, pairs: list[Pair]) -> None:
     """Restore dropped axes and their system, and add positions that were plain variables."""
     if cube.shape != variable.shape or len(set(variable.dims)) < len(variable.dims):
         return
     _restore_coords(cube, variable, variables)
+    _add_healpix(cube, variable, variables)
     if not cube.mesh and not any(variable in pair for pair in pairs):
         _restore_system(cube, variable, variables)
         _add_positions(cube, variable, variables, pairs)
@@ -40,6 +44,37 @@ def complete(cube: Cube, variable: Variable, variables: Variables, pairs: list[P
             coord.points = np.asarray(coord.points).astype(str)
     if cube.dtype.kind == "i" and str(variable.attrs.get("_Unsigned")).lower() == "true":
         cube.data = cube.core_data().astype(cube.dtype.str.replace("i", "u"))
+
+
+def _add_healpix(cube: Cube, variable: Variable, variables: Variables) -> None:
+    """Place a field whose grid mapping is HEALPix, or the file's only one if it could be."""
+    named = [variables[name] for name in variable.names("grid_mapping") if name in variables]
+    mappings = [each for each in named or variables.values() if healpix.is_healpix(each.attrs)]
+    if len(mappings) != 1 or not variable.is_numeric:
+        return
+    nside = healpix.nside_in(mappings[0].attrs) or 0
+    indices = {
+        each.dims[0]: each
+        for each in variables.values()
+        if len(each.dims) == 1 and each.dims[0] in variable.dims and each.is_numeric
+        if healpix.INDEX in (each.name, each.attrs.get("standard_name"))
+        or each.name == each.dims[0] in _CELLS
+    }
+    dims = [
+        dim
+        for dim, name in enumerate(variable.dims)
+        if name in indices or name in _CELLS or variable.shape[dim] == 12 * nside**2
+    ]
+    if not dims or (index := indices.get(variable.dims[dims[-1]])) is variable:
+        return
+    for coord in cube.coords(dimensions=dims[-1]) if index else ():
+        if index and index.name in (coord.var_name, coord.name()):
+            cube.remove_coord(coord)
+    healpix.add_healpix(
+        cube, dims[-1], mappings[0].attrs, realised(index.values) if index else None
+    )
+    for name in cube.attributes.keys() & {"healpix_nside", "healpix_order", "healpix_zoom"}:
+        del cube.attributes[name]
 
 
 def mapping_of(variable: Variable, variables: Variables) -> Variable | None:

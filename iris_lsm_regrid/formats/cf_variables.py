@@ -46,7 +46,9 @@ class Variable:
     @property
     def is_mapping(self) -> bool:
         """Whether it describes a coordinate system."""
-        return not self.attrs.keys().isdisjoint(("grid_mapping_name", "crs_wkt", "spatial_ref"))
+        return not self.attrs.keys().isdisjoint(
+            ("grid_mapping_name", "crs_wkt", "spatial_ref", "healpix_order")
+        )
 
     def names(self, attribute: str) -> list[str]:
         """Give the variables that an attribute such as ``formula_terms`` refers to."""

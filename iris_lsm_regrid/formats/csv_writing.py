@@ -3,9 +3,11 @@
 import csv
 import json
 import math
+import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
+from urllib.parse import quote
 
 import iris
 import numpy as np
@@ -15,6 +17,7 @@ from iris.cube import Cube
 from ..cubes.coords import TRUE, is_series, role_of
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.grids import read_grid
+from ..fields.evidence import units_of
 from ..geometry.projection import WGS84
 from ..support.arrays import Array, realised
 from ..support.errors import GridError
@@ -24,8 +27,11 @@ from .atomic import atomic
 Key: TypeAlias = frozenset[tuple[str, Any]]
 """The values of the coordinates, other than the sites', that one slice of a field is at."""
 
+Columns: TypeAlias = dict[str, Cube | None]
+"""A table's headings, and the field under each that has one."""
 
-def write_csv(cubes: list[Cube], path: Path) -> None:
+
+def write_csv(cubes: list[Cube], path: Path) -> Columns:
     """Write cubes that share their points, in UTF-8. Missing values are empty."""
     first = read_grid(cubes[0])
     sites = _site_columns(cubes[0], first)
@@ -48,7 +54,8 @@ def write_csv(cubes: list[Cube], path: Path) -> None:
             slices.setdefault(key, {})[name] = row
     slices = _with_lesser_fields(slices)
     others = sorted({name for key in slices for name, _ in key})
-    names = list(dict.fromkeys(names))
+    columns_of_fields = dict(zip(names, cubes, strict=True))
+    names = list(columns_of_fields)
     with (
         atomic(path) as partial,
         partial.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream,
@@ -62,6 +69,29 @@ def write_csv(cubes: list[Cube], path: Path) -> None:
                 for name in names
             ]
             writer.writerows(zip(*sites.values(), *columns, strict=True))
+    return dict.fromkeys([*sites, *others]) | columns_of_fields
+
+
+def describe_csv(path: Path, columns: Columns) -> None:
+    """Write a table's units beside it, as W3C's CSV on the Web has it, which changes no heading."""
+    described = []
+    for heading, cube in columns.items():
+        column = {"titles": _guarded(heading)}
+        if cube is not None:
+            units = units_of(cube) or "unknown"
+            column |= {
+                "datatype": "number",
+                "dc:description": cube.name(),
+                "schema:unitText": units,
+            }
+        described.append(column)
+    metadata = {
+        "@context": "http://www.w3.org/ns/csvw",
+        "url": quote(os.fsencode(path.name)),
+        "tableSchema": {"columns": described},
+    }
+    with atomic(f"{path}-metadata.json") as partial:
+        partial.write_text(json.dumps(metadata, indent=1) + "\n")
 
 
 def _headings(cubes: list[Cube], every_key: list[list[Key]]) -> list[str]:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import shapely
 
 from ..support.arrays import Array
 from ..support.errors import FileError, OptionError
@@ -111,6 +112,20 @@ class Document:
         self._place = f"feature {feature.number} of "
         yield
         self._place = ""
+
+    def columns(self, features: list[Feature]) -> dict[str, list[Any]]:
+        """Give each property's values for some features, with None where one lacks it."""
+        names = list({name: None for feature in features for name in feature.properties})
+        if len(names) * len(features) > 100 * sum(len(f.properties) + 1 for f in features) + 10**6:
+            raise self.error("its features share too few properties to make a table")
+        return {name: [feature.properties.get(name) for feature in features] for name in names}
+
+    def polygon(self, rings: Any) -> shapely.Polygon:
+        """Give the polygon of a shell and its holes."""
+        shell, *holes = (self.positions(ring) for ring in rings)
+        if min(map(len, [shell, *holes])) < 3:
+            raise self.error("a polygon has a ring of fewer than three positions")
+        return shapely.Polygon(shell, holes)
 
     def positions(self, listed: Any) -> Array:
         """Give a list of positions as rows of longitude and latitude, without any altitude."""

@@ -34,7 +34,7 @@ def cell(lon: Array, lat: Array) -> Any:
     lon = np.unwrap(lon, period=360)
     if at_pole.any() or abs(lon[-1] - lon[0]) > 180:
         lon, lat = np.r_[lon, lon[-1], lon[0]], np.r_[lat, pole, pole]
-    return _cut(shapely.Polygon(np.column_stack([lon, lat])))
+    return split_at_date_line(shapely.Polygon(np.column_stack([lon, lat])))
 
 
 def _followed(lon: Array, lat: Array, step: float) -> tuple[Array, Array]:
@@ -51,7 +51,8 @@ def _followed(lon: Array, lat: Array, step: float) -> tuple[Array, Array]:
     return lon, lat
 
 
-def _cut(polygon: Any) -> Any:
+def split_at_date_line(polygon: Any) -> Any:
+    """Give a polygon whose longitudes may pass 180 as parts that lie within one turn."""
     polygon = shapely.make_valid(polygon, method="structure", keep_collapsed=False)
     parts = []
     for turn in (-720, -360, 0, 360, 720):
@@ -72,7 +73,7 @@ def land(grid: Grid, is_land: Array) -> list[Any]:
     for row, first, stop in zip(rows[::2], ends[::2], ends[1::2], strict=True):
         if is_chart:
             box = shapely.box(lon[0, first], lat[row, 0], lon[0, stop], lat[row + 1, 0])
-            runs.append(box if max(abs(lon[0, [first, stop]])) <= 180 else _cut(box))
+            runs.append(box if max(abs(lon[0, [first, stop]])) <= 180 else split_at_date_line(box))
             continue
         for span in spans(stop - first, min(_RUN, grid.shape[1] // 8)):
             along = slice(first + span.start, first + span.stop + 1)

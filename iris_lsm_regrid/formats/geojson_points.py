@@ -51,17 +51,16 @@ def read_points(source: Any, *, data: str | None = None, where: Where = None) ->
             with document.at(feature):
                 document.positions([place])
         raise
-    names = list({name: None for feature in features for name in feature.properties})
-    if len(names) * len(features) > 100 * sum(len(f.properties) + 1 for f in features) + 10**6:
-        raise document.error("its features share too few properties to make a table")
-    columns = {name: [feature.properties.get(name) for feature in features] for name in names}
+    columns = document.columns(features)
 
     cube = points_cube(lat, lon)
     for coord in cube.coords():
         coord.coord_system = GeogCS.from_datum("WGS84")
     if data is not None:
         if data not in columns:
-            raise OptionError(f"{document.name} has no property {data!r}. It has {names[:20]}.")
+            raise OptionError(
+                f"{document.name} has no property {data!r}. It has {[*columns][:20]}."
+            )
         cube.data = properties.column(columns.pop(data))[0]
         if cube.dtype.kind == "U":
             raise DataError(f"The property {data!r} of {document.name} is not all numbers or null.")

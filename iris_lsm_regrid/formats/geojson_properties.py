@@ -46,6 +46,13 @@ def coordinate(name: str | None, values: list[Any]) -> AuxCoord:
     return AuxCoord(points, long_name=ID if name is None else name, attributes=attributes)
 
 
+def renamed(coord: AuxCoord) -> AuxCoord:
+    """Give a property's coordinate a name that nothing will mistake, and remember its own."""
+    coord.attributes[_NAME] = coord.name()
+    coord.rename(f"property_{coord.name()}")
+    return coord
+
+
 def name_of(coord: Any) -> str | None:
     """Give a coordinate's name as a property, or None for the ids."""
     name = coord.attributes.get(RENAMED, coord.name())

@@ -15,6 +15,7 @@ from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.grids import read_grid
 from ..geometry.grids import Grid
 from ..geometry.projection import WGS84
+from ..geometry.regions import RegionGrid
 from ..geometry.sphere import wrap
 from ..support.arrays import Array, realised
 from ..support.errors import GridError, warn
@@ -35,10 +36,13 @@ def write_land(grid: Grid, is_land: Array, path: str | os.PathLike[str]) -> None
 
 
 def write_cubes(cubes: list[Cube], path: str | os.PathLike[str]) -> None:
-    """Write cubes on one grid as points, or as polygons if they are on a mesh's faces."""
+    """Write cubes on one grid as points, or as polygons if they are on regions or faces."""
     found = read_grid(cubes[0])
     columns, described = _columns(cubes, found)
-    geometries = _faces(cubes[0].mesh) if cubes[0].location == "face" else _points(found)
+    if isinstance(found.grid, RegionGrid):
+        geometries = _as_json(list(found.grid.shapes))
+    else:
+        geometries = _faces(cubes[0].mesh) if cubes[0].location == "face" else _points(found)
     _write(path, geometries, columns, fields=described)
 
 

@@ -2,8 +2,9 @@
 
 import math
 import os
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,16 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import pyproj
-from iris.coord_systems import GeogCS
 from iris.coords import AuxCoord, DimCoord
 from iris.cube import Cube
 
-from ..cubes.systems import set_system
+from ..cubes.systems import geographic_system, set_system
 from ..geometry.datums import datum_name
 from ..support.arrays import Array, digest, is_lazy
 from ..support.errors import FileError, first_line
+
+VARIABLE = "variable"
+"""The tag of a band that names its field, where the description says more than that."""
 
 _MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _CHUNK = 1 << 22  # Pixels.
@@ -46,7 +49,11 @@ def opened(path: str | os.PathLike[str], mode: str = "r", **profile: Any) -> Ite
             "GeoTIFF needs rasterio. Install it with: pip install 'iris-lsm-regrid[gis]'."
         ) from None
     try:
-        with rasterio.open(Path(path), mode, driver="GTiff", **profile) as dataset:
+        with warnings.catch_warnings() if mode == "w" else nullcontext():
+            if mode == "w":  # It is given its transform once it is open.
+                warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            dataset = rasterio.open(Path(path), mode, driver="GTiff", **profile)
+        with dataset:
             yield dataset
     except rasterio.errors.RasterioError as error:
         verb, cause = "read" if mode == "r" else "write", first_line(error.__cause__ or error)
@@ -95,7 +102,11 @@ def read_geotiff(path: str) -> list[Cube]:
         for number in dataset.indexes:
             if dataset.colorinterp[number - 1].name != "alpha":
                 tags = dataset.tags(number)
-                name = tags.get("NETCDF_VARNAME") or dataset.descriptions[number - 1]
+                name = (
+                    tags.get(VARIABLE)
+                    or tags.get("NETCDF_VARNAME")
+                    or dataset.descriptions[number - 1]
+                )
                 groups.setdefault(name or Path(path).stem, []).append(number)
         cubes = []
         for name, numbers in groups.items():
@@ -172,15 +183,9 @@ def _place(cube: Cube, dataset: Any) -> None:
             )
     coords = [cube.coord(name) for name in names]
     if is_true:
-        shape = crs.ellipsoid
-        meridian = math.degrees(
-            crs.prime_meridian.longitude * crs.prime_meridian.unit_conversion_factor
-        )
-        system = GeogCS(shape.semi_major_metre, shape.semi_minor_metre, None, meridian)
-        if datum := datum_name(crs.datum.name):
-            with suppress(ValueError):
-                system.datum = datum
         for coord in coords:
-            coord.coord_system = system
+            coord.coord_system = geographic_system(crs)
+            if datum := datum_name(crs.datum.name):
+                coord.coord_system.datum = datum
     elif crs:
         set_system(coords, crs)

@@ -16,7 +16,7 @@ from iris.fileformats.netcdf import load_cubes
 
 from ..support.arrays import digest
 from ..support.cache import MEMORY
-from ..support.errors import DataError, FileError, LeftOut, first_line
+from ..support.errors import DataError, FileError, GridError, LeftOut, first_line
 from .cf_completion import complete
 from .cf_positions import Pair, fitting, pairs_among
 from .cf_variables import (
@@ -101,14 +101,14 @@ def _add_from_iris(paths: list[str], loaded: Loaded) -> None:
             seen.add((path, cube.var_name))
             if (values := unpacked_by_us(path, variable, cube.core_data())) is not None:
                 cube.data = values
-            if list_of(variable, variables):
-                try:
+            try:
+                if list_of(variable, variables):
                     cube, variable = scattered_cube(cube, variable, variables)
-                except DataError as error:
-                    loaded.left_out.add(variable.name, str(error))
-                    raise IgnoreCubeException from None
-                ungathered[variable.name] = variable
-            complete(cube, variable, variables, pairs[path])
+                    ungathered[variable.name] = variable
+                complete(cube, variable, variables, pairs[path])
+            except (DataError, GridError) as error:
+                loaded.left_out.add(variable.name, str(error))
+                raise IgnoreCubeException from None
         return cube
 
     def through_iris(paths: list[str]) -> CubeList:

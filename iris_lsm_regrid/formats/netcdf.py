@@ -14,8 +14,10 @@ import numpy as np
 from dask.system import CPU_COUNT
 from iris.cube import Cube
 
-from ..cubes.coords import reference_surfaces, role_of
-from ..cubes.systems import WKT, cf_mapping_of
+from ..cubes import healpix
+from ..cubes.coords import PROJECTED, reference_surfaces, role_of
+from ..cubes.regions import OUTLINES
+from ..cubes.systems import cf_mapping_of
 from ..fields.levels import VERTICAL_DIMENSION
 from ..support.arrays import Array, digest, is_lazy, with_nan
 from .cf_completion import TRUE_SCALE
@@ -50,6 +52,8 @@ def save_netcdf(
             cube.attributes.pop(VERTICAL_DIMENSION, None)  # The dimension gets its name back.
         for variable in (cube, *cube.dim_coords, *cube.aux_coords):
             _drop_false_limits(variable)
+            if variable is not cube:
+                variable.attributes.pop(OUTLINES, None)
     storage = {"fill_value": fill_values, "zlib": bool(compress), "complevel": compress or 4}
     _compute_to_the_end(iris.save(cubes, path, "nc", compute=False, **storage))
     with netCDF4.Dataset(path, "a") as dataset:
@@ -189,16 +193,39 @@ def _set_aside_text(cubes: list[Cube]) -> dict[str, Array]:
     return texts
 
 
+def _label_grid(dataset: Any, variable: Any, cube: Cube) -> None:
+    """Write the grid mapping and the axes' names by which GDAL, CDO and Iris place a field."""
+    if not (mapping := cf_mapping_of(cube)):
+        return
+    name = getattr(variable, "grid_mapping", "").partition(":")[0]
+    if name not in dataset.variables or healpix.is_healpix(mapping):
+        name = "crs"
+        while name in dataset.variables and not _is_mapping(dataset[name], mapping):
+            name = f"target_{name}"
+    if name not in dataset.variables:
+        dataset.createVariable(name, "i4")
+    dataset[name].setncatts(mapping)
+    variable.grid_mapping = name
+    for coord in cube.coords():
+        role = role_of(coord)
+        if (
+            role
+            and role[0] == PROJECTED
+            and (own := coord.var_name or coord.name()) in dataset.variables
+        ):
+            dataset[own].standard_name = coord.standard_name or f"projection_{role[1]}_coordinate"
+            if coord.ndim == 1 and own in dataset.dimensions:
+                dataset[own].axis = role[1].upper()
+    if healpix.INDEX in dataset.variables:
+        dataset[healpix.INDEX].standard_name = healpix.INDEX
+
+
+def _is_mapping(variable: Any, mapping: dict[str, Any]) -> bool:
+    return all(np.array_equal(getattr(variable, key, ""), mapping[key]) for key in mapping)
+
+
 def _finish_field(dataset: Any, variable: Any, cube: Cube, source: Variable | None) -> None:
-    if mapping := cf_mapping_of(cube):
-        name = (
-            "crs"
-            if "crs" not in dataset.variables or WKT in dataset["crs"].ncattrs()
-            else "target_crs"
-        )
-        if name not in dataset.variables:
-            dataset.createVariable(name, "i4").setncatts(mapping)
-        variable.grid_mapping = name
+    _label_grid(dataset, variable, cube)
     if source is None:
         return
     linked = getattr(variable, "ancillary_variables", "").split() + source.names(

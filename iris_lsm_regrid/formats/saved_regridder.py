@@ -13,6 +13,7 @@ from ..cubes.target import Target
 from ..geometry.datums import datum_name
 from ..geometry.grids import Grid, PointGrid, RectilinearGrid
 from ..geometry.projection import Projection
+from ..geometry.regions import RegionGrid
 from ..support import options
 from ..support.arrays import Array
 from ..version import __version__
@@ -70,7 +71,11 @@ def save_weights(saved: SavedRegridder, path: str | os.PathLike[str]) -> None:
         arrays["target_land"] = saved.target_land.ravel().view(np.int8)
     attributes = {"source": f"iris-lsm-regrid {__version__}", "scheme": description.scheme}
     # Each file gets the earliest version that holds it, so that older releases can read it.
-    version = 3 if "beyond_count" in arrays else 2 if max(description.rules) > Rule.KRIGING else 1
+    version = 2 if max(description.rules) > Rule.KRIGING else 1
+    if arrays.keys() & {"beyond_count", "extreme"} or isinstance(
+        saved.target.found.grid, RegionGrid
+    ):
+        version = 3
     weights_file.write(path, arrays, described, attributes | saved.fingerprints, version)
 
 

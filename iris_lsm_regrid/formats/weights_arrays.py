@@ -6,6 +6,7 @@ import numpy as np
 
 from ..support.arrays import Array
 from ..weights.downscaling import Beyond, Downscaling, Fitting
+from ..weights.extremes import EXTREMES
 from ..weights.means import Means
 from ..weights.operator import Operator
 from ..weights.pieces import Cells, Piece
@@ -79,6 +80,8 @@ def _pack_weights(weights: Weights) -> dict[str, Array]:
         arrays[_EXTRA + name] = np.concatenate([piece.extras[name] for piece in pieces], axis)
     if weights.keeps_total:
         arrays["keeps_total"] = np.ones(1, np.int8)
+    if weights.extreme:
+        arrays["extreme"] = np.array([EXTREMES.index(weights.extreme)], np.int8)
     if weights.means:
         arrays |= {"mean": np.array([weights.means.value]), "mean_surfaces": weights.means.surfaces}
     return arrays
@@ -113,4 +116,5 @@ def _unpack_weights(arrays: Mapping[str, Array]) -> Weights:
         selects=bool(arrays["selects"].item()),
         means=means,
         keeps_total="keeps_total" in arrays,
+        extreme=EXTREMES[bool(arrays["extreme"].item())] if "extreme" in arrays else None,
     )

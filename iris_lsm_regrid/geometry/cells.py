@@ -12,9 +12,12 @@ from .axis import float32_rounding
 from .domain import Domain
 from .edges import AxisEdges, CornerEdges, Edges, NoCells, RowEdges, axis_bounds
 from .grids import Grid, PointGrid, RectilinearGrid
+from .healpix import nside_of
+from .healpix_edges import HealpixEdges
 from .patches import crosses_itself
 from .points import Points
 from .projection import GEOGRAPHIC, Projection
+from .regions import RegionEdges, RegionGrid
 from .rows import Rows
 from .sphere import unit_vectors, wrap
 from .triangulation import Triangulation
@@ -32,6 +35,11 @@ def edges_of(grid: Grid, datum: str = "", as_target: bool = False) -> Edges:
         return AxisEdges(grid, datum)
     assert isinstance(grid, PointGrid)
     lon, lat = grid.bounds
+    if isinstance(grid, RegionGrid):
+        return RegionEdges(grid, datum)
+    # Any bounds that HEALPix has are only its corners, which would give unequal areas.
+    if nside := nside_of(grid):
+        return HealpixEdges(grid, nside)
     rows = Rows.of(grid)
     between = rows.gaussian_edges() if rows else None
     if rows and between is not None:
@@ -61,6 +69,8 @@ def has_cells(grid: Grid) -> bool:
     is_bounded = all(each is not None for each in grid.bounds)
     if is_bounded or len(grid.shape) == 2:
         return is_bounded or min(grid.shape) > 1
+    if isinstance(grid, RegionGrid) or nside_of(grid):
+        return True
     return Rows.of(grid) is not None or (grid.size > 3 and Domain(grid).coverage.is_global)
 
 

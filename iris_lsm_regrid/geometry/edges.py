@@ -30,9 +30,12 @@ class Edges(ABC):
     ----------
     counts
         False for a cell that repeats another, as in a halo, or that has no position.
+    patches_a_side
+        How many patches lie along the side of a cell, if it is always cut into several.
     """
 
     counts: Array
+    patches_a_side = 1
 
     @abstractmethod
     def patches(self, cells: Array) -> Patches:

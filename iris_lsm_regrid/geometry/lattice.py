@@ -208,7 +208,7 @@ class RowLattice:
         row, column, length = (
             np.take_along_axis(each, box_row, axis=0) for each in (row, column, length)
         )
-        index = rows.start[row] + (column + step + 1 - half_x) % length
+        index = rows.as_stored(rows.start[row] + (column + step + 1 - half_x) % length)
         return index, distance, (beyond <= (distance[-1] + TIE) ** 2) | (distance[-1] > _FAR / 2)
 
 

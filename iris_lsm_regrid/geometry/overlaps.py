@@ -16,11 +16,14 @@ from .clipping import PatchTree
 from .edges import AxisEdges, Edges, sine_between
 from .grids import Grid
 from .patches import Patches, polygon_areas
-from .projection import GEOGRAPHIC
+from .projection import GEOGRAPHIC, WGS84
+from .region_overlaps import lines_of, shared_areas
+from .regions import RegionEdges, Sides
 from .sphere import unit_vectors
 
 _SLIVER = 1e-10  # The share of the smaller cell below which an overlap is only rounding.
 _BLOCK = 1 << 15  # Cells.
+_REGIONS = 256
 
 
 class Overlaps(ABC):
@@ -52,6 +55,10 @@ class Overlaps(ABC):
     def to_source(self, values: Array) -> Array:
         """Give the transpose of O times a flat array of the target's."""
 
+    def source_areas(self, sources: Array) -> Array:
+        """Give some sources' areas, in the measure of the overlaps."""
+        return self.source.areas[sources]
+
     def true_scales(self) -> tuple[Array, Array] | None:
         """Give each source's and target's true area over that in O's measure, if they differ."""
         return None
@@ -70,6 +77,9 @@ def overlaps_of(source: Grid, target: Grid, threads: int) -> Overlaps:
         and own.system.coincides_with(other.system)
     ):
         return Aligned(other, own)
+    is_boxes = isinstance(other, AxisEdges) and other.system.coincides_with(WGS84)
+    if isinstance(own, RegionEdges) and is_boxes and (lines := lines_of(other)):  # type: ignore[arg-type]
+        return RegionsOnBoxes(other, own, lines, source.shape, threads)
     return Clipped(other, own, target, threads)
 
 
@@ -131,6 +141,11 @@ class Aligned(Overlaps):
         """See :meth:`Overlaps.to_source`."""
         return _both_ways(self.along_y.T.tocsr(), self.along_x.T.tocsr(), values)
 
+    def source_areas(self, sources: Array) -> Array:
+        """See :meth:`Overlaps.source_areas`."""
+        (heights, widths), places = self.source.widths(), np.divmod(sources, len(self.source.x))
+        return heights[places[0]] * widths[places[1]]
+
     def true_scales(self) -> tuple[Array, Array] | None:
         """See :meth:`Overlaps.true_scales`. A projection's overlaps are areas on its map."""
         if self.source.system.angular:
@@ -178,7 +193,58 @@ def _intervals(
     return scipy.sparse.coo_array(entries, (len(target), counts.size)).tocsr()
 
 
-class Clipped(Overlaps):
+class Listed(Overlaps):
+    """O is held as a sparse matrix."""
+
+    _matrix: scipy.sparse.csr_array
+    _areas: Array
+
+    @property
+    def target_areas(self) -> Array:
+        """See :attr:`Overlaps.target_areas`."""
+        return self._areas
+
+    def rows(self, targets: Array) -> scipy.sparse.csr_array:
+        """See :meth:`Overlaps.rows`."""
+        return self._matrix[targets]
+
+    def to_target(self, values: Array) -> Array:
+        """See :meth:`Overlaps.to_target`."""
+        return self._matrix @ values
+
+    def to_source(self, values: Array) -> Array:
+        """See :meth:`Overlaps.to_source`."""
+        return values @ self._matrix
+
+
+class RegionsOnBoxes(Listed):
+    """O is found exactly, by following regions' outlines across a latitude-longitude grid."""
+
+    def __init__(
+        self, source: Edges, target: RegionEdges, lines: Any, shape: Any, threads: int
+    ) -> None:
+        self.source, self.target, self._areas = source, target, target.areas
+
+        def block(span: slice) -> scipy.sparse.csr_array:
+            count = span.stop - span.start
+            sides = Sides.of(target.shapes[span], np.arange(count))
+            return _without_slivers(
+                shared_areas(sides, count, lines, shape), self._areas[span], source
+            )
+
+        self._matrix = scipy.sparse.vstack(
+            run(block, spans(target.counts.size, _REGIONS), threads), format="csr"
+        )
+
+
+def _without_slivers(matrix: Any, target_areas: Array, source: Edges) -> scipy.sparse.csr_array:
+    own = np.repeat(target_areas, np.diff(matrix.indptr))
+    matrix.data[matrix.data <= _SLIVER * np.minimum(own, source.areas[matrix.indices])] = 0
+    matrix.eliminate_zeros()
+    return matrix
+
+
+class Clipped(Listed):
     """O is found by clipping each target's patches with the source's that are near it."""
 
     def __init__(self, source: Edges, target: Edges, grid: Grid, threads: int) -> None:
@@ -203,35 +269,14 @@ class Clipped(Overlaps):
             matrix = scipy.sparse.coo_array(
                 (areas, (rows - span.start, columns)), (count, size)
             ).tocsr()
-            smaller = np.minimum(
-                np.repeat(own, np.diff(matrix.indptr)), source.areas[matrix.indices]
-            )
-            matrix.data[matrix.data <= _SLIVER * smaller] = 0
-            matrix.eliminate_zeros()
-            return matrix
+            return _without_slivers(matrix, own, source)
 
         # A coarse target has few cells, and each is much work.
         step = min(_BLOCK, max(1, _BLOCK * grid.size // max(1, tree.patches.owner.size)))
+        step = min(step, _REGIONS) if isinstance(target, RegionEdges) else step
         self._matrix = scipy.sparse.vstack(
             run(block, spans(grid.size, step), threads), format="csr"
         )
-
-    @property
-    def target_areas(self) -> Array:
-        """See :attr:`Overlaps.target_areas`."""
-        return self._areas
-
-    def rows(self, targets: Array) -> scipy.sparse.csr_array:
-        """See :meth:`Overlaps.rows`."""
-        return self._matrix[targets]
-
-    def to_target(self, values: Array) -> Array:
-        """See :meth:`Overlaps.to_target`."""
-        return self._matrix @ values
-
-    def to_source(self, values: Array) -> Array:
-        """See :meth:`Overlaps.to_source`."""
-        return values @ self._matrix
 
 
 def _tree_over(edges: Edges, cells: Array, threads: int) -> PatchTree:

@@ -1,12 +1,14 @@
 """Points that lie in rows of equal latitude, evenly spaced round each."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import roots_legendre
 
 from ..support.arrays import Array
 from .grids import Grid, PointGrid
+from .healpix import centres, nearest_centres, nside_of, on_map
 from .sphere import wrap
 
 _ON_A_POINT = 1e-9  # Of a step.
@@ -15,7 +17,7 @@ _ROUNDING = 1.1e-3  # Degrees. GRIB 1 keeps thousandths.
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """A reduced Gaussian grid, HEALPix in ring order, or the like. Rows run south to north.
+    """A reduced Gaussian grid, HEALPix, or the like. Rows run south to north.
 
     Attributes
     ----------
@@ -23,18 +25,39 @@ class Rows:
         The index of each row's first point, and how many it has.
     first_lon
         That point's longitude. The rest follow eastward.
+    stored
+        For points that are stored in another order, where each of those indices is stored.
     """
 
     lat: Array
     start: Array
     count: Array
     first_lon: Array
+    stored: Array | None = None
 
     @classmethod
     def of(cls, grid: Grid) -> "Rows | None":
-        """Recognise such a grid, stored row after row from either pole."""
+        """Recognise such a grid, stored row after row from either pole, or as nested HEALPix."""
         if not isinstance(grid, PointGrid) or len(grid.shape) != 1:
             return None
+        rows = cls._as_stored(grid)
+        if (
+            rows
+            or 12 * (nside := math.isqrt(grid.size // 12)) ** 2 != grid.size
+            or not nside_of(grid)
+        ):
+            return rows
+        x, y, _ = nearest_centres(*on_map(grid.lon, grid.lat), nside)
+        stored = np.lexsort([np.rint(x * nside) % (8 * nside), -y]).astype(np.int32)
+        rows = cls._as_stored(PointGrid(*centres(nside, np.arange(grid.size), is_nested=False)))
+        return rows and replace(rows, stored=stored)
+
+    def as_stored(self, indices: Array) -> Array:
+        """Give the grid's own indices for some that count along the rows."""
+        return indices if self.stored is None else self.stored[indices]
+
+    @classmethod
+    def _as_stored(cls, grid: PointGrid) -> "Rows | None":
         start = np.r_[0, np.flatnonzero(grid.lat[1:] != grid.lat[:-1]) + 1]
         count, lat = np.diff(start, append=grid.size), grid.lat[start]
         steps = np.diff(lat)
@@ -88,7 +111,7 @@ class Rows:
             column *= column < count
             np.add(start, column, out=corners[..., east])
             places.append(place)
-        return corners, places[0], places[1], v
+        return self.as_stored(corners), places[0], places[1], v
 
     @property
     def caps(self) -> tuple[bool, bool]:

@@ -92,7 +92,7 @@ class Downscale(Method):
         )
         weights = Weights(patch.shape, pair.target.shape, tuple(plain))
         moments = near.moments(planes[0], planes[1] * (self.lapse_rate is None))
-        seen = heights_seen(pair, fitting, weights, roughness=moments[4]) if is_bounded else None
+        seen = heights_seen(pair, fitting, weights) if is_bounded else None
         gaps, beyond = differences(weights, planes, pair.target_ground, seen, threads)
         return Downscaling(
             fitting=Fitting(**fitting, moments=moments),

@@ -7,35 +7,25 @@ from ..support.arrays import Array
 from ..support.threads import run
 from ..weights.cubic import Prepared, downscale
 from ..weights.downscaling import Beyond
-from ..weights.slopes import kept_share
 from ..weights.sparse import Weights
 from .scaffold.pair import GridPair, Ground
 
 _MARGIN = 50.0  # Metres past the source's heights, over which a fitted slope still holds.
 _NEAREST = 25  # Scattered points, in place of 5 by 5.
-_LOST = 140.0  # Metres of a slope that a fit may lose, which is 0.9 K in the standard atmosphere.
 
 
-def heights_seen(
-    pair: GridPair, fitting: dict[str, Array], plain: Weights, roughness: Array
-) -> Array:
+def heights_seen(pair: GridPair, fitting: dict[str, Array], plain: Weights) -> Array:
     """Give the least and the greatest height at which each source's fitted slope holds.
 
-    Those are the heights of the 5 by 5 points round it, and a margin. Ground that is steep but very
-    smooth shows the fit none of its heights, so there they are drawn in.
+    Those are the heights of the 5 by 5 points round it, and a margin.
     """
-    heights = fitting["heights"][1:-1, 1:-1]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        reach = _LOST / (1 - kept_share(roughness))
     if "neighbours" in fitting:
         low, high = _range_among_points(pair, fitting["patch"], plain)
-        reach = np.fmin(reach, np.fmin.reduce(reach[0, fitting["neighbours"]], axis=1))
     else:
-        low, high = _extreme(np.fmin, heights, 2), _extreme(np.fmax, heights, 2)
-        reach = _extreme(np.fmin, reach, 1)
-    return np.stack(
-        [np.fmax(low - _MARGIN, heights - reach), np.fmin(high + _MARGIN, heights + reach)]
-    )
+        low, high = (
+            _extreme(pick, fitting["heights"][1:-1, 1:-1], 2) for pick in (np.fmin, np.fmax)
+        )
+    return np.stack([low - _MARGIN, high + _MARGIN])
 
 
 def _extreme(pick: np.ufunc, values: Array, lines: int) -> Array:

@@ -18,7 +18,8 @@ class LSMAreaWeighted(Scheme):
     """Conservative regridding between any grids that have cells, which knows the coast.
 
     A target takes land's values from the land that it overlaps, and sea's from the sea. With
-    ``use_masks=False`` it is the plain area-weighted mean, as CDO's ``remapcon``.
+    ``use_masks=False`` it is the plain area-weighted mean, as CDO's ``remapcon``. The target may
+    also be regions, from `read_regions`.
 
     Parameters
     ----------
@@ -30,10 +31,11 @@ class LSMAreaWeighted(Scheme):
     keep : {"mean", "total"}
         With ``"mean"``, a constant stays constant. With ``"total"``, each surface's sum of
         area times value is kept, even where the two coastlines disagree.
-    statistic : {"mean", "sum"}
+    statistic : {"mean", "sum", "min", "max"}
         ``"sum"`` is for a total in each cell, such as kilograms or people. Each source's total is
         shared among the targets by area, and with one ``surface``, over that surface alone. A
-        field whose cell method is ``area: sum`` is summed without being asked.
+        field whose cell method is ``area: sum`` is summed without being asked. ``"min"`` and
+        ``"max"`` are over the sources of the right surface that overlap by more than rounding.
     mdtol : float
         The share of a target that may be missing, or outside the source.
     fallback : {"nearest", "ignore_surface", "mask"}
@@ -53,8 +55,8 @@ class LSMAreaWeighted(Scheme):
         "both", "What the field is a value of.", choices=("both", "land", "sea")
     )
     keep: Literal["mean", "total"] = option("mean", "What is conserved.", choices=("mean", "total"))
-    statistic: Literal["mean", "sum"] = option(
-        "mean", "What is taken over each target cell.", choices=("mean", "sum")
+    statistic: Literal["mean", "sum", "min", "max"] = option(
+        "mean", "What is taken over each target cell.", choices=("mean", "sum", "min", "max")
     )
     mdtol: float = option(1.0, "")
     fallback: Literal["ignore_surface", "nearest", "mask"] = option(
@@ -72,7 +74,10 @@ class LSMAreaWeighted(Scheme):
             raise OptionError(
                 "Extrapolating would add to the total. Use another extrapolation_mode."
             )
-        method = AreaWeighted(
-            surface=self.surface if self.use_masks else None, keeps_total=self.keep == "total"
-        )
+        surface = self.surface if self.use_masks else None
+        if self.statistic in ("min", "max"):
+            if self.keep == "total":
+                raise OptionError(f"statistic={self.statistic!r} keeps no total. Leave keep out.")
+            return AreaWeighted(surface, keeps_total=False, statistic=self.statistic)
+        method = AreaWeighted(surface, keeps_total=self.keep == "total")
         return method.for_totals() if self.statistic == "sum" else method

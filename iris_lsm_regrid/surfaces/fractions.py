@@ -8,8 +8,10 @@ from ..geometry.cells import edges_of
 from ..geometry.edges import AxisEdges, Edges, NoCells
 from ..geometry.grids import Grid, RectilinearGrid
 from ..geometry.projection import GEOGRAPHIC
+from ..geometry.regions import RegionEdges
 from ..geometry.sphere import MEAN_RADIUS, lonlat_of
 from ..support.arrays import Array, spans
+from ..support.errors import GridError
 from ..support.threads import run
 from .coastline import builtin
 from .masks import BUILTIN, Coastline
@@ -25,12 +27,18 @@ def cell_fractions(coastline: Coastline, grid: Grid, flags: Array, threads: int)
         edges = edges_of(grid, coastline.system.datum, as_target=True)
     except NoCells:
         return flags.astype(float)
+    if isinstance(edges, RegionEdges):
+        raise GridError(
+            "Regions take their land from a source. For their land fractions, regrid a grid's to "
+            "them with LSMAreaWeighted."
+        )
     threads = threads if coastline.in_blocks else 1
     if isinstance(edges, AxisEdges):
         is_exact = coastline.key == BUILTIN and grid.system == GEOGRAPHIC
         return (_along_parallels if is_exact else _on_finer_axes)(coastline, edges, threads)
     count = _samples_a_side(grid.size, math.sqrt(edges.areas.max()) * MEAN_RADIUS)
-    blocks = spans(grid.size, _BATCH // count**2)
+    count = max(1, count // edges.patches_a_side)
+    blocks = spans(grid.size, _BATCH // (count * edges.patches_a_side) ** 2)
     found = np.concatenate(
         run(lambda cells: _in_patches(coastline, edges, cells, count), blocks, threads)
     )

@@ -15,7 +15,8 @@ _WORK_FOR_A_THREAD = 200_000  # Values. Starting a thread costs about as much.
 
 def result_dtype(dtype: np.dtype[Any], operator: Operator, options: ApplyOptions) -> np.dtype[Any]:
     """Give the dtype of a regridded array."""
-    if dtype.kind in ("biufSU" if operator.selects else "biuf" if options.is_code else ""):
+    takes_codes = options.is_code and not getattr(operator, "extreme", None)
+    if dtype.kind in ("biufSU" if operator.selects else "biuf" if takes_codes else ""):
         return dtype.newbyteorder("=")
     if dtype.kind not in "biuf" or dtype.itemsize > 8:
         raise DataError(f"Data of type {dtype} cannot be regridded. Convert it to float64.")
@@ -42,7 +43,11 @@ def apply(operator: Operator, data: Array, options: ApplyOptions) -> Array:
     out_mask = np.empty(out.shape, bool) if gives_masked(operator, options, data) else None
     threads = min(thread_count(options.threads), 1 + out.size // _WORK_FOR_A_THREAD)
     tables = Tables(values, mask, out, out_mask)
-    if operator.selects or not (options.is_code or options.angles):
+    if (
+        operator.selects
+        or getattr(operator, "extreme", None)
+        or not (options.is_code or options.angles)
+    ):
         operator.fill(tables, options, threads)
     else:
         (fill_codes if options.is_code else fill_directions)(operator, tables, options, threads)

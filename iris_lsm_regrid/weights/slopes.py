@@ -127,13 +127,6 @@ class AmongPoints(Neighbourhoods):
         return values[np.newaxis]
 
 
-def kept_share(roughness: Array) -> Array:
-    """Give the share of an exact slope with height that the fit finds, where G(z²) is as given."""
-    plain, noisy = _HEIGHT_RIDGE
-    unexplained = (plain / (roughness + plain)) ** 2
-    return roughness / (roughness + plain + noisy * unexplained)
-
-
 def fill_rim(plane: Array) -> None:
     """Carry a plane on in straight lines, so that a slope in it shows no edge."""
     with np.errstate(all="ignore"):

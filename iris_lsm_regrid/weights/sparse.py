@@ -14,6 +14,7 @@ from ..support.arrays import Array, spans
 from ..support.errors import DataError, OptionError
 from ..support.threads import run
 from . import twin
+from .extremes import take_extremes
 from .means import N_MEANS, Means
 from .operator import ApplyOptions, Limits, Operator, Tables
 from .pieces import IN_CELL, VOID, Piece, require
@@ -28,6 +29,8 @@ class Weights(Operator):
     ----------
     keeps_total
         Whether a missing source just adds nothing. Otherwise the rest are rescaled.
+    extreme
+        ``"min"`` or ``"max"``, if each target instead takes that of its sources.
     """
 
     source_shape: tuple[int, ...]
@@ -36,6 +39,7 @@ class Weights(Operator):
     selects: bool = False
     means: Means | None = None
     keeps_total: bool = False
+    extreme: str | None = None
 
     def __post_init__(self) -> None:
         require(self.spans[-1].stop == self.n_target, "the number of targets")
@@ -46,7 +50,7 @@ class Weights(Operator):
                 if self.selects
                 else True
             )
-            require(copies, "counts")
+            require(copies and not (self.extreme and piece.cells), "counts")
             piece.check(self.n_inputs, self.source_shape)
             for array in piece.arrays():
                 array.flags.writeable = False
@@ -122,7 +126,7 @@ class Weights(Operator):
         if self.means and not math.isnan(self.means.value):
             return replace(self, means=self.means._replace(value=math.nan))
         if not self.keeps_total:
-            return self
+            return replace(self, extreme=None) if self.extreme else self
         sums = self._with_void().sum(axis=1)
         if not np.allclose(sums[sums != 0], 1):
             raise DataError(
@@ -135,6 +139,8 @@ class Weights(Operator):
         """See :meth:`Operator.whole_matrix`."""
         if self.means:
             raise OptionError("Other tools cannot add simple kriging's mean. Use another kind.")
+        if self.extreme:
+            raise OptionError("A least or greatest value is not linear, so it cannot be exported.")
         return self.matrix()
 
     def fill(self, tables: Tables, options: ApplyOptions, threads: int) -> None:
@@ -150,6 +156,8 @@ class Weights(Operator):
             else:
                 weigh(piece, part, mdtol=options.mdtol, keeps_total=self.keeps_total)
                 _undo_rounding(part.out, options.limits)
+            if self.extreme:
+                take_extremes(piece, part, self.extreme)
             unmask_outside(piece, part, options)
 
         # These are the most fields that each of the kernel's two paths takes at once.

@@ -50,7 +50,7 @@ INNER = make.grid(np.linspace(50, 55, 40), np.linspace(-3, 3, 43))
 
 def test_it_follows_the_equations():
     rng = np.random.default_rng(0)
-    cube = known(SOURCE) + rng.normal(size=SOURCE.shape)
+    cube = SOURCE.copy(known(SOURCE).data + rng.normal(size=SOURCE.shape))
     land, heights = (each.data for each in ground(SOURCE))
 
     def high(a):

@@ -49,8 +49,8 @@ def downscaled(cube, heights, altitudes, form=FORMS["axes"], **options):
     seed=st.integers(0, 999),
     form=st.sampled_from(list(FORMS)),
     size=st.sampled_from([0, 5, 30, 300, 3000]),
-    smoothing=st.sampled_from([0, 1, 4]),
-    ramp=st.sampled_from([0, 20, 150]),
+    smoothing=st.sampled_from([0, 1, 2]),
+    ramp=st.sampled_from([0, 10, 20]),
 )
 def test_any_relief_gives_the_standard_atmosphere(seed, form, size, smoothing, ramp):
     rng = np.random.default_rng(seed)

@@ -6,12 +6,14 @@ import numpy as np
 
 from ...geometry.grids import RectilinearGrid
 from ...geometry.overlaps import overlaps_of
+from ...geometry.regions import RegionGrid
 from ...support.arrays import spans
 from ...support.threads import run
+from ...weights.extremes import EXTREMES
 from ...weights.rules import Rule
 from ...weights.sparse import Weights
 from ..scaffold.method import Method
-from ..scaffold.pair import GridPair
+from ..scaffold.pair import GridPair, Ground
 from .sharing import Sharing
 
 _BLOCK = 1 << 17  # Targets.
@@ -45,6 +47,13 @@ class AreaWeighted(Method):
         """See :meth:`Method.for_another_quantity`. A reference surface is always averaged."""
         return AreaWeighted(self.surface, keeps_total=False)
 
+    def for_regions(self) -> Method:
+        """See :meth:`Method.for_regions`. With both surfaces, that is a plain mean."""
+        surface = None if self.surface == "both" else self.surface
+        return replace(
+            self, surface=surface, keeps_total=self.keeps_total and (self.sums or not surface)
+        )
+
     def estimate(self, pair: GridPair, enough: float) -> float:
         """Allow two overlaps for each target, unless most can be kept as cells."""
         source, target = pair.source, pair.target
@@ -57,12 +66,17 @@ class AreaWeighted(Method):
 
     def build(self, pair: GridPair, threads: int) -> Weights:
         """Find the overlaps, and then the weights of a block of targets at a time."""
+        if isinstance(pair.target, RegionGrid) and self.surface:
+            # Each region takes whatever of the surface its sources have, and borrows none.
+            everywhere = np.full(pair.target.size, self.surface == "land", np.float32)
+            pair = replace(pair, target_ground=Ground(everywhere), fallback="mask")
         sharing = Sharing(
             pair,
             overlaps_of(pair.source, pair.target, threads),
             surface=self.surface,
             keeps_total=self.keeps_total,
             sums=self.sums,
+            takes_extremes=self.statistic in EXTREMES,
         )
         shape = pair.target.shape
         row = pair.target.size // shape[0]
@@ -76,5 +90,6 @@ class AreaWeighted(Method):
             source_shape=pair.source.shape,
             target_shape=shape,
             pieces=tuple(pieces),
+            extreme=self.statistic if self.statistic in EXTREMES else None,
             keeps_total=self.keeps_total,
         )

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ...geometry.overlaps import Overlaps
+from ...geometry.overlaps import Overlaps, RegionsOnBoxes
 from ...geometry.search import NearestFlagged
 from ...support.arrays import Array
 from ...support.errors import GridError
@@ -28,6 +28,7 @@ from ..scaffold.pair import UNKNOWN, GridPair, Ground, UnknownSurface
 from .aligned import as_cells
 
 _COVERED = 1 - 2e-4  # Edges that differ by float32's rounding leave this much of a small cell.
+_EXACT_SLIVER = 1e-9
 
 
 class _Part(NamedTuple):
@@ -48,6 +49,7 @@ class Sharing:
         surface: str | None,
         keeps_total: bool,
         sums: bool,
+        takes_extremes: bool,
     ) -> None:
         self._pair, self._overlaps = pair, overlaps
         self._surface, self._keeps_total = surface, keeps_total
@@ -61,7 +63,9 @@ class Sharing:
         self._gifts: Any = None
         if keeps_total and surface:
             self._share_out()
-        self.cells, self._is_whole = (None, None) if self._scales or sums else as_cells(overlaps)
+        self._takes_extremes = takes_extremes
+        is_listed = self._scales or sums or takes_extremes
+        self.cells, self._is_whole = (None, None) if is_listed else as_cells(overlaps)
 
     def _share_out(self) -> None:
         """Find what each source's overlaps must gain, and where one with no outlet gives."""
@@ -155,6 +159,11 @@ class Sharing:
         pair, overlap = self._pair, self._overlaps.rows(targets)
         row = np.repeat(np.arange(targets.size), np.diff(overlap.indptr))
         shared = np.bincount(row, overlap.data, targets.size)
+        if self._takes_extremes:
+            # A sliver adds nothing to a mean, but could decide an extreme.
+            smaller = np.minimum(shared[row], self._overlaps.source_areas(overlap.indices))
+            is_exact = isinstance(self._overlaps, RegionsOnBoxes)
+            overlap.data[overlap.data < (_EXACT_SLIVER if is_exact else 1 - _COVERED) * smaller] = 0
         rules = np.where(shared > 0, Rule.AREA_WEIGHTED, Rule.OUTSIDE).astype(np.int8)
         for side, flags in (
             ("source", pair.source_land[overlap.indices]),

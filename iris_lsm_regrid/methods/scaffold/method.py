@@ -67,6 +67,10 @@ class Method(ABC):
         """Give the method for a field's reference surface, which keeps no total."""
         return self
 
+    def for_regions(self) -> "Method | None":
+        """Give the method for a target of regions, which have no mask, or None if there is none."""
+        return None
+
     def key(self, source: Grid, target: Grid) -> str:
         """Give what, beside the grids and surfaces, decides the operator."""
         return repr(self)

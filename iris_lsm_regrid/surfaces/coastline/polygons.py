@@ -34,7 +34,7 @@ class Polygons:
             for feature in document.features:
                 with document.at(feature):
                     polygons += [
-                        _polygon(document, rings)
+                        document.polygon(rings)
                         for kind, rings in feature.parts
                         if kind == "Polygon"
                     ]
@@ -102,10 +102,3 @@ class Polygons:
         coast[:2] = coast[-2:] = coast[:, :2] = coast[:, -2:] = True
         column, row = ((np.stack([x, y]) - origin) / size + 1).astype(int)
         return scipy.ndimage.label(~coast)[0][column, row]
-
-
-def _polygon(document: Document, rings: Any) -> shapely.Polygon:
-    shell, *holes = (document.positions(ring) for ring in rings)
-    if min(map(len, [shell, *holes])) < 3:
-        raise document.error("a polygon has a ring of fewer than three positions")
-    return shapely.Polygon(shell, holes)
