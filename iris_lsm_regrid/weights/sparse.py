@@ -95,6 +95,8 @@ class Weights(Operator):
 
     def matrix(self) -> scipy.sparse.csr_array:
         """Give the sources' weights, targets by sources. Any that the means have are left out."""
+        if self.extreme:
+            raise OptionError("A least or greatest value has no matrix, and cannot be exported.")
         matrix = self._with_void()
         covered = self._covered(matrix)
         matrix = matrix[:, : self.n_source]
@@ -139,8 +141,6 @@ class Weights(Operator):
         """See :meth:`Operator.whole_matrix`."""
         if self.means:
             raise OptionError("Other tools cannot add simple kriging's mean. Use another kind.")
-        if self.extreme:
-            raise OptionError("A least or greatest value is not linear, so it cannot be exported.")
         return self.matrix()
 
     def fill(self, tables: Tables, options: ApplyOptions, threads: int) -> None:

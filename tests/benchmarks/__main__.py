@@ -8,6 +8,7 @@ from tests.benchmarks.gapfill import gapfill
 from tests.benchmarks.kriging import accuracy, kriging
 from tests.benchmarks.native_grids import native
 from tests.benchmarks.scale import scale
+from tests.benchmarks.shell import shell
 from tests.benchmarks.sisters import sisters
 from tests.benchmarks.speed import ratios, times
 from tests.benchmarks.surfaces import areas, downscale
@@ -16,6 +17,7 @@ from tests.benchmarks.vectors import vectors
 TABLES = {
     table.__name__: table
     for table in (
+        shell,
         ratios,
         times,
         scale,

@@ -26,7 +26,7 @@ from iris_lsm_regrid import (
 )
 from tests import builders as make
 from tests.collection.test_whole_files import command
-from tests.schemes.test_contract import SCHEMES
+from tests.schemes.test_contract import EVERY_SCHEME
 
 CHANGES = ("grid", "bounds", "no bounds", "mask", "orography", "option")
 USES = ("reused", "shared", "saved", "cached", "lazy")
@@ -75,11 +75,11 @@ def answer(use, first, second, schemes, folder):
     return dask.compute(*lazy)[1]
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", EVERY_SCHEME)
 @settings(max_examples=14)
 @given(change=st.sampled_from(CHANGES), use=st.sampled_from(USES), seed=st.integers(0, 999))
 def test_one_change_gives_a_fresh_answer_or_an_error(scheme, change, use, seed):
-    kind, options = SCHEMES[scheme]
+    kind, options = EVERY_SCHEME[scheme]
     first, second = source(seed), source(seed, change)
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -37,7 +37,9 @@ def variants():
 
 
 # One stencil is only for reduced grids, and has tests of its own.
-SCHEMES = {name: each for name, each in variants() if name != "bilinear rows"}
+EVERY_SCHEME = {name: each for name, each in variants() if name != "bilinear rows"}
+# Extremes are not weighted means, and have tests of their own too.
+SCHEMES = {name: each for name, each in EVERY_SCHEME.items() if not name.endswith(("min", "max"))}
 
 
 def axis(low, high, count):
