@@ -1,5 +1,7 @@
 """The command line. Iris loads only once a command runs, so that help is instant."""
 
+import gc
+import os
 import signal
 import sys
 import threading
@@ -76,6 +78,24 @@ def _version(context: click.Context, _: click.Parameter, wanted: bool) -> None:
         context.exit()
 
 
+@contextmanager
+def _starting_quickly() -> Iterator[None]:
+    """Save the tenths of a second that a new process would spend on what it will never use."""
+    if "iris" in sys.modules:
+        yield  # Another program has called us, and its interpreter is not ours to change.
+        return
+    # Iris would import Dask's cluster scheduler just to ask whether it is in use.
+    if not any(name.startswith("DASK_SCHEDULER") for name in os.environ):
+        sys.modules.setdefault("distributed", None)  # type: ignore[arg-type]
+    # Imported modules hold no garbage, but the collector would search them again and again.
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _run(name: str, arguments: dict[str, Any]) -> None:
     given = {key: value for key, value in arguments.items() if value not in (None, ())}
     if "output" in given and "output_dir" in given:
@@ -83,9 +103,10 @@ def _run(name: str, arguments: dict[str, Any]) -> None:
     if not given.keys() & {"output", "output_dir", "dry_run"}:
         raise click.UsageError("Missing option '-o' / '--output'.")
 
-    from . import commands
-
     context = click.get_current_context()
+    with _starting_quickly():
+        from . import commands
+
     context.exit(commands.run(name, given, context.meta.get("arguments", [])))
 
 

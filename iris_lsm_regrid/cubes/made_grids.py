@@ -94,7 +94,15 @@ def regular_gaussian(number: int) -> Cube:
     blank(2 * number, 4 * number)
     (lat, edges), step = gaussian_latitudes(2 * number), 90 / number
     lon = step * np.arange(4 * number)
-    return on_axes(lat, lon, bounds=(edges, np.add.outer(lon, [-step / 2, step / 2])))
+    return gaussian(lat, lon, bounds=(edges, np.add.outer(lon, [-step / 2, step / 2])))
+
+
+def gaussian(lat: Array, lon: Array, bounds: tuple[Any, Any]) -> Cube:
+    """Make a Gaussian grid with no coordinate system, as CDO would take that for a projection."""
+    cube = on_axes(lat, lon, bounds=bounds)
+    for coord in cube.dim_coords:
+        coord.coord_system = None
+    return cube
 
 
 def octahedral(number: int) -> Cube:

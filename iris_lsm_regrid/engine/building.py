@@ -14,7 +14,9 @@ from ..cubes.grids import read_grid
 from ..cubes.target import AS_SAMPLES, Target, as_points_or_cells
 from ..fields.masks import mask_name
 from ..formats.description import Description
+from ..formats.geotiff import is_raster
 from ..geometry.grids import Grid, RectilinearGrid
+from ..geometry.projection import WGS84
 from ..geometry.regions import RegionGrid
 from ..methods.scaffold.method import Method
 from ..support.arrays import is_lazy
@@ -113,11 +115,27 @@ def _grids(source_cube: Cube, target_cube: Cube, method: Method) -> tuple[CubeGr
             target, found=found if method.conserves else as_points_or_cells(target_cube, found)
         )
     doubts = [*source.doubts, *target.found.doubts]
+    if source.grid.system.datum and not target.found.grid.system.datum:
+        doubts.append(_unshifted(source_cube, source.grid))
     if method.conserves:
         doubts.append(untiled(source_cube, source) or untiled(target_cube, target.found))
     for doubt in dict.fromkeys(filter(None, doubts)):
         warn(doubt)
     return source, target
+
+
+def _unshifted(cube: Cube, grid: Grid) -> str:
+    """Give a warning if a GeoTIFF's datum is far from WGS84, and so misplaces it on a target."""
+    if not is_raster(cube.core_data()):
+        return ""
+    sample = grid.sample()
+    if not np.nanmax(np.abs(np.subtract(sample.lonlat(), sample.lonlat(WGS84.datum)))) > 1e-4:
+        return ""
+    return (
+        f"The datum of {label_of(cube)} is {grid.system.datum}, but the target names none, so "
+        "positions are not shifted, and may be 100 m or so out. Give the target a crs, such as "
+        "EPSG:4326."
+    )
 
 
 def _for_regions(scheme: Any, method: Method) -> Method:

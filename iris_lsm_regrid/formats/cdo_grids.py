@@ -33,8 +33,12 @@ def is_grid_description(path: str | os.PathLike[str]) -> bool:
 
 def read_grid_description(path: str | os.PathLike[str]) -> Cube:
     """Give a cube on the grid that a file describes."""
-    text = re.sub(r"(?m)^[ \t]*#.*", "", read_text(path, _MOST_BYTES))
-    parts = _KEY.split(text)[1:]
+    text = read_text(path, _MOST_BYTES)
+    is_one_grid = len(re.findall(r"(?m)^#\s*gridID", text)) == 1
+    parts = _KEY.split(re.sub(r"(?m)^[ \t]*#.*", "", text))[1:]
+    kinds = [2 * place for place, key in enumerate(parts[::2]) if key == "gridtype"]
+    if is_one_grid and len(kinds) == 2:
+        parts = parts[: kinds[1]]  # CDO follows 2-D positions with the projection that gave them.
     entries = {key: value.strip() for key, value in zip(parts[::2], parts[1::2], strict=True)}
     try:
         if parts[::2].count("gridtype") != 1:
@@ -89,6 +93,8 @@ class _Description:
                 y, y_bounds = -y, -y_bounds
         else:
             y, y_bounds = self._axis("y", crs)
+        if kind == "gaussian" and crs is None:
+            return made_grids.gaussian(y, x, (y_bounds, x_bounds))
         return made_grids.on_axes(y, x, crs, (y_bounds, x_bounds))
 
     def _scale(self, axis: str, crs: Any) -> float:

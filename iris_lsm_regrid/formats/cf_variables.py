@@ -27,7 +27,7 @@ class Variable:
     Attributes
     ----------
     storage
-        For a file, its ``dtype``, and its ``complevel`` if it is compressed.
+        For a file, its ``dtype``, its ``complevel`` and any ``chunks``.
     """
 
     name: Any
@@ -46,6 +46,8 @@ class Variable:
     @property
     def is_mapping(self) -> bool:
         """Whether it describes a coordinate system."""
+        if self.is_numeric and self.dims and "grid_mapping_name" not in self.attrs:
+            return False  # An axis may carry its own system.
         return not self.attrs.keys().isdisjoint(
             ("grid_mapping_name", "crs_wkt", "spatial_ref", "healpix_order")
         )
@@ -103,6 +105,7 @@ def variables_of_file(path: str | os.PathLike[str]) -> Variables:
             filters.get(kind) for kind in ("zlib", "szip", "zstd", "bzip2", "blosc")
         )
         level = min(9, max(1, filters.get("complevel", 1))) if is_compressed else 0
+        chunks = variable.chunking() if isinstance(variable.chunking(), list) else None
         return Variable(
             name=name,
             dims=variable.dimensions,
@@ -110,7 +113,7 @@ def variables_of_file(path: str | os.PathLike[str]) -> Variables:
             attrs={key: variable.getncattr(key) for key in variable.ncattrs()},
             is_numeric=getattr(variable.dtype, "kind", "O") in "biuf",
             read=partial(read, name),
-            storage={"dtype": variable.dtype, "complevel": level},
+            storage={"dtype": variable.dtype, "complevel": level, "chunks": chunks},
         )
 
     with netCDF4.Dataset(path) as dataset:

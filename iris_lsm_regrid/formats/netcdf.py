@@ -25,6 +25,7 @@ from .cf_variables import Variable, Variables
 from .packing import LIMITS
 
 _MARK = "awaits_finishing"
+_SMALL, _HELD_AT_ONCE = 2**23, 2**28  # Bytes.
 
 
 def save_netcdf(
@@ -54,6 +55,7 @@ def save_netcdf(
             _drop_false_limits(variable)
             if variable is not cube:
                 variable.attributes.pop(OUTLINES, None)
+    _compute_small_fields(cubes)
     storage = {"fill_value": fill_values, "zlib": bool(compress), "complevel": compress or 4}
     _compute_to_the_end(iris.save(cubes, path, "nc", compute=False, **storage))
     with netCDF4.Dataset(path, "a") as dataset:
@@ -85,16 +87,26 @@ def _drop_false_limits(variable: Any) -> None:
             del variable.attributes[name]
 
 
-def _compute_to_the_end(writes: Any) -> None:
-    """Run the writes. After an error or a signal, wait for those that have started.
+def _compute_small_fields(cubes: list[Cube]) -> None:
+    """Compute small fields now, within a budget. Iris opens its file again for each lazy chunk."""
+    lazy = [each for each in cubes if each.has_lazy_data() and each.core_data().nbytes <= _SMALL]
+    totals = np.cumsum([each.core_data().nbytes for each in lazy])
+    small = lazy[: np.searchsorted(totals, _HELD_AT_ONCE)]
+    for cube, values in zip(
+        small, _compute_to_the_end([c.lazy_data() for c in small]), strict=True
+    ):
+        cube.data = values
+
+
+def _compute_to_the_end(writes: Any) -> Any:
+    """Run some lazy reads or writes. After an error or a signal, wait for those that have started.
 
     Dask's own threads would go on, and make the file again after it had been removed.
     """
     if dask.base.get_scheduler(cls=da.Array) is not dask.threaded.get:
-        dask.compute(writes)
-        return
+        return dask.compute(writes)[0]
     with ThreadPoolExecutor(dask.config.get("num_workers", None) or CPU_COUNT) as pool:
-        dask.compute(writes, scheduler="threads", pool=pool)
+        return dask.compute(writes, scheduler="threads", pool=pool)[0]
 
 
 def _without_reference_surfaces(cubes: list[Cube]) -> list[Cube]:

@@ -168,6 +168,11 @@ def _from_gis(path: str | os.PathLike[str]) -> _Features:
         crs = pyproj.CRS(about["crs"]) if about["crs"] else None
     except Exception as error:  # GDAL, GEOS and PROJ each fail in ways of their own.
         raise FileError(f"Cannot use {name}: {first_line(error).rstrip('.')}.") from error
+    if crs is not None and not (crs.is_projected or crs.is_geographic):
+        raise FileError(
+            f"Cannot use {name}: its coordinate system, {crs.name!r}, does not place it on the "
+            "Earth. Give it the right one, with ogr2ogr -a_srs."
+        )
     if crs is None:
         warn(f"{name} names no coordinate system, so it is taken to be in degrees on WGS84.")
     columns = {

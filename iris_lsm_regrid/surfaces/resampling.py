@@ -13,6 +13,7 @@ from ..geometry.domain import likely_window
 from ..geometry.edges import AxisEdges, NoCells, axis_bounds
 from ..geometry.grids import Grid, PointGrid, RectilinearGrid
 from ..geometry.overlaps import Overlaps, overlaps_of
+from ..geometry.projection import WGS84
 from ..geometry.sphere import MEAN_RADIUS
 from ..support.arrays import Array, digest, is_lazy, realised, take_lines
 from ..support.cache import MEMORY
@@ -71,10 +72,17 @@ def at_points(field: Unread, grid: Grid, window: Window, *, read: Read, blank: f
 
 def picks_for(field: Unread, grid: Grid, window: Window) -> Picks:
     """Find which of a field's points is nearest to each point in a window on a grid."""
-    part = windowed(grid, window)
+    part = _as_seen_by(field, windowed(grid, window))
     return MEMORY.get(
         digest("picks", field.grid.digest, part.digest), lambda: nearest_picks(field.grid, part)
     )
+
+
+def _as_seen_by(field: Unread, grid: Grid) -> Grid:
+    """Put a grid that names no datum on WGS84 for a raster, whose pixels show the shift."""
+    if grid.system.datum or not is_raster(field.data):
+        return grid
+    return replace(grid, system=replace(grid.system, datum=WGS84.datum))
 
 
 class CellMeans(NamedTuple):
@@ -93,7 +101,8 @@ def over_cells(
     """
     if field.grid.same_as(grid):
         return CellMeans(at_points(field, grid, window, read=read, blank=np.nan))
-    part, workers = windowed(grid, window, with_edges=True), thread_count(threads)
+    part = _as_seen_by(field, windowed(grid, window, with_edges=True))
+    workers = thread_count(threads)
     key = digest("means", field.grid.digest, part.digest)
     fine = field.grid
     if is_raster(field.data) and field.data.ndim == 2 and isinstance(fine, RectilinearGrid):

@@ -25,7 +25,8 @@ _MOST_DERIVED = 4
 def apply_lazily(operator: Operator, data: da.Array, options: ApplyOptions) -> da.Array:
     """Do as :func:`.apply.apply`, and give the same bits, without computing."""
     n_lead = data.ndim - len(operator.source_shape)
-    if (wanted := _derived(operator, "lines", operator.lines_in_use)) is not None:
+    wanted = _derived(operator, "lines", operator.lines_in_use)
+    if wanted is not None and not _spans_nearly_all(data, wanted):
         data, kept = crop(data, wanted)
         if tuple(map(len, kept)) != operator.source_shape:
             operator = _derived(operator, digest(*kept), partial(operator.cropped, kept))
@@ -44,6 +45,16 @@ def apply_lazily(operator: Operator, data: da.Array, options: ApplyOptions) -> d
         meta = np.ma.MaskedArray(meta)
         options = replace(options, always_mask=True)
     return da.concatenate([_band_result(band, data, options, meta) for band in bands], n_lead)
+
+
+def _spans_nearly_all(data: da.Array, wanted: list[Array]) -> bool:
+    """Say whether cropping would only trim a grid of one chunk, which costs more than it saves."""
+    if math.prod(data.numblocks[-len(wanted) :]) > 1:
+        return False
+    lengths = zip(wanted, data.shape[-len(wanted) :], strict=True)
+    return all(
+        np.diff(lines, prepend=-1, append=n).max() <= max(1, n // 50) for lines, n in lengths
+    )
 
 
 def _derived(operator: Operator, name: object, derive: Callable[[], Any]) -> Any:

@@ -15,7 +15,7 @@ from iris.coords import AncillaryVariable
 from numpy.testing import assert_array_equal
 
 from iris_lsm_regrid import LSMBilinear, points_cube, read_sites
-from iris_lsm_regrid.cli import commands
+from iris_lsm_regrid.collection import files
 from tests import builders as make
 from tests.cli.test_commands import BASIC, _files, run  # noqa: F401
 
@@ -58,7 +58,7 @@ def test_how_the_output_is_written():
 
 
 @pytest.mark.parametrize(
-    "line", [f"{WIDE} -o out.zarr", f"{WIDE} -o out.tif", "weights in.nc -t 1 --no-masks -o w.csv"]
+    "line", [f"{WIDE} -o out.zarr", f"{WIDE} -o out.shp", "weights in.nc -t 1 --no-masks -o w.csv"]
 )
 def test_a_suffix_of_another_format_never_gets_netcdf(line):
     assert "Cannot write a ." in run(line, 1).stderr
@@ -89,11 +89,11 @@ def test_a_mask_that_one_file_carries_does_not_serve_the_next(coast):
 
 
 def test_sigterm_leaves_no_partial_file(monkeypatch):
-    def stopped(cubes, path, *_):
+    def stopped(cubes, path, **_):
         path.write_text("half")
         signal.raise_signal(signal.SIGTERM)
 
-    monkeypatch.setattr(commands, "save", stopped)
+    monkeypatch.setattr(files, "save_netcdf", stopped)
     run(BASIC, 143)
     assert len(list(Path().iterdir())) == 3
 

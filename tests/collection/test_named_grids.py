@@ -106,6 +106,14 @@ def test_iris_reads_the_national_grid():
     assert_allclose(pyproj.Proj(system)(-2, 49), [4e5, -1e5], 0, 1e-3)
 
 
+def test_xarray_keeps_projected_axes_and_a_gaussian_grid_has_no_mapping():
+    save(WORLD, "in.nc")
+    onto = make_grid(1e5, bounds=(0, 0, 3e5, 2e5), crs=27700)
+    found = regrid(xr.load_dataset("in.nc"), onto, PLAIN)
+    assert found["projection_x_coordinate"].values.tolist() == [5e4, 15e4, 25e4]
+    assert make_grid("F8").coord_system() is None
+
+
 def test_a_geotiff_has_a_band_for_each_slice():
     cube = make.stack(WORLD, np.ma.masked_greater([WORLD.data, WORLD.data + 1], 300))
     save([cube, make.mask(WORLD, make.islands)], "out.tif")
@@ -150,10 +158,11 @@ DESCRIPTIONS = {
 @pytest.mark.parametrize("kind", DESCRIPTIONS)
 def test_cdos_grid_descriptions(kind):
     Path("grid.txt").write_text(DESCRIPTIONS[kind] + "\n")
-    cdo = "cdo -s -f nc -b F64 setgridtype,unstructured -const,1,grid.txt cdo.nc"
+    placing = "copy" if kind == "listed" else "setgridtype,curvilinear"
+    cdo = f"cdo -s -f nc -b F64 {placing} -const,1,grid.txt cdo.nc"
     subprocess.run(cdo.split(), check=True, capture_output=True)
     with netCDF4.Dataset("cdo.nc") as file:
-        lat, lon = (file[name][:].data.astype(float) for name in ("lat", "lon"))
+        lat, lon = (file[name][:].data.astype(float).ravel() for name in ("lat", "lon"))
     save(WORLD, "in.nc")
     command("regrid in.nc -t grid.txt --no-masks -o out.nc")
     assert_allclose(
@@ -164,6 +173,9 @@ def test_cdos_grid_descriptions(kind):
 def test_a_grid_description_is_read_or_refused_by_name():
     Path("grid.txt").write_text(DESCRIPTIONS["lonlat"])
     assert_at(make_grid("grid.txt"), np.repeat([50, 51, 53], 4), np.tile(np.arange(-1.5, 2), 3))
+    both = DESCRIPTIONS["curvilinear"], DESCRIPTIONS["rotated"]
+    Path("grid.txt").write_text("\n".join(["# gridID 1", *both]))
+    assert_at(make_grid("grid.txt"), [3, 3.1, 4, 4.1], [1, 2, 1.1, 2.1])
     Path("grid.txt").write_text(DESCRIPTIONS["lonlat"].replace("xsize", "nx"))
     with pytest.raises(FileError, match="lacks 'xsize'"):
         make_grid("grid.txt")

@@ -198,6 +198,8 @@ def test_faults_are_mended_or_refused_by_name(monkeypatch):
         read_regions(written(shapely.Polygon([(0, 0), (1, 1), (2, 2)]), NAME=["Line"]), name="NAME")
     with pytest.raises(OptionError, match="no attribute 'name'"):
         read_regions(written(bow, NAME=["Bow"]), name="name")
+    with pytest.raises(FileError, match="does not place it"):
+        write_gis("plan.gpkg", [bow.envelope], 'LOCAL_CS["Plan",UNIT["metre",1]]')
     monkeypatch.setattr(region_files, "MOST_VERTICES", 4)
     with pytest.raises(FileError, match="over the limit"):
         regions(shapely.box(0, 0, 1, 1))

@@ -18,6 +18,7 @@ from iris_lsm_regrid import (
     LSMNearest,
     RegridWarning,
     load,
+    make_grid,
     points_cube,
 )
 from iris_lsm_regrid.formats import geotiff
@@ -30,6 +31,7 @@ PLACES = {
     "EPSG:4326": Affine(0.005, 0, 7.5, 0, -0.005, 47.5),
     "EPSG:32632": Affine(400, 0, 390e3, 0, -400, 5260e3),
     "EPSG:3035+5730": Affine(400, 0, 4130e3, 0, -400, 2705e3),
+    "EPSG:21781": Affine(400, 0, 600e3, 0, -400, 265e3),
     "EPSG:3857": Affine(580, 0, 830e3, 0, -580, 6010e3) * Affine.rotation(2),
 }
 
@@ -122,6 +124,14 @@ def test_feet_for_metres_get_a_warning_that_shows_both():
     with rasterio.open(path, "r+") as file:
         file.units = ["ft"]
     assert_allclose(heights_at(TARGET, path), slope(*make.latlon(TARGET)), 0, 0.5)
+
+
+def test_a_field_on_a_local_datum_is_shifted_or_gets_a_warning():
+    (cube,), plain = load(write(crs="EPSG:21781")), LSMBilinear(use_masks=False)
+    with pytest.warns(RegridWarning, match="not shifted"):
+        cube.regrid(TARGET, plain)
+    onto = make_grid(0.1, bounds=(8, 46, 9.5, 47), crs=4326)
+    assert_allclose(cube.regrid(onto, plain).data, slope(*make.latlon(onto)), 0, 0.01)
 
 
 def test_a_geotiff_is_a_mask():
