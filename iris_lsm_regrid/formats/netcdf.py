@@ -55,7 +55,10 @@ def save_netcdf(
             _drop_false_limits(variable)
             if variable is not cube:
                 variable.attributes.pop(OUTLINES, None)
-    _compute_small_fields(cubes)
+    # A compressed chunk of the file is compressed again each time that a part of it is written.
+    _compute_small_fields(cubes, largest=_HELD_AT_ONCE if compress else _SMALL)
+    for cube in (cube for cube in cubes if compress and cube.has_lazy_data() and cube.ndim):
+        cube.data = cube.lazy_data().rechunk({0: "auto"})
     storage = {"fill_value": fill_values, "zlib": bool(compress), "complevel": compress or 4}
     _compute_to_the_end(iris.save(cubes, path, "nc", compute=False, **storage))
     with netCDF4.Dataset(path, "a") as dataset:
@@ -87,9 +90,9 @@ def _drop_false_limits(variable: Any) -> None:
             del variable.attributes[name]
 
 
-def _compute_small_fields(cubes: list[Cube]) -> None:
+def _compute_small_fields(cubes: list[Cube], largest: int) -> None:
     """Compute small fields now, within a budget. Iris opens its file again for each lazy chunk."""
-    lazy = [each for each in cubes if each.has_lazy_data() and each.core_data().nbytes <= _SMALL]
+    lazy = [each for each in cubes if each.has_lazy_data() and each.core_data().nbytes <= largest]
     totals = np.cumsum([each.core_data().nbytes for each in lazy])
     small = lazy[: np.searchsorted(totals, _HELD_AT_ONCE)]
     for cube, values in zip(

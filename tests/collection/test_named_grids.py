@@ -28,6 +28,8 @@ from iris_lsm_regrid import (
     points_cube,
     save,
 )
+from iris_lsm_regrid.cubes.systems import geographic_system
+from iris_lsm_regrid.geometry.datums import datum_name
 from iris_lsm_regrid.xarray import regrid
 from tests import builders as make
 from tests.collection.test_whole_files import command
@@ -95,6 +97,8 @@ def test_a_projected_result_is_placed_by_gdal_iris_and_ourselves(crs):
             top_left = file.read(1)[0, 0]
         lon, lat = pyproj.Proj(crs)(x + 500, y + 2500, inverse=True)
         site = points_cube([lat], [lon])
+        site.coord("longitude").coord_system = geographic_system(pyproj.CRS(crs))
+        site.coord("longitude").coord_system.datum = datum_name(pyproj.CRS(crs).datum.name)
         assert_allclose(top_left, WORLD.regrid(site, PLAIN).data, 1e-9)
         assert_allclose(load(name)[0].regrid(site, PLAIN).data, top_left, 1e-9)
 
