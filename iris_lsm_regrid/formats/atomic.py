@@ -25,7 +25,7 @@ def check_folder(path: Path) -> None:
 
 
 def _cannot_grow(partial: Path) -> OSError | None:
-    """Give the reason why a file can get no longer, if there is one."""
+    """Give the reason why a file cannot grow, if there is one."""
     try:
         if partial.is_file():
             with partial.open("ab") as stream:

@@ -171,7 +171,9 @@ def _place(cube: Cube, dataset: Any) -> None:
     step, dims = dataset.transform, (cube.ndim - 1, cube.ndim - 2)
     column, row = np.arange(dataset.width) + 0.5, np.arange(dataset.height) + 0.5
     if step.b or step.d:
-        for name, points in zip(names, step * tuple(np.meshgrid(column, row)), strict=True):
+        x = step.c + np.add.outer(step.b * row, step.a * column)
+        y = step.f + np.add.outer(step.e * row, step.d * column)
+        for name, points in zip(names, (x, y), strict=True):
             cube.add_aux_coord(AuxCoord(points, name, units=units), dims[::-1])
     else:
         axes = (step.c, step.a, column), (step.f, step.e, row)

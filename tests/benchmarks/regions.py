@@ -11,8 +11,6 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-from exactextract import exact_extract
-from exactextract.raster import NumPyRasterSource
 
 from iris_lsm_regrid import LSMAreaWeighted, make_grid, read_regions
 from tests import builders as make
@@ -30,6 +28,9 @@ def written(folder, geometries):
 
 
 def beside_exactextract(folder, geometries, cube):
+    from exactextract import exact_extract  # A peer, which the tests do not install.
+    from exactextract.raster import NumPyRasterSource
+
     path, features = written(folder, geometries)
     rasters = [
         NumPyRasterSource(step[::-1].copy(), -180, -90, 180, 90, name=f"step_{number:03}")

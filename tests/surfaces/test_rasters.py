@@ -32,7 +32,7 @@ PLACES = {
     "EPSG:32632": Affine(400, 0, 390e3, 0, -400, 5260e3),
     "EPSG:3035+5730": Affine(400, 0, 4130e3, 0, -400, 2705e3),
     "EPSG:21781": Affine(400, 0, 600e3, 0, -400, 265e3),
-    "EPSG:3857": Affine(580, 0, 830e3, 0, -580, 6010e3) * Affine.rotation(2),
+    "EPSG:3857": Affine(580, -20, 830e3, -20, -580, 6010e3),
 }
 
 
@@ -47,7 +47,8 @@ def slope(lat, lon):
 
 
 def write(values=slope, crs="EPSG:4326", shape=(440, 480), dtype="f4", **profile):
-    x, y = PLACES[crs] * tuple(np.indices(shape)[::-1] + 0.5)
+    row, column = np.indices(shape) + 0.5
+    x, y = (a * column + b * row + c for a, b, c in np.reshape(PLACES[crs][:6], (2, 3)))
     lon, lat = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(x, y)
     bands = np.array(values(lat, lon), dtype, ndmin=3)
     size = {"count": len(bands), "height": shape[0], "width": shape[1], "dtype": bands.dtype}
