@@ -4,6 +4,7 @@ The conversion keeps the parameters that Cartopy drops, such as the prime meridi
 """
 
 import copy
+import json
 import math
 import re
 import warnings
@@ -21,7 +22,7 @@ from iris.coord_systems import OSGB, CoordSystem, GeogCS, RotatedGeogCS
 from iris.coords import Coord
 from iris.cube import Cube
 
-from ..geometry.datums import SHORT_DATUMS, datum_crs, datum_name
+from ..geometry.datums import SHORT_DATUMS, datum_crs, datum_name, prime_meridian
 from ..geometry.projection import GEOGRAPHIC, Projection
 from ..geometry.sphere import SEMI_MAJOR_AXIS
 from .grid_types.healpix import healpix_mapping_of
@@ -97,7 +98,7 @@ def map_system_of(coord: Coord, family: str) -> MapSystem | None:
     else:
         map_system = _from_iris(copy.deepcopy(system))  # Reading a system changes how it compares.
         _RECENT_SYSTEMS.append((copy.deepcopy(system), map_system))
-    if is_projected and WKT in coord.attributes and not map_system.projection.datum:
+    if family != ROTATED and WKT in coord.attributes and not map_system.projection.datum:
         # By default, Iris drops a file's datum when it loads it.
         datum = _from_text(str(coord.attributes[WKT])).projection.datum
         return map_system._replace(projection=replace(map_system.projection, datum=datum))
@@ -159,14 +160,14 @@ def _from_text(text: str) -> MapSystem:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # A PROJ string loses the datum, but that is kept apart.
         terms = crs.to_proj4().split()
-    meridian = math.degrees(
-        crs.prime_meridian.longitude * crs.prime_meridian.unit_conversion_factor
-    )
+    directions = "".join(axis.direction[0] for axis in crs.axis_info[:2])
+    if directions in ("sw", "ws") and f"+axis={directions}u" not in terms:
+        terms.append(f"+axis={directions}u")  # PROJ writes this for only some projections.
     left_out = ("+units=", "+to_meter=", "+vunits=", "+pm=", "+towgs84=", "+nadgrids=", "+axis=ne")
     definition = " ".join(term for term in terms if not term.startswith(left_out))
     datum = datum_name(crs.datum.name)
     if crs.is_projected:
-        return MapSystem(_projected(definition, meridian, datum))
+        return MapSystem(_projected(definition, prime_meridian(crs), datum))
     return MapSystem(Projection(definition if crs.is_derived else "", datum=datum))
 
 
@@ -226,7 +227,7 @@ def cf_mapping_of(cube: Cube) -> dict[str, Any]:
             crs: Any = pyproj.CRS(coord.attributes[WKT])
             if coord.coord_system is not None and not _is_same_projection(coord, role[0], crs):
                 break
-            attributes = crs.to_cf()
+            attributes = _cf_attributes(crs)
             if attributes.get("grid_mapping_name") == "lambert_conformal_conic":
                 # With one parallel, that is the origin. pyproj leaves it out, and Iris assumes 39.
                 attributes.setdefault(_LAT_0, np.ravel(attributes[_PARALLELS])[0])
@@ -241,6 +242,11 @@ def cf_mapping_of(cube: Cube) -> dict[str, Any]:
                 if not math.isclose(metres, crs.axis_info[0].unit_conversion_factor):
                     attributes[WKT] = _with_unit(crs, metres).to_wkt()  # GDAL goes by its unit.
             return attributes
+    for coord in cube.dim_coords:
+        if WKT in coord.attributes and isinstance(coord.coord_system, GeogCS):
+            crs = pyproj.CRS(coord.attributes[WKT])
+            if crs.is_geographic:
+                return _cf_attributes(crs) | {"longitude_of_prime_meridian": prime_meridian(crs)}
     return healpix_mapping_of(cube)
 
 
@@ -276,13 +282,34 @@ def is_better_described_by_wkt(coord: Coord, mapping: dict[str, Any]) -> bool:
             return False
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # It warns of the parameters that CF has no name for.
-            own = crs.to_cf()
-        shared = [name for name in own.keys() & mapping.keys() if not isinstance(own[name], str)]
-        return own.get("grid_mapping_name") == mapping.get("grid_mapping_name") and all(
-            np.allclose(own[name], mapping[name]) for name in shared
-        )
+            spellings = _cf_attributes(crs), crs.to_cf()
+        return any(_agree(own, mapping) for own in spellings)
     except (pyproj.exceptions.ProjError, TypeError, ValueError):
         return False
+
+
+def _agree(first: dict[str, Any], second: dict[str, Any]) -> bool:
+    """Say whether two grid mappings have one projection, and the same numbers where both do."""
+    shared = [name for name in first.keys() & second.keys() if not isinstance(first[name], str)]
+    return first.get("grid_mapping_name") == second.get("grid_mapping_name") and all(
+        np.allclose(first[name], second[name]) for name in shared
+    )
+
+
+def _cf_attributes(crs: Any) -> dict[str, Any]:
+    """Give a system's CF attributes, in degrees. pyproj leaves France's angles in grads."""
+
+    def in_degrees(part: dict[str, Any]) -> dict[str, Any]:
+        unit = part.get("unit")
+        if "value" in part and isinstance(unit, dict) and unit.get("type") == "AngularUnit":
+            degrees = math.degrees(part["value"] * unit["conversion_factor"])
+            return part | {"value": degrees, "unit": "degree"}
+        return part
+
+    if degrees_per_unit(crs.geodetic_crs) == 1:
+        return dict(crs.to_cf())
+    converted = pyproj.CRS.from_json_dict(json.loads(crs.to_json(), object_hook=in_degrees))
+    return converted.to_cf() | {WKT: crs.to_wkt()}
 
 
 def degrees_per_unit(crs: Any) -> float:
@@ -304,15 +331,22 @@ def _is_same_projection(coord: Coord, family: str, crs: Any) -> bool:
 
 def geographic_system(crs: Any) -> GeogCS:
     """Return the Iris system for the longitudes and latitudes of a pyproj system."""
-    ellipsoid, meridian = crs.ellipsoid, crs.prime_meridian
-    degrees = math.degrees(meridian.longitude * meridian.unit_conversion_factor)
-    system = GeogCS(
-        ellipsoid.semi_major_metre, ellipsoid.semi_minor_metre, longitude_of_prime_meridian=degrees
-    )
+    axes = crs.ellipsoid.semi_major_metre, crs.ellipsoid.semi_minor_metre
+    system = GeogCS(*axes, longitude_of_prime_meridian=prime_meridian(crs))
     # Cartopy, through which Iris saves and plots a system, knows only PROJ's short names.
     if (datum := datum_name(crs.datum.name)) in SHORT_DATUMS:
         system.datum = datum
     return system
+
+
+def set_geographic_system(coords: Iterable[Coord], crs: Any) -> None:
+    """Give latitude and longitude a pyproj system. A datum that Iris cannot hold is kept as WKT."""
+    datum = datum_name(crs.datum.name)
+    for coord in coords:
+        coord.coord_system = geographic_system(crs)
+        if datum and datum not in SHORT_DATUMS:
+            in_degrees = crs if degrees_per_unit(crs) == 1 else datum_crs(datum)
+            coord.attributes[WKT] = in_degrees.to_wkt()
 
 
 def factor_to_crs_units(units: str, crs: Any) -> float:
@@ -326,7 +360,7 @@ def _iris_system(crs: Any) -> CoordSystem | None:
     """Build Iris's class for a system, if it has one that takes CF's parameters."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        terms = crs.to_cf()
+        terms = _cf_attributes(crs)
     if terms.get("grid_mapping_name") not in _CLASSES:
         return None
     kind, names = _CLASSES[terms["grid_mapping_name"]]

@@ -1,5 +1,6 @@
 """Give each geodetic datum one standard name, however a file spells it."""
 
+import math
 import re
 from functools import lru_cache
 from typing import Any
@@ -46,3 +47,9 @@ def datum_crs(name: str) -> Any:
     if name in SHORT_DATUMS:
         return pyproj.CRS({"proj": "longlat", "datum": name})
     return pyproj.crs.GeographicCRS(datum=pyproj.crs.Datum.from_name(name))
+
+
+def prime_meridian(crs: Any) -> float:
+    """Give the meridian that a pyproj system counts from, in degrees east of Greenwich."""
+    meridian = crs.prime_meridian
+    return math.degrees(meridian.longitude * meridian.unit_conversion_factor)

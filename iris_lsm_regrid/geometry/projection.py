@@ -9,7 +9,7 @@ import pyproj
 import scipy.sparse
 
 from ..support.arrays import Array
-from .datums import datum_crs
+from .datums import datum_crs, prime_meridian
 from .sphere import unit_vectors, wrap
 
 Transform = Callable[[Array, Array], tuple[Array, Array]]
@@ -62,7 +62,7 @@ class Projection:
             if self.definition:
                 x, y = _to_geographic(self.definition).transform(x, y)
             if self.shifts_to(other):
-                x, y = _datum_shift(self.datum, other.datum).transform(x, y)
+                x, y = _datum_shift(self.datum, other.datum)(x, y)
             if other.definition:
                 lon, lat, step = x, y, _to_geographic(other.definition)
                 x, y = step.transform(lon, lat, direction="INVERSE")
@@ -99,8 +99,17 @@ def _mercator_width(definition: str) -> float:
 
 
 @lru_cache(maxsize=16)
-def _datum_shift(start: str, end: str) -> pyproj.Transformer:
-    return pyproj.Transformer.from_crs(datum_crs(start), datum_crs(end), always_xy=True)
+def _datum_shift(start: str, end: str) -> Transform:
+    """Give the transform between two datums, of longitudes that count from Greenwich on both."""
+    systems = datum_crs(start), datum_crs(end)
+    transformer = pyproj.Transformer.from_crs(*systems, always_xy=True)
+    first_meridian, last_meridian = map(prime_meridian, systems)
+
+    def shift(lon: Array, lat: Array) -> tuple[Array, Array]:
+        lon, lat = transformer.transform(lon - first_meridian, lat)
+        return lon + last_meridian, lat
+
+    return shift
 
 
 def transform_grid(x: Array, y: Array, transform: Transform, angular: bool) -> RowPositions:

@@ -17,6 +17,7 @@ from iris_lsm_regrid import (
     OptionError,
     load,
     make_grid,
+    read_sites,
     save,
 )
 from iris_lsm_regrid.cubes.grid_detection.grid_choice import read_grid
@@ -47,6 +48,58 @@ def test_a_grid_is_placed_before_and_after_saving(tmp_path, code, lat, lon):
     save(grid, tmp_path / "grid.nc")
     assert_allclose(centre_of(grid), [lat, lon], 0, 0.003)  # The datums differ by that.
     assert_allclose(centre_of(load(tmp_path / "grid.nc")[0]), centre_of(grid), 0, 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("code", "lat", "lon"),
+    [
+        (27572, 47.0, 3.0),
+        (27500, 48.8, 7.2),
+        (5329, -0.5, 117.2),
+        (8044, 49.0, 14.0),
+        (4807, 47.0, 3.0),
+        (4801, 46.8, 8.0),
+        (4230, 42.0, -3.0),
+    ],
+    ids=["Paris", "Paris RGS", "Jakarta", "Ferro, south and west", "grads", "Bern", "ED50"],
+)
+def test_a_raster_on_an_old_datum_is_placed_on_wgs84(tmp_path, code, lat, lon):
+    crs = pyproj.CRS(code)
+    x, y = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(lon, lat)
+    step = 100 if crs.is_projected else 0.001
+    corner = rasterio.Affine(step, 0, x - 10.5 * step, 0, -step, y + 10.5 * step)
+    place = {"crs": f"EPSG:{code}", "transform": corner, "dtype": "float64"}
+    with rasterio.open(tmp_path / "a.tif", "w", "GTiff", 21, 21, 2, **place) as file:
+        file.write(np.indices((21, 21), float))
+    (tmp_path / "site.csv").write_text(f"lat,lon\n{lat},{lon}\n")
+    site = read_sites(tmp_path / "site.csv")
+    save(load(tmp_path / "a.tif"), tmp_path / "a.nc")
+    for name in ("a.tif", "a.nc"):
+        row_and_column = load(tmp_path / name)[0].regrid(site, LSMBilinear(use_masks=False)).data
+        # PROJ knows no shift from the projected form of EPSG:27500, which is worth 160 m.
+        assert_allclose(row_and_column.ravel().filled(0), 10, 0, 1.5 if code == 27500 else 0.1)
+
+
+@pytest.mark.parametrize("code", [4801, 20790])
+def test_a_files_prime_meridian_is_read_without_wkt(tmp_path, code):
+    crs = pyproj.CRS(code)
+    x, y = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(-8, 40)
+    step = 100 if crs.is_projected else 0.001
+    bounds = (x - 1.5 * step, y - 1.5 * step, x + 1.5 * step, y + 1.5 * step)
+    save(make_grid(step, bounds=bounds, crs=code), tmp_path / "grid.nc")
+    with netCDF4.Dataset(tmp_path / "grid.nc", "a") as file:
+        for variable in file.variables.values():
+            for name in {"crs_wkt", "horizontal_datum_name"} & set(variable.ncattrs()):
+                variable.delncattr(name)
+    assert_allclose(centre_of(load(tmp_path / "grid.nc")[0]), [40, -8], 0, 0.003)
+
+
+def test_cf_attributes_are_written_in_degrees(tmp_path):
+    save(make_grid(100, bounds=(6e5, 22e5, 6.01e5, 22.01e5), crs=27572), tmp_path / "grid.nc")
+    with netCDF4.Dataset(tmp_path / "grid.nc") as file:
+        [mapping] = file.get_variables_by_attributes(grid_mapping_name=bool)
+        angles = mapping.standard_parallel, mapping.longitude_of_prime_meridian
+    assert_allclose(angles, [46.8, 2.33722917])  # 52 and 2.5969213 grads.
 
 
 def test_one_parallel_is_the_origin_if_no_other_is_given(tmp_path):

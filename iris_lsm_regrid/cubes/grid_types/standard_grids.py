@@ -12,7 +12,7 @@ from iris.cube import Cube
 from ...support import options
 from ...support.arrays import Array
 from ...support.errors import OptionError
-from ..coord_systems import geographic_system, set_iris_system, set_system
+from ..coord_systems import set_geographic_system, set_iris_system, set_system
 from .healpix import add_healpix
 
 # The most points in a rectilinear grid, and in one that lists a position for each point.
@@ -43,9 +43,11 @@ def on_axes(y: Array, x: Array, crs: Any = None, bounds: tuple[Any, Any] = (None
         names, units = ("latitude", "longitude"), "degrees"
     for dim, points in enumerate((y, x)):
         cube.add_dim_coord(DimCoord(points, names[dim], units=units, bounds=bounds[dim]), dim)
-    if names[0] == "latitude":
+    if not crs:
         for coord in cube.dim_coords:
-            coord.coord_system = geographic_system(crs) if crs else GeogCS(_MODEL_EARTH_RADIUS)
+            coord.coord_system = GeogCS(_MODEL_EARTH_RADIUS)
+    elif names[0] == "latitude":
+        set_geographic_system(cube.dim_coords, crs)
     else:
         set_system(cube.dim_coords, crs)
         set_iris_system(cube)

@@ -17,7 +17,7 @@ from iris.coords import AuxCoord, DimCoord
 from iris.cube import Cube
 from iris.fileformats.netcdf import parse_cell_methods
 
-from ...cubes.coord_systems import degrees_per_unit, geographic_system, set_system
+from ...cubes.coord_systems import degrees_per_unit, set_geographic_system, set_system
 from ...geometry.datums import datum_name
 from ...support.arrays import Array, digest, is_lazy, realised
 from ...support.errors import FileError, first_line, warn
@@ -243,9 +243,6 @@ def _add_horizontal_coords(cube: Cube, dataset: Any) -> None:
             )
     coords = [cube.coord(name) for name in names]
     if is_latlon:
-        for coord in coords:
-            coord.coord_system = geographic_system(crs)
-            if datum := datum_name(crs.datum.name):
-                coord.coord_system.datum = datum
+        set_geographic_system(coords, crs)
     elif crs:
         set_system(coords, crs)

@@ -12,7 +12,7 @@ from ...cubes.coord_systems import WKT
 from ...cubes.cube_grid import CubeGrid, label_of
 from ...cubes.grid_detection.grid_choice import read_grid
 from ...cubes.horizontal_coords import role_of
-from ...geometry.datums import datum_crs
+from ...geometry.datums import datum_crs, prime_meridian
 from ...geometry.grids.grid_types import RectilinearGrid
 from ...support.arrays import Array, computed_slices
 from ...support.errors import FileError, GridError
@@ -43,8 +43,7 @@ def write_geotiff(cubes: list[Cube], path: Path) -> None:
     rows, columns = grid.y_axis.order[::-1], grid.x_axis.order[: -1 if grid.x_axis.wraps else None]
     west, width = _edge_and_step(grid.x_axis.lines[: columns.size] / metres_per_unit)
     if grid.system.angular:  # Our longitudes are from Greenwich, but a datum's may not be.
-        meridian = crs.prime_meridian
-        west -= np.degrees(meridian.longitude * meridian.unit_conversion_factor)
+        west -= prime_meridian(crs)
     north, height = _edge_and_step(grid.y_axis.lines[::-1] / metres_per_unit)
     dtype, nodata = _dtype_and_nodata(cubes)
     profile = {"width": columns.size, "height": rows.size, "count": count, "dtype": dtype}

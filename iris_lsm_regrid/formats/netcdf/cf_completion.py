@@ -1,10 +1,12 @@
 """Restore the coordinates and metadata that Iris drops when it reads a NetCDF variable."""
 
+import copy
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pyproj
+from iris.coord_systems import GeogCS
 from iris.coords import AuxCoord, DimCoord
 from iris.cube import Cube
 
@@ -41,6 +43,7 @@ def complete(
     _drop_incomplete_factories(cube, variable, variables)
     _add_healpix(cube, variable, variables)
     if not cube.mesh and not any(variable in pair for pair in pairs):
+        _restore_prime_meridian(cube, variable, variables)
         _drop_misread_system(cube, variable, variables)
         _restore_coord_system(cube, variable, variables, pairs)
         _add_positions(cube, variable, variables, pairs)
@@ -76,6 +79,23 @@ def _drop_incomplete_factories(cube: Cube, variable: Variable, variables: Variab
             for term in factory.dependencies.values():
                 if term is not None and cube.coords(term, dim_coords=False):
                     cube.remove_coord(term)
+
+
+def _restore_prime_meridian(cube: Cube, variable: Variable, variables: Variables) -> None:
+    """Give the system of a cube's axes its grid mapping's prime meridian, which Iris ignores."""
+    axes = [coord for coord in cube.coords() if coord.coord_system]
+    if not axes or (mapping := grid_mapping_of(variable, variables)) is None:
+        return
+    meridian = np.ravel(mapping.attrs.get("longitude_of_prime_meridian", 0))
+    if meridian.dtype.kind not in "iuf" or meridian.size != 1 or not 0 < abs(meridian[0]) <= 360:
+        return
+    for coord in axes:
+        system = copy.deepcopy(coord.coord_system)
+        if system.grid_mapping_name == mapping.attrs.get("grid_mapping_name"):
+            globe = system if isinstance(system, GeogCS) else system.ellipsoid
+            if globe is not None:
+                globe.longitude_of_prime_meridian = float(meridian[0])
+                coord.coord_system = system
 
 
 def _drop_misread_system(cube: Cube, variable: Variable, variables: Variables) -> None:
