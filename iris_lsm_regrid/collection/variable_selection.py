@@ -12,7 +12,12 @@ from ..cubes.horizontal_coords import role_of
 from ..engine.regridder_building import check_source
 from ..fields.identification import holds_indices
 from ..formats.netcdf.cf_positions import find_position_pairs
-from ..formats.netcdf.cf_variables import Variables, bounds_and_mesh_variables, referred_to
+from ..formats.netcdf.cf_variables import (
+    Variables,
+    bounds_and_mesh_variables,
+    referred_to,
+    xesmf_edges_along,
+)
 from ..geometry.grids.grid_types import RectilinearGrid
 from ..support.errors import DataError, GridError, LeftOut
 
@@ -106,7 +111,8 @@ def select_variables(
         None
     }
     in_use = {coord.var_name for each, _ in on_grids for coord in each.cube.coords()}  # type: ignore[union-attr]
-    parts = in_use | bounds_and_mesh_variables(variables)
+    edges = xesmf_edges_along(grid_dims, variables)
+    parts = in_use | edges | bounds_and_mesh_variables(variables)
     result = Selection(
         [each for each, _ in on_grids], kept=[], dropped=[], grid_dims=grid_dims, left_out=left_out
     )
@@ -114,7 +120,7 @@ def select_variables(
         if grid_dims.isdisjoint(item.dims) and not _lies_along_a_grid(item.cube):
             is_mapping = item.name in variables and variables[item.name].is_mapping
             is_gather_index = item.name in variables and "compress" in variables[item.name].attrs
-            if not (is_mapping or is_gather_index):
+            if not (is_mapping or is_gather_index or item.name in edges):
                 result.kept.append(item)
         elif item.name not in parts:
             result.dropped.append(item.name)

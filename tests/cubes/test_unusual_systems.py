@@ -166,7 +166,9 @@ def test_xesmfs_edges_are_bounds():
     dataset = xr.Dataset({"pr": (("lat", "lon"), [[1.0, 2, 4]] * 2)}, coords)
     target = make.grid([2.0], [5.0])
     target.coord("latitude").bounds, target.coord("longitude").bounds = [0, 4], [0, 10]
-    assert_allclose(regrid(dataset, target, LSMAreaWeighted(use_masks=False)).pr, 2.1)
+    result = regrid(dataset, target, LSMAreaWeighted(use_masks=False))
+    assert_allclose(result.pr, 2.1)
+    assert result.variables.keys().isdisjoint(edges)
 
 
 def test_a_quarter_of_healpix_is_not_a_coarser_globe():
@@ -174,9 +176,13 @@ def test_a_quarter_of_healpix_is_not_a_coarser_globe():
     assert ReducedRows.of(read_grid(part).grid) is None
 
 
-def test_rows_that_list_elements_are_one_set_of_points():
+@pytest.mark.parametrize("order", [(0, 1), (1, 0)], ids=["rows", "columns"])
+@pytest.mark.parametrize("bow", ["both ways", "one way", "none"])
+def test_rows_that_list_elements_are_one_set_of_points(bow, order):
     lat, lon = make.latlon(make.grid(np.arange(24.0), np.arange(24.0)))
-    lat = lat + np.cos(lon * np.pi / 4) * (lat - 12) / 60  # The elements bow, as on a cubed sphere.
+    # The elements bow, as on a cubed sphere.
+    bows = {"both ways": np.cos(lon * np.pi / 4) * (lat - 12) / 60, "one way": lon**2 / 600}
+    lat = lat + bows.get(bow, 0)
     # Each row holds one element of 4 by 4 points.
     lat, lon = (each.reshape(6, 4, 6, 4).swapaxes(1, 2).reshape(36, 16) for each in (lat, lon))
     coords = [
@@ -184,6 +190,7 @@ def test_rows_that_list_elements_are_one_set_of_points():
         for a, n in ((lat, "latitude"), (lon, "longitude"))
     ]
     cube = Cube((lon - 12) ** 2, aux_coords_and_dims=coords)
+    cube.transpose(order)
     places = np.random.default_rng(0).uniform(3, 21, (2, 200))
     result = cube.regrid(make.points(*places), LSMBilinear(use_masks=False))
     # Between points one degree apart, linear interpolation of this parabola errs by 0.25.

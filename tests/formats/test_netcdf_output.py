@@ -5,6 +5,7 @@ import json
 import iris
 import netCDF4
 import numpy as np
+import pyproj
 import pytest
 import shapely
 from iris.coords import AuxCoord
@@ -242,3 +243,46 @@ def test_units_with_braces_are_kept():
     command(f"regrid in.nc {TO_OUT}")
     with netCDF4.Dataset("out.nc") as file:
         assert file["residual"].units == "W m{-2}"
+
+
+def add_release_table(file):
+    for name, units, value in [("RELLAT", "degrees_north", 45), ("RELLNG", "degrees_east", 5)]:
+        for corner in "12":
+            add(file, name + corner, ("numpoint",), value, units=units)
+    add(file, "RELPART", ("numpoint",), 5000)
+
+
+def test_flexparts_releases_are_copied_and_its_axes_may_be_called_true():
+    with new_file(numpoint=1) as file:
+        add(file, "spec001", GRID, np.broadcast_to(np.arange(12), (10, 12)), units="ng m-3")
+        add_release_table(file)
+        file["lat"].standard_name, file["lon"].standard_name = "grid_latitude", "grid_longitude"
+    command(f"regrid in.nc --source-crs EPSG:4326 {TO_OUT}")
+    with netCDF4.Dataset("out.nc") as file:
+        assert_allclose(file["spec001"][0], [2, 4, 6, 8])
+        assert [file[name][0] for name in ("RELPART", "RELLAT2", "RELLNG1")] == [5000, 45, 5]
+
+
+def test_the_old_grids_edges_are_not_copied():
+    with new_file(y=10, x=12, y_b=11, x_b=13) as file:
+        for suffix, dims, shift in [("", ("y", "x"), 0), ("_b", ("y_b", "x_b"), 0.5)]:
+            rows, columns = np.indices([len(file.dimensions[dim]) for dim in dims]) - shift
+            add(file, f"latitude{suffix}", dims, rows + 40, units="degrees_north")
+            add(file, f"longitude{suffix}", dims, columns, units="degrees_east")
+        add(file, "tas", ("y", "x"), 280, units="K")
+    command(f"regrid in.nc {TO_OUT}")
+    with netCDF4.Dataset("out.nc") as file:
+        assert_allclose(file["tas"][:], 280)
+        assert not [name for name in file.variables if name.endswith("_b")]
+
+
+def test_a_system_that_is_given_as_arcgis_gives_it():
+    with new_file(y=3, x=3) as file:
+        for axis, origin in [("x", 4_321_000), ("y", 3_210_000)]:
+            name = f"projection_{axis}_coordinate"
+            add(file, axis, (axis,), origin + np.arange(-1, 2) * 5e3, units="m", standard_name=name)
+        wkt = pyproj.CRS(3035).to_wkt("WKT1_ESRI")
+        add(file, "dis", ("y", "x"), np.arange(9).reshape(3, 3), esri_pe_string=wkt)
+    # The origin of Europe's equal-area grid.
+    result = load("in.nc")[0].regrid(make.points([52.0], [10.0]), LSMBilinear(use_masks=False))
+    assert_allclose(make.filled(result), 4, 0, 1e-6)

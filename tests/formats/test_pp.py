@@ -55,3 +55,13 @@ def test_what_pp_cannot_hold_is_refused_or_named(tmp_path):
     cube.add_cell_method(CellMethod("median", "time"))
     with pytest.warns(RegridWarning, match="cannot hold"):
         save(cube, tmp_path / "out.pp")
+
+
+def test_a_land_packed_field_without_its_mask_is_explained(tmp_path):
+    save(temperature(), tmp_path / "whole.pp")
+    whole = (tmp_path / "whole.pp").read_bytes()
+    words = np.frombuffer(whole, ">i4").copy()
+    words[[18, 19, 21]] = 0, 0, 120  # LBROW, LBNPT and LBPACK.
+    (tmp_path / "in.pp").write_bytes(whole + words.tobytes())
+    with pytest.warns(RegridWarning, match="mask must be in the same file"):
+        assert len(load(tmp_path / "in.pp")) == 1

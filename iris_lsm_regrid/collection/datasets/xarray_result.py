@@ -20,6 +20,7 @@ from ...formats.netcdf.cf_variables import (
     bounds_and_mesh_variables,
     referred_to,
     variables_of_dataset,
+    xesmf_edges_along,
 )
 from ...formats.xarray_conversion import as_cube, decoded_dataset
 from ...support.arrays import is_lazy
@@ -63,6 +64,7 @@ def regrid_dataset(
         *selection.dropped,
         *selection.left_out.reasons,
         *bounds_and_mesh_variables(variables),
+        *xesmf_edges_along(selection.grid_dims, variables),
     } - referred_to(variables, "bounds")
     rest = rest.drop_vars(
         [name for name in rest.variables if name in gone or variables[name].is_mapping]

@@ -7,8 +7,8 @@ from iris.coords import AuxCoord, Coord
 from iris.cube import Cube
 
 from ...support.errors import OptionError
-from ..coord_systems import set_system
-from ..horizontal_coords import role_of
+from ..coord_systems import map_system_of, set_system
+from ..horizontal_coords import ROTATED, role_of
 
 
 class GridOverrides(NamedTuple):
@@ -22,8 +22,19 @@ class GridOverrides(NamedTuple):
         if self.positions:
             cubes = _with_positions(cubes, self.positions)
         for cube in cubes if self.crs else ():
-            set_system(cube.coords(), crs_of(str(self.crs)))
+            crs = crs_of(str(self.crs))
+            if crs.is_geographic and not crs.is_derived:
+                _unrotate_names(cube)
+            set_system(cube.coords(), crs)
         return cubes
+
+
+def _unrotate_names(cube: Cube) -> None:
+    """Name as latitude and longitude the axes that are rotated only in name, as FLEXPART's are."""
+    roles = [(coord, role) for coord in cube.coords() if (role := role_of(coord))]
+    if all(role[0] == ROTATED and map_system_of(coord, ROTATED) is None for coord, role in roles):
+        for coord, (_, axis) in roles:
+            coord.standard_name = "longitude" if axis == "x" else "latitude"
 
 
 def _with_positions(cubes: list[Cube], names: tuple[str, str]) -> list[Cube]:

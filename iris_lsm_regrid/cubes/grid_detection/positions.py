@@ -1,5 +1,6 @@
 """Turn one set of horizontal coordinates into a rectilinear grid or a grid of points."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from .candidate_coords import NAME_POSITIONS, Candidate
 _FILL = 999.0  # Degrees. Positions this large are fill values.
 _WIDEST_MAP = 2.1e7  # The farthest that a grid can be from a projection's true origin, in metres.
 _MOST_FOLDED = 0.5  # In a curvilinear grid, the most cells that turn one way for each of the rest.
+_LARGEST_ELEMENT = 144  # Points. A spectral element has up to 12 by 12.
 
 
 def offsets(candidate: Candidate) -> list[tuple[float, float]]:
@@ -137,7 +139,7 @@ def _read_points(
         kind = "points"
     if len(span) > 2:
         _check_tiles(cube, span, lon, lat)
-    if len(span) > 2 or (len(span) == 2 and _is_folded(lon, lat)):
+    if len(span) > 2 or (len(span) == 2 and (_is_folded(lon, lat) or _lists_elements(lon, lat))):
         kind, tiles, lon, lat = "tiles, as one set of points", lon.shape, lon.ravel(), lat.ravel()
         height = None if height is None else height.ravel()
     grid = PointGrid(lon, lat, height, system=Projection(datum=system.datum))
@@ -170,6 +172,23 @@ def _is_folded(lon: Array, lat: Array) -> bool:
     turns = np.sum(np.cross(across - here, up - here) * here, axis=1)
     fewer, more = sorted(((turns > 1e-14).mean(), (turns < -1e-14).mean()))
     return bool(fewer > max(0.05, _MOST_FOLDED * more))
+
+
+def _lists_elements(lon: Array, lat: Array) -> bool:
+    """Say whether each row, or each column, lists the n by n points of one spectral element.
+
+    Such a list jumps back at every n-th point, which a line of a grid never does.
+    """
+    for along_rows, length in zip((False, True), lon.shape, strict=True):
+        side = math.isqrt(length)
+        if side < 3 or side**2 != length or length > _LARGEST_ELEMENT:
+            continue
+        lists = (each if along_rows else each.T for each in (lon, lat))
+        steps = np.diff(unit_vectors(*(each[:: 1 + len(each) // 100] for each in lists)))
+        is_turning_back = np.sum(steps[..., 1:] * steps[..., :-1], axis=0) < 0
+        if is_turning_back[:, side - 2 : length - side : side].mean() > 0.9:
+            return True
+    return False
 
 
 def _axis_directions(cube: Cube, span: list[int]) -> tuple[int, int, int] | None:

@@ -22,6 +22,7 @@ from .staggered_positions import add_staggered_positions
 TRUE_SCALE = "true_scale_lat"
 """What Iris writes for CF's ``standard_parallel`` of a polar grid, and does not read back."""
 
+_ESRI = "esri_pe_string"  # The attribute of a field in which ArcGIS and LISFLOOD give its WKT.
 _CELL_DIMENSIONS = ("cell", "cells", "value", "values")
 
 
@@ -219,9 +220,12 @@ def _restore_coord_system(
         c for c, role in roles if role and role[0] in (ROTATED, PROJECTED) and not c.coord_system
     ]
     mapping = grid_mapping_of(variable, variables) if without_system else None
-    if mapping is None:
+    if mapping is not None:
+        attrs = with_cf_names(mapping.attrs)
+    elif without_system and _ESRI in variable.attrs and not best_pairs(pairs, variable):
+        attrs = {WKT: str(variable.attrs[_ESRI])}
+    else:
         return
-    attrs = with_cf_names(mapping.attrs)
     if without_system[0].units.is_convertible("m"):
         for name in attrs.keys() & {"false_easting", "false_northing"}:
             with suppress(ValueError, TypeError):

@@ -7,7 +7,7 @@ import numpy as np
 from iris.coords import AuxCoord
 
 from ...support.arrays import realised
-from .cf_variables import Variable, Variables, referred_to
+from .cf_variables import Variable, Variables, referred_to, xesmf_edges_of
 
 _ANGLE = re.compile(r"(deg|rad).*|1|unknown|none|", re.IGNORECASE)
 _NORTH = re.compile(r"degrees?[ _]?(north|n|latitude)", re.IGNORECASE)
@@ -52,8 +52,26 @@ def find_position_pairs(variables: Variables) -> list[PositionPair]:
     unpaired = [each for each in angles.values() if not any(each in pair for pair in pairs)]
     lats = [each for each in unpaired if _is_labelled(each, "latitude", _NORTH)]
     lons = [each for each in unpaired if _is_labelled(each, "longitude", _EAST)]
-    pairs += [PositionPair(lat, lon) for lat in lats for lon in lons]
+    pairs += [
+        PositionPair(lat, lon)
+        for lat in lats
+        if not _is_column_of_a_table(lat, lats, variables)
+        for lon in lons
+    ]
     return [p for p in pairs if p.lat.dims == p.lon.dims or len(p.lat.dims) == len(p.lon.dims) == 1]
+
+
+def _is_column_of_a_table(lat: Variable, lats: list[Variable], variables: Variables) -> bool:
+    """Say whether a latitude only describes something beside a grid, as FLEXPART's releases are.
+
+    That is so if its dimension has several latitudes, and no field names it as a coordinate.
+    """
+    if len(lat.dims) != 1 or sum(each.dims == lat.dims for each in lats) < 2:
+        return False
+    if lat.dims[0] in variables or lat.name in referred_to(variables, "coordinates"):
+        return False
+    axes = {name for name, each in variables.items() if each.dims == (name,)}
+    return any(len(axes.intersection(each.dims[-2:])) == 2 for each in variables.values())
 
 
 def _is_labelled(variable: Variable, name: str, units: re.Pattern[str]) -> bool:
@@ -100,13 +118,7 @@ def as_coords(pair: PositionPair, variables: Variables) -> list[AuxCoord]:
 def bounds_of(variable: Variable, variables: Variables) -> Any:
     """Give a variable's bounds with the vertex dimension last, or None if none fit it."""
     bounds = variables.get(str(variable.attrs.get("bounds")))
-    edges = variables.get(f"{variable.name}_b")  # As xESMF has them.
-    if (
-        bounds is None
-        and edges
-        and 0 < len(variable.dims) < 3
-        and edges.shape == tuple(n + 1 for n in variable.shape)
-    ):
+    if bounds is None and (edges := xesmf_edges_of(variable, variables)):
         return _between_edges(realised(edges.values))
     if (
         bounds is None

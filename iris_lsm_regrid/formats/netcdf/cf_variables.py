@@ -82,6 +82,19 @@ def bounds_and_mesh_variables(variables: Variables) -> set[Any]:
     return {*referred_to(variables, "bounds"), *meshes, *referred_to(meshes, *keys), *tables}
 
 
+def xesmf_edges_of(variable: Variable, variables: Variables) -> Variable | None:
+    """Find the cell edges that xESMF keeps beside a coordinate, as ``lon_b`` is beside ``lon``."""
+    edges = variables.get(f"{variable.name}_b")
+    fits = edges is not None and edges.shape == tuple(length + 1 for length in variable.shape)
+    return edges if fits and 0 < len(variable.dims) < 3 else None
+
+
+def xesmf_edges_along(dims: set[Any], variables: Variables) -> set[Any]:
+    """Give the names of xESMF's cell edges for the coordinates on some dimensions."""
+    found = (xesmf_edges_of(each, variables) for each in variables.values() if dims >= {*each.dims})
+    return {edges.name for edges in found if edges}
+
+
 def data_variables(variables: Variables) -> list[Any]:
     """Give the names of the variables that are not a coordinate of, or part of, another."""
     parts = referred_to(variables, *_REFERENCES) | bounds_and_mesh_variables(variables)

@@ -16,6 +16,7 @@ SKIPS_THE_REST = ".*Skipping the remainder of the file"
 """Iris's warning at a damaged field, after which it loads no more."""
 
 _WGDOS = 1  # The UM's packing, for which Iris needs another package.
+_BY_LAND_MASK = 2  # The UM's compression of a field to the points of one surface.
 
 
 def is_pp(path: str) -> bool:
@@ -31,6 +32,8 @@ def cannot_unpack(field: Any) -> str | None:
     """Give the reason why a UM field's values cannot be unpacked here, or None if they can."""
     if isinstance(field, pp.PPField) and field.lbpack.n1 == _WGDOS and not find_spec("mo_pack"):
         return "its packing needs the package mo_pack"
+    if isinstance(field, pp.PPField) and field.lbpack.n2 == _BY_LAND_MASK and not field.lbrow:
+        return "it holds only land or sea points, so the land-sea mask must be in the same file"
     return None
 
 

@@ -80,9 +80,10 @@ def test_a_file_that_is_cut_short_is_refused(loaded, edition, kept):
         loaded(whole, whole[:kept])
 
 
-def test_a_message_that_lost_its_start_is_named(loaded):
+@pytest.mark.parametrize("kept", [np.s_[4:], np.s_[:1]], ids=["no start", "one byte"])
+def test_a_fragment_of_a_message_is_named(loaded, kept):
     with pytest.warns(RegridWarning, match="only part of a message"):
-        assert len(loaded(message(), message()[4:])) == 1
+        assert len(loaded(message(), message()[kept])) == 1
 
 
 def test_a_large_message_of_edition_1(loaded):

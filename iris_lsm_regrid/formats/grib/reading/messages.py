@@ -84,9 +84,10 @@ def records_in(path: str, fragments: list[int]) -> Iterator[tuple[Record, bytes]
                 message = _joined([file[first:last] for first, last in spans])
                 yield Record(path, spans, xxhash.xxh3_64_intdigest(message)), message
         rest = file[end:]
-        if b"GRIB" in rest[-7:] or rest in (b"G", b"GR", b"GRI"):
+        if b"GRIB" in rest[-7:] or rest in (b"GR", b"GRI"):
             raise _damage_error(path, f"the message at byte {end} is cut short")
-        if _is_fragment(rest):
+        # A download of some messages, such as Herbie's, often takes one byte too many.
+        if _is_fragment(rest) or rest == b"G":
             fragments.append(end)
 
 
