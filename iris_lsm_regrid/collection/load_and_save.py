@@ -13,7 +13,7 @@ from ..formats.atomic_writing import atomic, check_does_not_exist
 from ..formats.geotiff.writing import write_geotiff
 from ..formats.grib.original_messages import writing_order
 from ..formats.loading import read_files
-from ..formats.netcdf.cf_variables import Variables
+from ..formats.netcdf.cf_variables import Variables, referred_to
 from ..formats.netcdf.writing import save_netcdf
 from ..formats.pp.writing import save_pp
 from ..formats.tables.csv_writing import Columns, describe_csv, write_csv
@@ -172,7 +172,9 @@ def _write(
         cubes = [cube for cube in cubes if has_grid(cube)]
         if not cubes:
             raise FileError(f"A {path.suffix} file holds only fields, and {names} have no grid.")
-        warn(f"Left out {names}: a {path.suffix} file holds only fields.")
+        terms = referred_to(variables or {}, "formula_terms")  # They only describe the levels.
+        if names := ", ".join(repr(cube.name()) for cube in gridless if cube.var_name not in terms):
+            warn(f"Left out {names}: a {path.suffix} file holds only fields.")
     try:
         with iris.FUTURE.context(save_split_attrs=True, date_microseconds=True):
             if file_format == "netcdf":

@@ -45,6 +45,11 @@ def role_of(coord: Coord) -> tuple[str, str] | None:
     return (ROTATED, role[1]) if isinstance(coord.coord_system, RotatedGeogCS) else role
 
 
+def role_of_name(name: str) -> tuple[str, str] | None:
+    """Return the family and axis that a coordinate's name alone implies, or None."""
+    return _ROLES.get(name.lower())
+
+
 def values_of(coord: Coord, angular: bool, label: str) -> Array:
     """Give a coordinate's points in degrees or metres, with NaN where they are masked."""
     return to_degrees_or_metres(coord, with_nan(coord.core_points()), angular=angular, label=label)

@@ -29,7 +29,8 @@ TargetLand = Callable[[], tuple[Any, tuple[int, ...]] | None]
 _STALE = re.compile(
     f"({GRID_ATTRIBUTES}|geospatial_(lat|lon|bounds)|CDI_grid_).*|actual_(range|min|max)"
     "|least_significant_digit|_Unsigned|_ChunkSizes|number_of_grid_in_reference|regridded_with"
-    f"|treated_as|source_format|proj4|esri_pe_string|grid_type|{AS_SAMPLES}"
+    f"|treated_as|source_format|grid_type|{AS_SAMPLES}"
+    "|proj4.*|esri_pe_string|crs_wkt|spatial_ref|GeoTransform"
     "|GRIB_(gridType|gridDefinitionDescription|numberOfPoints|N[xy]?|pl|[ij](Scans|Direction|Points).*"
     "|.*(InDegrees|InMetres))"
 )

@@ -1,13 +1,15 @@
 """Work out what a field is from its metadata. Every scheme and interface relies on `Field`."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 from iris.fileformats._ff_cross_references import STASH_TRANS
 
+from ..cubes.horizontal_coords import role_of_name
 from ..support.arrays import with_nan
 from ..weights.operator import Angles, Limits
 from . import vocabulary
@@ -27,6 +29,9 @@ _CLASS_FRACTIONS = "fraction of each kind"
 
 # The UM's grid codes for fields that are held only over land, or only over sea.
 _STASH_SURFACES = {2: "land", 12: "land", 21: "land", 3: "sea", 13: "sea"}
+
+_EXTREMES = ("maximum", "minimum")
+_SLICES_READ = 5  # To tell shares from classes. One would not do, as a class may be absent.
 
 
 class Field:
@@ -271,8 +276,9 @@ class Field:
     @property
     def is_extreme_over_cells(self) -> bool:
         """Whether its last cell method over an area is a maximum or a minimum."""
-        methods = [each.method for each in self._cell_methods if "area" in each.coord_names]
-        return any(each.startswith(("maximum", "minimum")) for each in methods[-1:])
+        methods = [each for each in self._cell_methods if _horizontal_axes(each)]
+        extremes = takewhile(lambda each: each.method.startswith(_EXTREMES), reversed(methods))
+        return _cover_an_area(extremes)
 
     @property
     def _is_on_levels(self) -> bool:
@@ -292,15 +298,10 @@ class Field:
             yield Answer("scalar", KNOWN_SHORT_NAME, Rank.SHORT_NAME)
         if evidence := self._categorical_evidence:
             yield Answer("categorical", evidence, Rank.METADATA)
-        summed = {
-            name[:3] if name in ("latitude", "longitude") else name
-            for method in self._cell_methods
-            if method.method.split()[:1] == ["sum"]
-            for name in method.coord_names
-        }
+        sums = (each for each in self._cell_methods if each.method.split()[:1] == ["sum"])
         # CMIP gives such a method to the mass of sea water in kg m-2, which is no total.
         is_density = str(self.variable.standard_name).endswith("per_unit_area")
-        if ("area" in summed or {"lat", "lon"} <= summed) and not is_density:
+        if _cover_an_area(sums) and not is_density:
             yield Answer("total", "cell method", Rank.METADATA)
         # A derived direction or categorical field may inherit its input's GRIB code, so the
         # standard name is read too.
@@ -342,13 +343,17 @@ class Field:
 
     @cached_property
     def _has_fractions(self) -> bool:
-        """Whether the last slice of a cube has values that are far from whole numbers."""
+        """Whether a few slices of a cube have values that are far from whole numbers."""
         if self.variable.dtype.kind != "f" or not hasattr(self.variable, "dim_coords"):
             return False
         data = self.variable.core_data()
-        values = with_nan(data[(-1,) * (data.ndim - 2)])
-        values = values[np.abs(values) < 900]  # Larger ones may be fill values, such as -999.9.
-        return bool((np.abs(values - np.rint(values)) > 0.05).any())
+        count = math.prod(data.shape[:-2])
+        for number in np.unique(np.linspace(0, count - 1, min(count, _SLICES_READ)).astype(int)):
+            values = with_nan(data[tuple(map(int, np.unravel_index(number, data.shape[:-2])))])
+            values = values[np.abs(values) < 900]  # Larger ones may be fill values, such as -999.9.
+            if (np.abs(values - np.rint(values)) > 0.05).any():
+                return True
+        return False
 
     def _is_order_statistic(self, name: Name) -> bool:
         """Say whether a component is an order statistic, such as a maximum or a percentile.
@@ -424,6 +429,18 @@ class Field:
         except (TypeError, ValueError):
             return -math.inf, math.inf
         return low, high
+
+
+def _horizontal_axes(method: Any) -> set[str]:
+    """Give the horizontal axes, of x and y, that a cell method is along."""
+    if "area" in method.coord_names:
+        return {"x", "y"}
+    return {role[1] for name in method.coord_names if (role := role_of_name(name))}
+
+
+def _cover_an_area(methods: Iterable[Any]) -> bool:
+    """Say whether some cell methods are, between them, along both horizontal axes."""
+    return {"x", "y"} <= {axis for each in methods for axis in _horizontal_axes(each)}
 
 
 def holds_indices(variable: Any) -> bool:

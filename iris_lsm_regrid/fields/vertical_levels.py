@@ -46,6 +46,15 @@ def levels_in_metadata(variable: Any) -> list[Answer]:
     return [each for each in answers if each.value]
 
 
+def is_on_a_pressure_level(variable: Any) -> bool:
+    """Say whether a variable has a coordinate of pressure that is its own level."""
+    return any(
+        coord.units.is_convertible("Pa") and coord.points.max() > 0
+        for coord in _vertical_candidates(variable)
+        if not _is_level_of_another_field(variable, coord)
+    )
+
+
 def _has_no_levels(variable: Any) -> bool:
     """Say whether a 3-D WRF field's third dimension holds months or classes, not levels."""
     words = words_in(str(variable.attributes.get("description")))
@@ -53,7 +62,7 @@ def _has_no_levels(variable: Any) -> bool:
 
 
 def _vertical_candidates(variable: Any) -> list[Any]:
-    """List the numeric 1-D and scalar coordinates off the grid, except probability thresholds."""
+    """List the numeric 1-D and scalar coordinates off the grid that could be levels."""
     if not hasattr(variable, "dim_coords"):
         return []
     coords = [*variable.dim_coords, *variable.aux_coords]
@@ -64,8 +73,14 @@ def _vertical_candidates(variable: Any) -> list[Any]:
         for coord in coords
         if coord.dtype.kind in "iuf" and coord.ndim == 1 and not role_of(coord)
         if on_grid.isdisjoint(variable.coord_dims(coord))
+        if not _is_reference_pressure(coord)
         if coord.var_name != "threshold" and not name.startswith(f"probability_of_{coord.name()}")
     ]
+
+
+def _is_reference_pressure(coord: Any) -> bool:
+    is_named = words_in(coord.name()) in ("reference pressure", "reference surface pressure")
+    return coord.shape == (1,) and (is_named or str(coord.var_name).lower() == "p0")
 
 
 def _by_coordinate(variable: Any, coord: Any) -> Answer:

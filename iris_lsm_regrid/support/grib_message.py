@@ -100,10 +100,11 @@ class Message:
     def scaled(self, name: str, is_signed: bool = False) -> float | None:
         """Return the value that GRIB 2 stores as ``scaledValueOf<name>``, with its scale factor.
 
-        ``is_signed`` says that its first bit is a sign, which ecCodes reads as part of a level.
+        The first bit of a level is a sign, but ecCodes uses it for a further digit when it writes a
+        level with many decimals. ``is_signed`` says that it is a sign even then.
         """
         value, factor = (self.integer(f"{part}Of{name}") for part in ("scaledValue", "scaleFactor"))
-        if is_signed and value is not None and value >= 2**31:
+        if (is_signed or (factor or 0) < 4) and value is not None and value >= 2**31:
             value = 2**31 - value
         return None if value is None else value / 10.0 ** (factor or 0)
 

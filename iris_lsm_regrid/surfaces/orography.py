@@ -13,6 +13,7 @@ from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.grid_detection.grid_choice import read_grid
 from ..cubes.horizontal_coords import role_of
 from ..fields.identification import is_orography
+from ..fields.vertical_levels import is_on_a_pressure_level
 from ..fields.vocabulary import table
 from ..formats.geotiff.reading import FORMAT, GEOTIFF, as_lazy_geotiff, is_lazy_geotiff
 from ..formats.loading import load_cached
@@ -277,9 +278,8 @@ def _as_orography(variable: Any, cube: Cube, cube_grid: CubeGrid) -> Orography:
             "is another kind of field",
             "If it is the height of the ground, name it 'surface_altitude'",
         )
-    pressures = [each for each in cube.coords(dimensions=()) if each.units.is_convertible("Pa")]
     is_named_as_surface = variable.standard_name in _SURFACE_NAMES
-    if variable is cube and not is_named_as_surface and any(c.points > 0 for c in pressures):
+    if variable is cube and not is_named_as_surface and is_on_a_pressure_level(cube):
         orography.refuse("is on a pressure level", "Give the height of the ground")
     if not is_one_slice and len(data) > 1:
         orography = replace(orography, data=_repeated_slice(data, orography))

@@ -144,3 +144,54 @@ def test_cell_methods_of_sums_and_of_averaged_maxima():
     peak.cell_methods = [CellMethod("maximum", "area")]
     assert_allclose(total.regrid(coarse, scheme).data, 4)
     assert [each.method for each in peak.regrid(coarse, scheme).cell_methods] == ["maximum", "mean"]
+
+
+@pytest.mark.parametrize("names", [("grid_latitude", "grid_longitude"), ("y", "x")])
+def test_any_two_horizontal_axes_are_an_area(names):
+    coarse, scheme = make.grid([42.5, 44.5], [2.5, 4.5]), LSMAreaWeighted(use_masks=False)
+    cube = named(1, "people", "1")
+    for along, expected in [(names, 4), (names[0], 1)]:
+        cube.cell_methods = [CellMethod("sum", along)]
+        assert_allclose(cube.regrid(coarse, scheme).data, expected)
+    cube.cell_methods = [CellMethod("maximum", names)]
+    assert [each.method for each in cube.regrid(coarse, scheme).cell_methods] == ["maximum", "mean"]
+
+
+def test_only_its_own_pressure_level_rules_out_an_orography():
+    def downscaled(orography):
+        hills = named(1100, "orography", "m", TARGET)
+        options = {"use_masks": False, "lapse_rate": -0.0065, "target_orography": hills}
+        scheme = LSMDownscale(source_orography=orography, **options)
+        return named(280, "air_temperature").regrid(TARGET, scheme).data
+
+    with_reference, from_cfgrib, aloft = (named(100, "orography", "m") for _ in range(3))
+    with_reference.add_aux_coord(AuxCoord(1e5, var_name="P0", units="Pa"))
+    level = AuxCoord(850.0, "air_pressure", var_name="isobaricInhPa", units="hPa")
+    from_cfgrib.add_aux_coord(level)
+    from_cfgrib.attributes["GRIB_typeOfLevel"] = "surface"
+    assert_allclose([downscaled(with_reference), downscaled(from_cfgrib)], 273.5)
+    aloft.add_aux_coord(level)
+    with pytest.raises(DataError, match="pressure level"):
+        downscaled(iris.util.new_axis(aloft, "air_pressure"))
+
+
+def layered(cubes, name):
+    for number, cube in enumerate(cubes):
+        cube.add_aux_coord(AuxCoord(number, long_name=name))
+    return iris.cube.CubeList(cubes).merge_cube()
+
+
+def test_a_masks_levels_mark_the_sea_floor_whatever_they_are_called():
+    mask = layered([east_of(SOURCE, 20), east_of(SOURCE, 5)], "k")
+    field = mask.copy(np.ma.array(np.full(mask.shape, 4.0), mask=mask.data))
+    field.rename("sea_water_potential_temperature")
+    field.add_aux_coord(AuxCoord([5.0, 3000], "depth", units="m"), 0)
+    [result] = regrid_cubes([field], east_of(TARGET, 20), source_mask=mask)
+    assert_array_equal(np.ma.getmaskarray(result.data[1]), make.latlon(TARGET)[1] > 6)
+
+
+def test_shares_of_classes_are_averaged_though_the_last_class_is_absent():
+    shares = [0.2 + 0.6 * (make.latlon(SOURCE)[1] % 2), 0]
+    cube = layered([named(each, "extent of vegetation type", "1") for each in shares], "kind")
+    result = cube.regrid(make.grid([44.0, 45], [4.5, 6.5]), LSMBilinear(use_masks=False))
+    assert_allclose(result.data[0], 0.5)

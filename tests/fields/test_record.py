@@ -25,6 +25,9 @@ CASES = [
     (field("Terrain height", "m"), "- - - orography"),
     (field("Surface long-wave (thermal) radiation downwards", "J m-2"), "- - near-surface flux"),
     (field("snow_grain_size", "m"), "- - - -"),
+    (field("Topography, 5 min resolution", "m"), "- - - orography"),
+    (field("1 arc-min topography", "m"), "- - - orography"),
+    (field("Min terrain height", "m"), "- - - -"),
     # Kinds.
     (field("Precipitation type", "(Code table 4.201)"), "categorical - - -"),
     (field("soil_type", "1"), "categorical land below -"),

@@ -8,6 +8,7 @@ import numpy as np
 import pyproj
 import pytest
 import shapely
+import xarray as xr
 from iris.coords import AuxCoord
 from numpy.testing import assert_allclose
 
@@ -286,3 +287,59 @@ def test_a_system_that_is_given_as_arcgis_gives_it():
     # The origin of Europe's equal-area grid.
     result = load("in.nc")[0].regrid(make.points([52.0], [10.0]), LSMBilinear(use_masks=False))
     assert_allclose(make.filled(result), 4, 0, 1e-6)
+
+
+@pytest.mark.parametrize("rival", [("band", *GRID), ("member", "Time", *GRID)])
+def test_a_dimension_of_times_gets_no_index(rival):
+    with new_file(Time=2, band=2, member=3) as file:
+        add(file, "XTIME", ("Time",), [0, 60], units="minutes since 2000-01-01")
+        add(file, "T2", ("Time", *GRID), 1, coordinates="XTIME")
+        for name in "ab":
+            add(file, name, rival, 1, coordinates="XTIME" * ("Time" in rival))
+    command(f"regrid in.nc {TO_OUT}")
+    with netCDF4.Dataset("out.nc") as file:
+        dim = file["T2"].dimensions[0]
+        along = [each[:].tolist() for each in file.variables.values() if each.dimensions == (dim,)]
+        assert along == [[0, 60]]
+        assert (dim in file["a"].dimensions) == ("Time" in rival)
+
+
+def test_dimensions_after_the_grids_stay_apart():
+    with new_file(pft=3, tile=3) as file:
+        add(file, "a", (*GRID, "pft"), 1)
+        add(file, "b", (*GRID, "tile"), 1)
+    command(f"regrid in.nc {TO_OUT}")
+    with netCDF4.Dataset("out.nc") as file:
+        assert file["a"].dimensions[-1] != file["b"].dimensions[-1]
+
+
+def test_a_column_of_sites_keeps_the_name_that_an_index_would_take(tmp_path):
+    (tmp_path / "sites.csv").write_text("point,lat,lon\n17,45,5\n4,46,6\n9,47,7\n")
+    with new_file() as file:
+        add(file, "flat", GRID, 1)
+        add(file, "series", ("time", *GRID), 1)
+    command("regrid in.nc -t sites.csv --no-masks -o out.nc")
+    with netCDF4.Dataset("out.nc") as file:
+        assert file["point"][:].tolist() == [17, 4, 9]
+
+
+@pytest.mark.parametrize("columns", [4, 5])
+def test_a_transposed_field_keeps_its_positions(columns):
+    y, x = np.indices((4, columns))
+    with new_file(y=4, x=columns) as file:
+        add(file, "la", ("y", "x"), 43 + y + x / 10, standard_name="latitude", units="degrees")
+        add(file, "lo", ("y", "x"), 3 + x + y / 10, standard_name="longitude", units="degrees")
+        add(file, "a", ("y", "x"), file["la"][:], coordinates="la lo")
+        add(file, "b", ("x", "y"), file["la"][:].T, coordinates="la lo")
+    command("fill in.nc -o out.nc")
+    with xr.open_dataset("out.nc") as result:
+        assert_allclose([abs(result[name] - result[name].la).max() for name in "ab"], 0)
+
+
+def test_the_sources_projection_is_not_claimed_for_the_result():
+    names = ["proj4string", "proj4_params", "crs_wkt", "spatial_ref", "esri_pe_string"]
+    with new_file() as file:
+        add(file, "tas", GRID, 1, **dict.fromkeys(names, "the source's"))
+    command(f"regrid in.nc {TO_OUT}")
+    with netCDF4.Dataset("out.nc") as file:
+        assert set(names).isdisjoint(file["tas"].ncattrs())

@@ -11,11 +11,12 @@ from iris.cube import Cube, CubeList
 from ...cubes.cell_bounds import with_bounds
 from ...cubes.cube_grid import CubeGrid
 from ...cubes.grid_detection.grid_choice import read_grid
+from ...cubes.horizontal_coords import is_series
 from ...cubes.target import as_points_or_cells
 from ...fields.evidence import Rank
 from ...fields.identification import Field
 from ...fields.mask_recognition import convention_or_guess, is_staggered, mask_name
-from ...fields.vertical_levels import VERTICAL_DIMENSION, level_of_dimension
+from ...fields.vocabulary import has_any, words_in
 from ...support.arrays import Array, digest, have_same_values, with_nan
 from ...support.errors import DataError, MaskError, warn
 from ...surfaces.coastline import builtin
@@ -91,21 +92,17 @@ class StaticFields:
         if not all(have_same_values(first_slices[0], each) for each in first_slices[1:]):
             warn(
                 f"The {self.side} has several different fields named {chosen.name()!r}, and the "
-                f"first is used as the {role} for all. Regrid each file separately, or give "
-                f"{self.side}_{role}."
+                f"first is used as the {role} for all. Give {self.side}_{role}, or, if they are "
+                "from different files, regrid each file separately."
             )
 
     @cached_property
     def has_mask_levels(self) -> bool:
         """Whether the mask differs by level, as an ocean model's does at the sea floor."""
         mask = find_mask(self.mask, self.cube, read_grid(self.cube), self.side)
-        if not isinstance(mask, MaskField):
-            return False
-        is_named_vertical = VERTICAL_DIMENSION in mask.decoder.variable.attributes
-        return any(
-            any(map(_is_vertical, layer.coords)) if layer.coords else is_named_vertical
-            for layer in mask.layers
-        )
+        layers = mask.layers if isinstance(mask, MaskField) else ()
+        # A dimension that is in doubt counts as levels, as that can only leave points missing.
+        return any(not any(map(_is_time_or_member, layer.coords)) for layer in layers)
 
     @cached_property
     def orography(self) -> Any:
@@ -155,9 +152,9 @@ class StaticFields:
         )
 
 
-def _is_vertical(coord: Any) -> bool:
-    is_length = coord.units.is_convertible("m")
-    return bool(is_length or "positive" in coord.attributes or level_of_dimension(coord.name()))
+def _is_time_or_member(coord: Any) -> bool:
+    words = words_in(coord.name())
+    return is_series(coord) or has_any(words, "time, day, month, season, year, member, ensemble")
 
 
 def carried_statics_digest(cube: Cube, cube_grid: CubeGrid) -> str:

@@ -47,13 +47,24 @@ def index_ambiguous_dimensions(cubes: list[Cube], variables: Variables) -> None:
     for cube in cubes:
         for dim, name in _anonymous_dimensions(cube, variables):
             uses[name, cube.shape[dim]].append((cube, dim))
-    taken = set(variables) | {cube.var_name for cube in cubes}
-    # Of the dimensions with one position and length, the most used can go without an index.
+    taken = set(variables) | {
+        each.var_name or each.name() for cube in cubes for each in (cube, *cube.aux_coords)
+    }
+    # Of the dimensions with one position and length, one can go without an index. Times come
+    # first, because CDO would read their index as the dates, and then the most used.
+    times = {key: _shared_times(places) for key, places in uses.items()}
     claimed: set[tuple[int, int]] = set()
-    for (name, length), places in sorted(uses.items(), key=lambda each: -len(each[1])):
+    for (name, length), places in sorted(
+        uses.items(), key=lambda each: (times[each[0]] is None, -len(each[1]))
+    ):
         positions = {(dim, length) for _, dim in places}
         if len(positions) == 1 and claimed.isdisjoint(positions):
             claimed |= positions
+        elif (time := times[name, length]) is not None:
+            for cube, dim in places:
+                for own in cube.coords(time, dimensions=dim):
+                    cube.remove_coord(own)
+                cube.add_dim_coord(time.copy(), dim)
         else:
             var_name = valid_name(f"{name}_index" if name in taken else name, "index")
             numbers = np.arange(1, length + 1, dtype=np.int32)
@@ -62,14 +73,37 @@ def index_ambiguous_dimensions(cubes: list[Cube], variables: Variables) -> None:
                 cube.add_dim_coord(index.copy(), dim)
 
 
+def _shared_times(places: list[tuple[Cube, int]]) -> DimCoord | None:
+    """Give the times along a dimension, if its fields agree on them and they are in order."""
+    times = [
+        coord
+        for cube, dim in places
+        for coord in cube.coords(dimensions=dim)
+        if coord.units.is_time_reference() and "reference" not in coord.name()
+    ]
+    if not times or any(each != times[0] for each in times[1:]):
+        return None
+    if any(cube.coords(times[0]) != cube.coords(times[0], dimensions=dim) for cube, dim in places):
+        return None
+    try:
+        return DimCoord.from_coord(times[0])
+    except (TypeError, ValueError):
+        return None
+
+
 def _anonymous_dimensions(cube: Cube, variables: Variables) -> Iterator[tuple[int, str]]:
     """Yield each dimension that has no dimension coordinate, and a name for it if one is known."""
     horizontal = _horizontal_dimensions(cube)
-    names = dict(zip(horizontal, ("row", "column") if horizontal[1:] else ("point",), strict=False))
+    # Positions keep their own order on a field that is stored the other way round.
+    spans = (cube.coord_dims(each) for each in cube.aux_coords if role_of(each))
+    in_order = next((dims for dims in spans if sorted(dims) == horizontal), horizontal)
+    names = dict(zip(in_order, ("row", "column") if horizontal[1:] else ("point",), strict=False))
     if source := variables.get(cube.var_name):
         leading = range(min([*horizontal, cube.ndim, len(source.dims)]))
-        if all(source.shape[dim] == cube.shape[dim] for dim in leading):
-            names |= {dim: str(source.dims[dim]) for dim in leading}
+        trailing = range(max(horizontal, default=cube.ndim) + 1 - cube.ndim, 0)[-len(source.dims) :]
+        for dims in (leading, trailing):
+            if all(source.shape[dim] == cube.shape[dim] for dim in dims):
+                names |= {dim % cube.ndim: str(source.dims[dim]) for dim in dims}
     for dim, name in names.items():
         is_named = cube.coords(dimensions=dim, dim_coords=True) or dim == cube.mesh_dim()
         if not is_named and cube.shape[dim] and list(names.values()).count(name) == 1:

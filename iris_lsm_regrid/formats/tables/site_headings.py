@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from functools import lru_cache
+from itertools import groupby
 from typing import NamedTuple
 
 # A heading that is exactly one of these is preferred to one that only has a word from below.
@@ -38,7 +39,10 @@ _QUALIFIERS = (
 )
 _NEUTRAL = set(_QUALIFIERS.split())
 _SEA_LEVEL = re.compile(r"\b(a ?m? ?s ?l|msl|above (mean )?sea level|(u|uber|ueber) (nn|nhn|m))\b")
-_SIGNS_AND_SIDES = re.compile(r"[+-]|\b(?:positive|negative|[nsew]|north|south|east|west)\b")
+_SIGN = r"[+-]|\b(?:positive|negative|pos|neg|plus|minus)\b"
+_SIDE = r"\b(?:[nsew]|(?:north|south|east|west)(?:wards?)?)\b"
+# Numbers, as in "-180 to 180", and the hyphens of words, as in "east-positive".
+_NOT_SIGNS = re.compile(r"[+-]? ?\d+|(?<=[a-z]{2})-(?=[a-z]{2})|(?<=[a-z])-(?=pos|neg)")
 _METRES = dict.fromkeys(("m", "metre", "metres", "meter", "meters", "masl", "mamsl"), 1.0)
 _METRES |= {"ft": 0.3048, "feet": 0.3048, "km": 1e3}
 _HEMISPHERES = {
@@ -88,19 +92,24 @@ def heading_of(text: str) -> Heading:
     role = next((role for role, names in _USUAL_HEADINGS.items() if bare in names.split()), None)
     is_usual = role is not None and "_".join(words) == "_".join(_words_only(name).split())
     role = role or next((role for role in _ROLE_WORDS if _names_role(words, role)), None)
-    is_reversed = role in _HEMISPHERES and _has_west_or_south_positive(note)
+    is_reversed = role in _HEMISPHERES and _has_west_or_south_positive(plain)
     scale = -1.0 if is_reversed else _scale(role, words, note_words)
     is_length = not _METRES.keys().isdisjoint(words + note_words)
     return Heading(role, is_usual, scale, note.strip(" )]"), is_length, is_reversed)
 
 
-def _has_west_or_south_positive(note: str) -> bool:
-    """Read a note such as "W positive, E negative" or "+W/-E", as pairs of a sign and a side."""
-    tokens = _SIGNS_AND_SIDES.findall(note)
-    return any(
-        {"+", "positive"} & set(pair) and {"w", "west", "s", "south"} & set(pair)
-        for pair in zip(tokens[::2], tokens[1::2], strict=False)
-    )
+def _has_west_or_south_positive(heading: str) -> bool:
+    """Read a note such as "W positive, E negative" or "+W/-E", by pairing its signs and sides."""
+    for clause in re.split(r"[,;(\[]", _NOT_SIGNS.sub(" ", heading)):
+        signs = re.findall(_SIGN, clause)
+        sides = [side for side, _ in groupby(each[0] for each in re.findall(_SIDE, clause))]
+        if len(signs) == 1 and re.search(rf"{_SIDE}( is)? ?({_SIGN})\W*$", clause):
+            sides = sides[-1:]  # Any before it belong to the units, as in "deg E west positive".
+        for sign, side in zip(signs, sides, strict=True) if len(signs) == len(sides) else ():
+            # A lone dash before east or north is more often a hyphen, as in "lon-E".
+            if sign.startswith(("+", "p") if side in "ws" else ("neg", "minus")):
+                return True
+    return False
 
 
 def _words_only(text: str) -> str:

@@ -29,6 +29,8 @@ _GEOGRAPHIC, _PROJECTED = ("latitude", "longitude"), ("northing", "easting")
 _NO_POSITION = re.compile(r"-?99{2,}([.,]9*0*)?|-99[.,]9+0*")
 # A column with more numbers like "1.10" than this holds measurements, so their text is not kept.
 _MAX_SPELLINGS = 1000
+# It starts with a digit, and ends with no hemisphere. An s after minutes stands for seconds.
+_UNSIGNED_ANGLE = re.compile(r"[\d.,](.*[^nsew]|.*m ?[\d.,]+ ?s)?", re.IGNORECASE)
 
 
 def read_site_table(
@@ -167,7 +169,7 @@ def _merge_angle_parts(table: Table, heading: str, role: str) -> None:
     sides = column(rf"({short}\w*_)?({pair}|{pair[-1]}_?{pair[0]})|{short}\w*_(hem\w*|dir\w*)")
     if sides is not None and {each.upper() for each in sides} <= {*letters, ""}:
         # A position that has its own sign is complete already.
-        is_bare = [bool(re.fullmatch(r"[\d.,][^A-Za-z]*", each)) for each in parts[0]]
+        is_bare = [_UNSIGNED_ANGLE.fullmatch(each) is not None for each in parts[0]]
         parts.append([side * bare for side, bare in zip(sides, is_bare, strict=True)])
     if len(parts) > 1:
         rows = zip(*parts, strict=True)

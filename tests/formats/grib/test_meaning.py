@@ -219,3 +219,15 @@ def test_a_monthly_mean_keeps_its_date_through_netcdf(loaded, written, tmp_path)
     save(loaded(monthly), tmp_path / "mean.nc")
     [found] = written(load(tmp_path / "mean.nc"), "dataDate", "stepRange")
     assert found == {"dataDate": 20200101, "stepRange": "0-720"}
+
+
+def test_an_altitude_may_be_negative(loaded):
+    [cube] = loaded(message(**level(102, 2**31 + 50, 0)))
+    assert cube.coord("altitude").points.tolist() == [-50]
+
+
+@pytest.mark.parametrize("labels", [{"var_name": "lev"}, {"attributes": {"positive": "down"}}])
+@pytest.mark.parametrize("name", ["altitude", "ref full pressure level"])
+def test_a_pressure_level_may_have_any_name(written, name, labels):
+    cube = temperature(AuxCoord(850.0, long_name=name, units="millibar", **labels))
+    assert written(cube, "typeOfLevel", "level") == [{"typeOfLevel": "isobaricInhPa", "level": 850}]

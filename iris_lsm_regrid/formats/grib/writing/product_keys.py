@@ -182,6 +182,8 @@ class ProductKeys:
         for kind in (kind for kind in likeliest if kind in SURFACES):
             name, units = SURFACES[kind]
             if name in coords and not isinstance(coords[name][1], str | bytes):
+                if units == "m" and self._cube.coord(coords[name][0]).units.is_convertible("Pa"):
+                    continue  # GrADS calls its pressure levels "altitude".
                 return fixed_surface_keys(kind, *self._in_units(coords[name], units))
         return fixed_surface_keys(stated_type or self._implied_level or 1, None, None)
 
@@ -216,14 +218,21 @@ def _usual_names(cube: Cube) -> dict[str, str]:
     ]
     if len(times) == 1 and not cube.coords("time"):
         names[times[0]] = "time"
-    levels = [
-        coord.name()
-        for coord in coords
-        if coord.units.is_convertible("Pa") and _PRESSURE_LEVEL.fullmatch(coord.name())
-    ]
+    levels = [coord.name() for coord in coords if _is_pressure_level(coord, cube)]
     if len(levels) == 1 and not any("hybrid" in coord.name() for coord in coords):
         names[levels[0]] = "pressure"
     return names
+
+
+def _is_pressure_level(coord: Any, cube: Cube) -> bool:
+    """Say whether a coordinate is of isobaric levels, and is no threshold or hybrid term."""
+    if not coord.units.is_convertible("Pa") or coord.name() == "level_pressure":
+        return False
+    if _PRESSURE_LEVEL.fullmatch(coord.name()):
+        return True
+    is_vertical = "positive" in coord.attributes or coord in cube.dim_coords
+    is_vertical |= _PRESSURE_LEVEL.fullmatch(coord.var_name or "") is not None
+    return is_vertical and not (coord.standard_name or cube.name().startswith("probability"))
 
 
 def _whole_number(entry: tuple[Any, ...]) -> int:
