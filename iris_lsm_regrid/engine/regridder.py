@@ -14,6 +14,7 @@ from iris.cube import Cube
 from ..cubes.cell_bounds import areas_of
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.target import Target
+from ..fields.cell_methods import is_extreme_over_cells
 from ..fields.identification import Field
 from ..fields.vectors.frames import mark_unrotated, needs_rotating
 from ..fields.vertical_profiles import profile_of
@@ -134,7 +135,7 @@ class Regridder:
         if is_summed and not is_total:
             result.add_cell_method(CellMethod("sum", "area"))
         is_coarse_mean = is_averaged and self._description.conserves
-        if is_coarse_mean and field.is_extreme_over_cells and field.kind.value != "categorical":
+        if is_coarse_mean and is_extreme_over_cells(cube) and field.kind.value != "categorical":
             result.add_cell_method(CellMethod("mean", "area"))  # It is no longer the extreme.
         if extreme := pairing.provider.extreme:
             result.add_cell_method(CellMethod(f"{extreme}imum", "area"))

@@ -1,23 +1,22 @@
 """Work out what a field is from its metadata. Every scheme and interface relies on `Field`."""
 
 import math
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterator
 from functools import cached_property
-from itertools import takewhile
 from typing import Any
 
 import numpy as np
 from iris.fileformats._ff_cross_references import STASH_TRANS
 
-from ..cubes.horizontal_coords import role_of_name
 from ..support.arrays import with_nan
 from ..weights.operator import Angles, Limits
-from . import vocabulary
+from . import cell_methods, vocabulary
 from .evidence import KNOWN_SHORT_NAME, UNANSWERED, Answer, Name, Rank, model_of, names_of, units_of
 from .mask_recognition import convention_or_guess
 from .overrides import overrides_for
 from .vectors.components import AXIS_AND_FRAME, Component, component_in
-from .vertical_levels import NOMINAL, levels_in_metadata
+from .vertical_levels import NOMINAL, is_over_a_grib_layer, levels_in_metadata
 from .vocabulary import has_any, listed, table, units_fit, words_in
 
 NEAR_SURFACE_QUANTITIES = ("temperature", "dew-point", "humidity", "wind", "pressure")
@@ -30,7 +29,7 @@ _CLASS_FRACTIONS = "fraction of each kind"
 # The UM's grid codes for fields that are held only over land, or only over sea.
 _STASH_SURFACES = {2: "land", 12: "land", 21: "land", 3: "sea", 13: "sea"}
 
-_EXTREMES = ("maximum", "minimum")
+_PER_AREA = re.compile(r"\bk?m(\*\*|\^)?-2\b|/ ?k?m(\*\*|\^)?2\b|\bha-1|/ ?ha\b")
 _SLICES_READ = 5  # To tell shares from classes. One would not do, as a class may be absent.
 
 
@@ -87,6 +86,9 @@ class Field:
             for name in self.names
             if name.rank < Rank.SHORT_NAME or name in self._deciding_names
         ]
+        if quantity == "flux" and is_over_a_grib_layer(self.variable):
+            # A total over a layer, such as precipitable water, is conserved like any other.
+            answers = [each for each in answers if each.value != "aloft"]
         is_weather = self.quantity.value in NEAR_SURFACE_QUANTITIES
         # Files often give a height of zero, or GRIB's "surface" level, to fields that are not
         # near the surface. So any other evidence counts first.
@@ -216,12 +218,8 @@ class Field:
     # Surface and quantity
 
     def _surface_by_metadata(self) -> Iterator[Answer]:
-        for method in self._cell_methods:
-            _, where, rest = method.method.partition(" where ")
-            for area_type in rest.replace(" over ", " ").split() if where else ():
-                for surface, types in table("word_rules")["area_types"].items():
-                    if area_type in listed(types):
-                        yield Answer(surface, "cell method", Rank.METADATA)
+        for surface in cell_methods.surfaces_named(self.variable):
+            yield Answer(surface, "cell method", Rank.METADATA)
         stash = str(self.variable.attributes.get("STASH"))
         if stash.startswith(("m02", "m03")):
             yield Answer("sea", "STASH code", Rank.CODE)
@@ -271,14 +269,7 @@ class Field:
     @property
     def _is_subgrid_statistic(self) -> bool:
         """Whether it is a spread, or an extreme over each cell, and not the cell's own value."""
-        return bool(self._spread_evidence) or self.is_extreme_over_cells
-
-    @property
-    def is_extreme_over_cells(self) -> bool:
-        """Whether its last cell method over an area is a maximum or a minimum."""
-        methods = [each for each in self._cell_methods if _horizontal_axes(each)]
-        extremes = takewhile(lambda each: each.method.startswith(_EXTREMES), reversed(methods))
-        return _cover_an_area(extremes)
+        return bool(self._spread_evidence) or cell_methods.is_extreme_over_cells(self.variable)
 
     @property
     def _is_on_levels(self) -> bool:
@@ -298,10 +289,10 @@ class Field:
             yield Answer("scalar", KNOWN_SHORT_NAME, Rank.SHORT_NAME)
         if evidence := self._categorical_evidence:
             yield Answer("categorical", evidence, Rank.METADATA)
-        sums = (each for each in self._cell_methods if each.method.split()[:1] == ["sum"])
-        # CMIP gives such a method to the mass of sea water in kg m-2, which is no total.
+        # A total that has been divided by its cell's area may keep the method, as CMIP's do.
         is_density = str(self.variable.standard_name).endswith("per_unit_area")
-        if _cover_an_area(sums) and not is_density:
+        is_density |= _PER_AREA.search(self._units) is not None
+        if cell_methods.is_sum_over_cells(self.variable) and not is_density:
             yield Answer("total", "cell method", Rank.METADATA)
         # A derived direction or categorical field may inherit its input's GRIB code, so the
         # standard name is read too.
@@ -361,17 +352,10 @@ class Field:
         Such values are picked for u and v separately, so they do not form a vector. The components
         of a gust are an exception.
         """
-        ranks = listed(table("word_rules")["statistics"]["ranks"])
         coords = self.variable.coords() if hasattr(self.variable, "coords") else ()
-        is_picked = any(
-            each.method.split()[:1] in ([r] for r in ranks) for each in self._cell_methods
-        )
+        is_picked = cell_methods.has_statistic(self.variable, "ranks")
         is_picked |= any(coord.name().startswith("percentile") for coord in coords)
         return is_picked and not has_any(words_in(name.text), "gust")
-
-    @property
-    def _cell_methods(self) -> tuple[Any, ...]:
-        return getattr(self.variable, "cell_methods", ())
 
     @property
     def _modifier(self) -> str:
@@ -384,7 +368,7 @@ class Field:
         spreads = listed(table("word_rules")["statistics"]["spreads"])
         if self._modifier in spreads:
             return "standard name modifier"
-        if any(each.method.partition(" ")[0] in spreads for each in self._cell_methods):
+        if cell_methods.has_statistic(self.variable, "spreads"):
             return "cell method"
         return None
 
@@ -429,18 +413,6 @@ class Field:
         except (TypeError, ValueError):
             return -math.inf, math.inf
         return low, high
-
-
-def _horizontal_axes(method: Any) -> set[str]:
-    """Give the horizontal axes, of x and y, that a cell method is along."""
-    if "area" in method.coord_names:
-        return {"x", "y"}
-    return {role[1] for name in method.coord_names if (role := role_of_name(name))}
-
-
-def _cover_an_area(methods: Iterable[Any]) -> bool:
-    """Say whether some cell methods are, between them, along both horizontal axes."""
-    return {"x", "y"} <= {axis for each in methods for axis in _horizontal_axes(each)}
 
 
 def holds_indices(variable: Any) -> bool:

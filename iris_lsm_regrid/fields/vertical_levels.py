@@ -46,6 +46,11 @@ def levels_in_metadata(variable: Any) -> list[Answer]:
     return [each for each in answers if each.value]
 
 
+def is_over_a_grib_layer(variable: Any) -> bool:
+    """Say whether a GRIB field is for a layer between two sigma levels, or two above the ground."""
+    return variable.attributes.get("GRIB_typeOfLevel") in ("sigmaLayer", "pressureFromGroundLayer")
+
+
 def is_on_a_pressure_level(variable: Any) -> bool:
     """Say whether a variable has a coordinate of pressure that is its own level."""
     return any(

@@ -195,3 +195,21 @@ def test_shares_of_classes_are_averaged_though_the_last_class_is_absent():
     cube = layered([named(each, "extent of vegetation type", "1") for each in shares], "kind")
     result = cube.regrid(make.grid([44.0, 45], [4.5, 6.5]), LSMBilinear(use_masks=False))
     assert_allclose(result.data[0], 0.5)
+
+
+@pytest.mark.parametrize(
+    ("units", "expected"), [("m-2", 1), ("kg/m2", 1), ("kg m**-2", 1), ("m2", 4)]
+)
+def test_a_total_that_was_divided_by_its_area_is_averaged(units, expected):
+    cube = named(1, "stock", units)
+    cube.cell_methods = [CellMethod("sum", "area")]
+    result = cube.regrid(make.grid([42.5, 44.5], [2.5, 4.5]), LSMAreaWeighted(use_masks=False))
+    assert_allclose(result.data, expected)
+
+
+def test_a_total_over_a_sigma_layer_is_conserved():
+    water = named(make.latlon(SOURCE)[1] % 3 == 0, "precipitable_water", "kg m-2")
+    water.attributes["GRIB_typeOfLevel"] = "sigmaLayer"
+    water.add_aux_coord(AuxCoord(0.5, long_name="sigma", bounds=[0, 1]))
+    [result] = regrid_cubes([water], make.grid([43.0, 46], [4.0, 7]))
+    assert_allclose(result.data, 1 / 3)

@@ -343,3 +343,15 @@ def test_the_sources_projection_is_not_claimed_for_the_result():
     command(f"regrid in.nc {TO_OUT}")
     with netCDF4.Dataset("out.nc") as file:
         assert set(names).isdisjoint(file["tas"].ncattrs())
+
+
+def test_files_of_one_time_each_keep_their_own_ancillary_variables():
+    for number in range(2):
+        with new_file(f"{number}.nc") as file:
+            add(file, "day", (), number, units="days since 2000-01-01")
+            add(file, "sst", GRID, 280 + number, ancillary_variables="error", coordinates="day")
+            add(file, "error", GRID, number, coordinates="day")
+    command(f"regrid 0.nc 1.nc {TO_OUT}")
+    with netCDF4.Dataset("out.nc") as file:
+        for name in ("sst", "sst_0"):
+            assert_allclose(file[name][:] - file[file[name].ancillary_variables][:], 280)

@@ -20,7 +20,21 @@ def test_the_fields_after_a_damaged_header_are_not_lost_in_silence(sample, tmp_p
     (tmp_path / "in.pp").write_bytes(content)
     with pytest.warns(RegridWarning, match="the rest of in.pp"):
         [cube] = load(tmp_path / "in.pp")
-    assert cube.shape[0] == 2  # The third may hold the damage.
+    assert cube.shape[0] == 3
+
+
+def test_a_field_that_lost_some_values_is_left_out(sample, tmp_path):
+    content = Path(sample("GloSea4/ensemble_000.pp")).read_bytes()
+    middle = len(content) // 2  # The end of the third field.
+    (tmp_path / "in.pp").write_bytes(content[: middle - 800] + content[middle - 400 :])
+    with pytest.warns(RegridWarning, match="just before damage"):
+        assert load(tmp_path / "in.pp")[0].shape[0] == 2
+
+
+@pytest.mark.filterwarnings("error::iris_lsm_regrid.RegridWarning")
+def test_zeros_after_the_last_field_are_no_damage(sample, tmp_path):
+    (tmp_path / "in.pp").write_bytes(Path(sample("air_temp.pp")).read_bytes() + bytes(1024))
+    assert_allclose(load(tmp_path / "in.pp")[0].data, iris.load_cube(sample("air_temp.pp")).data)
 
 
 def temperature(grid=None):
@@ -65,3 +79,16 @@ def test_a_land_packed_field_without_its_mask_is_explained(tmp_path):
     (tmp_path / "in.pp").write_bytes(whole + words.tobytes())
     with pytest.warns(RegridWarning, match="mask must be in the same file"):
         assert len(load(tmp_path / "in.pp")) == 1
+
+
+@pytest.mark.parametrize("calendar", ["standard", "360_day"])
+@pytest.mark.parametrize(("unit", "day"), [("days", 1), ("seconds", 86_400)])
+def test_times_in_any_units_keep_their_dates(tmp_path, unit, day, calendar):
+    cube, since = temperature(), Unit(f"{unit} since 2000-01-01", calendar=calendar)
+    cube.remove_coord("time")
+    cube.add_aux_coord(AuxCoord(1.5 * day, "time", units=since))
+    cube.add_aux_coord(AuxCoord(0, "forecast_reference_time", units=since))
+    cube.add_aux_coord(AuxCoord(36, "forecast_period", units="hours"))
+    save(cube, tmp_path / "out.pp")
+    [field] = iris.fileformats.pp.load(str(tmp_path / "out.pp"))
+    assert [str(field.t1), str(field.t2)] == ["2000-01-02 12:00:00", "2000-01-01 00:00:00"]

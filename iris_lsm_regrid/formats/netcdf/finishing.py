@@ -117,11 +117,17 @@ def _link_ancillaries(
         matching = [
             other.name
             for other, own in namesakes
-            if len(namesakes) == 1 or all(cube.coords(each) == [each] for each in own.dim_coords)
+            if len(namesakes) == 1 or _has_coords_of(cube, own)
         ]
         linked += matching if len(matching) == 1 else []
     if linked:
         variable.ancillary_variables = " ".join(dict.fromkeys(linked))
+
+
+def _has_coords_of(cube: Cube, other: Cube) -> bool:
+    """Say whether a cube has all the dimension and scalar coordinates of another."""
+    coords = (*other.dim_coords, *other.coords(dimensions=()))
+    return all(cube.coords(each) == [each] for each in coords)
 
 
 def _restore_formula_terms(dataset: Any, variables: Variables) -> None:

@@ -1,9 +1,10 @@
 """Read the Met Office's PP format through Iris, so that one bad field stops no other."""
 
+import os
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import iris
 import iris.fileformats
@@ -62,10 +63,31 @@ def _fields_until_damage(path: str, left_out: LeftOut) -> Iterator[Any]:
         for field in pp.load(path, little_ended=is_little_endian):
             fields.append(field)
     except UserWarning as error:  # The caller has made an error of `SKIPS_THE_REST`.
-        reason = str(error).partition(" Skipping")[0].rstrip(".")
-        left_out.add(f"the rest of {Path(path).name}", reason)
-        # The damage may lie in the values just before the header that cannot be read.
-        for field in fields[-1:]:
-            left_out.add(str(field.stash), "its last field comes just before damage")
-        del fields[-1:]
+        end = _end_of_fields(path, len(fields), "little" if is_little_endian else "big")
+        if end is None or not _is_padding(path, end):
+            reason = str(error).partition(" Skipping")[0].rstrip(".")
+            left_out.add(f"the rest of {Path(path).name}", reason)
+        if end is None:  # The damage lies in the values before the header that cannot be read.
+            left_out.add(str(fields.pop().stash), "its last field comes just before damage")
     yield from fields
+
+
+def _end_of_fields(path: str, count: int, byte_order: Literal["little", "big"]) -> int | None:
+    """Give the offset after the first ``count`` fields, or None if the last of them is not whole.
+
+    A field is two Fortran records, and a whole record has its length both before and after it.
+    """
+    before = after = b""
+    with open(path, "rb") as stream:
+        for _ in range(2 * count):
+            before = stream.read(4)
+            stream.seek(int.from_bytes(before, byte_order), os.SEEK_CUR)
+            after = stream.read(4)
+        return stream.tell() if before == after else None
+
+
+def _is_padding(path: str, start: int) -> bool:
+    """Say whether a file holds only zeros from an offset on."""
+    with open(path, "rb") as stream:
+        stream.seek(start)
+        return not any(block.strip(b"\0") for block in iter(lambda: stream.read(2**20), b""))

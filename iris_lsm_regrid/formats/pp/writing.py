@@ -27,6 +27,7 @@ from ..netcdf.writing import mask_nans
 
 _UNITS = dict.fromkeys(("height", "depth", "level_height"), "m")
 _UNITS |= {"pressure": "hPa", "air_pressure": "hPa", "forecast_period": "hours"}
+_HOURS = "hours since 1970-01-01 00:00:00"
 _TOLERANCE = 2e-5  # Radians. The header's float32 spacing adds up to about 100 m across a grid.
 
 
@@ -77,16 +78,22 @@ def _put_in_savers_form(cube: Cube) -> None:
     if implied and implied.units and cube.units.is_convertible(implied.units):
         cube.convert_units(implied.units)
     for coord in (*cube.dim_coords, *cube.aux_coords):
-        if coord.units.calendar == "proleptic_gregorian":
-            bounds = coord.bounds.astype(float) if coord.has_bounds() else None
-            coord.bounds, coord.points = None, coord.points.astype(float)
-            coord.bounds = bounds
-            coord.convert_units(Unit("hours since 1970-01-01", calendar="proleptic_gregorian"))
-            coord.units = "hours since 1970-01-01"
+        if coord.units.is_time_reference():
+            _in_hours_since_1970(coord)
         is_in_radians = role_of(coord) and str(coord.units).startswith("rad")
         units = "degrees" if is_in_radians else _UNITS.get(coord.name())
         if units and coord.units != units and coord.units.is_convertible(units):
             coord.convert_units(units)
+
+
+def _in_hours_since_1970(coord: Coord) -> None:
+    """Convert a time to the units and calendars that the saver can turn into dates."""
+    bounds = coord.bounds.astype(float) if coord.has_bounds() else None
+    coord.bounds, coord.points = None, coord.points.astype(float)
+    coord.bounds = bounds
+    coord.convert_units(Unit(_HOURS, calendar=coord.units.calendar))
+    if coord.units.calendar == "proleptic_gregorian":
+        coord.units = _HOURS
 
 
 def _has_same_positions(written: Cube, read_back: Cube) -> bool:

@@ -231,3 +231,14 @@ def test_an_altitude_may_be_negative(loaded):
 def test_a_pressure_level_may_have_any_name(written, name, labels):
     cube = temperature(AuxCoord(850.0, long_name=name, units="millibar", **labels))
     assert written(cube, "typeOfLevel", "level") == [{"typeOfLevel": "isobaricInhPa", "level": 850}]
+
+
+def test_layers_are_sorted_and_written_as_they_came(loaded, written):
+    def layer(top):
+        keys = {"typeOfSecondFixedSurface": 108, "scaleFactorOfSecondFixedSurface": 0}
+        return message(**level(108, top, 0), **keys, scaledValueOfSecondFixedSurface=top - 3000)
+
+    [cube] = loaded(*map(layer, (3000, 9000, 6000)))
+    assert cube.dim_coords[0].points.tolist() == [1500, 4500, 7500]
+    tops = written(cube, "scaledValueOfFirstFixedSurface")
+    assert [each["scaledValueOfFirstFixedSurface"] for each in tops] == [3000, 6000, 9000]

@@ -130,11 +130,17 @@ def _index_cube(fields: list[GribField]) -> Cube:
         merged = cubes.merge_cube()
         order = merged.data.ravel().tolist()
         is_complete = sorted(order) == list(range(len(fields)))
-        if is_complete and [fields[n].place for n in order] == list(places_of(merged, (), names)):
+        expected = [_with_sorted_bounds(fields[n].place) for n in order]
+        if is_complete and expected == list(map(_with_sorted_bounds, places_of(merged, (), names))):
             return merged
     except Exception:  # Iris's merge fails in several ways on an irregular set.
         pass
     return _stacked_in_file_order(cubes, names)
+
+
+def _with_sorted_bounds(place: Place) -> Place:
+    """Put the ends of each layer in order, because merging may swap them to suit its points."""
+    return frozenset((name, point, ends and tuple(sorted(ends))) for name, point, ends in place)
 
 
 def _stacked_in_file_order(cubes: CubeList, names: list[str]) -> Cube:
@@ -195,10 +201,8 @@ def _variable_cube(index_cube: Cube, fields: list[GribField]) -> Cube:
         for each in product.scalars
         if cube.coords(each.name)
     }
-    sections = {
-        frozenset(each for each in field.place if each[0] in coords): field.sections
-        for field in fields
-    }
+    places, order = places_of(index_cube, (), coords), np.ravel(index_cube.data)
+    sections = {place: fields[n].sections for place, n in zip(places, order, strict=True)}
     cube.attributes[PARAMETER] = code = Code(product.code)
     code.origin = Origin(cube.name(), str(cube.units), product.cell_methods, coords, sections)
     return cube
