@@ -52,9 +52,9 @@ def is_over_a_grib_layer(variable: Any) -> bool:
 
 
 def is_on_a_pressure_level(variable: Any) -> bool:
-    """Say whether a variable has a coordinate of pressure that is its own level."""
+    """Say whether a variable is at one level of pressure."""
     return any(
-        coord.units.is_convertible("Pa") and coord.points.max() > 0
+        coord.units.is_convertible("Pa") and coord.shape == (1,) and coord.points[0] > 0
         for coord in _vertical_candidates(variable)
         if not _is_level_of_another_field(variable, coord)
     )

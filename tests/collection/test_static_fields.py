@@ -169,7 +169,9 @@ def test_only_its_own_pressure_level_rules_out_an_orography():
     level = AuxCoord(850.0, "air_pressure", var_name="isobaricInhPa", units="hPa")
     from_cfgrib.add_aux_coord(level)
     from_cfgrib.attributes["GRIB_typeOfLevel"] = "surface"
-    assert_allclose([downscaled(with_reference), downscaled(from_cfgrib)], 273.5)
+    broadcast = layered([named(100, "orography", "m") for _ in range(2)], "air_pressure")
+    broadcast.coord("air_pressure").units = "hPa"
+    assert_allclose([downscaled(each) for each in (with_reference, from_cfgrib, broadcast)], 273.5)
     aloft.add_aux_coord(level)
     with pytest.raises(DataError, match="pressure level"):
         downscaled(iris.util.new_axis(aloft, "air_pressure"))
@@ -186,8 +188,11 @@ def test_a_masks_levels_mark_the_sea_floor_whatever_they_are_called():
     field = mask.copy(np.ma.array(np.full(mask.shape, 4.0), mask=mask.data))
     field.rename("sea_water_potential_temperature")
     field.add_aux_coord(AuxCoord([5.0, 3000], "depth", units="m"), 0)
-    [result] = regrid_cubes([field], east_of(TARGET, 20), source_mask=mask)
-    assert_array_equal(np.ma.getmaskarray(result.data[1]), make.latlon(TARGET)[1] > 6)
+    repeated = layered([east_of(TARGET, 20), east_of(TARGET, 20)], "Time")
+    repeated.remove_coord("Time")
+    for target in (east_of(TARGET, 20), repeated):
+        [result] = regrid_cubes([field], target, source_mask=mask)
+        assert_array_equal(np.ma.getmaskarray(result.data[1]), make.latlon(TARGET)[1] > 6)
 
 
 def test_shares_of_classes_are_averaged_though_the_last_class_is_absent():

@@ -27,7 +27,8 @@ CASES = [
     (field("snow_grain_size", "m"), "- - - -"),
     (field("Topography, 5 min resolution", "m"), "- - - orography"),
     (field("1 arc-min topography", "m"), "- - - orography"),
-    (field("Min terrain height", "m"), "- - - -"),
+    (field("min topography", "m"), "- - - -"),
+    (field("dominant vegetation type (largest proportion)", "1"), "categorical land - -"),
     # Kinds.
     (field("Precipitation type", "(Code table 4.201)"), "categorical - - -"),
     (field("soil_type", "1"), "categorical land below -"),

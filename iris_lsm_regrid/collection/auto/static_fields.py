@@ -16,6 +16,7 @@ from ...cubes.target import as_points_or_cells
 from ...fields.evidence import Rank
 from ...fields.identification import Field
 from ...fields.mask_recognition import convention_or_guess, is_staggered, mask_name
+from ...fields.vertical_levels import VERTICAL_DIMENSION
 from ...fields.vocabulary import has_any, words_in
 from ...support.arrays import Array, digest, have_same_values, with_nan
 from ...support.errors import DataError, MaskError, warn
@@ -100,9 +101,14 @@ class StaticFields:
     def has_mask_levels(self) -> bool:
         """Whether the mask differs by level, as an ocean model's does at the sea floor."""
         mask = find_mask(self.mask, self.cube, read_grid(self.cube), self.side)
-        layers = mask.layers if isinstance(mask, MaskField) else ()
-        # A dimension that is in doubt counts as levels, as that can only leave points missing.
-        return any(not any(map(_is_time_or_member, layer.coords)) for layer in layers)
+        if not isinstance(mask, MaskField):
+            return False
+        # A dimension with no coordinate is taken in the way that can only leave points missing.
+        is_assumed = self.side == "source" or VERTICAL_DIMENSION in mask.decoder.variable.attributes
+        return any(
+            not any(map(_is_time_or_member, layer.coords)) if layer.coords else is_assumed
+            for layer in mask.layers
+        )
 
     @cached_property
     def orography(self) -> Any:

@@ -29,6 +29,7 @@ def listed(text: str) -> tuple[str, ...]:
 def words_in(name: str) -> str:
     """Normalise a name to lower-case words separated by spaces, with synonyms replaced."""
     text = f" {' '.join(re.findall('[a-z0-9]+', name[:400].lower()))} "
+    text = re.sub(r"( \d+| arc) min ", r"\1 minute ", text)  # It is no minimum.
     for word, phrases in table("word_rules")["synonyms"].items():
         for phrase in listed(phrases):
             text = text.replace(f" {phrase} ", f" {word} ").replace(f" {phrase}s ", f" {word} ")

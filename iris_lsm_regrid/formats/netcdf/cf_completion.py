@@ -220,10 +220,11 @@ def _restore_coord_system(
         c for c, role in roles if role and role[0] in (ROTATED, PROJECTED) and not c.coord_system
     ]
     mapping = grid_mapping_of(variable, variables) if without_system else None
+    esri = str(variable.attrs.get(_ESRI))
     if mapping is not None:
         attrs = with_cf_names(mapping.attrs)
-    elif without_system and _ESRI in variable.attrs and not best_pairs(pairs, variable):
-        attrs = {WKT: str(variable.attrs[_ESRI])}
+    elif without_system and esri.startswith("PROJCS") and not best_pairs(pairs, variable):
+        attrs = {WKT: esri}
     else:
         return
     if without_system[0].units.is_convertible("m"):

@@ -40,9 +40,13 @@ _QUALIFIERS = (
 _NEUTRAL = set(_QUALIFIERS.split())
 _SEA_LEVEL = re.compile(r"\b(a ?m? ?s ?l|msl|above (mean )?sea level|(u|uber|ueber) (nn|nhn|m))\b")
 _SIGN = r"[+-]|\b(?:positive|negative|pos|neg|plus|minus)\b"
-_SIDE = r"\b(?:[nsew]|(?:north|south|east|west)(?:wards?)?)\b"
-# Numbers, as in "-180 to 180", and the hyphens of words, as in "east-positive".
-_NOT_SIGNS = re.compile(r"[+-]? ?\d+|(?<=[a-z]{2})-(?=[a-z]{2})|(?<=[a-z])-(?=pos|neg)")
+_SIDE = r"\b(?:[nsew]|(?:north|south|east|west)(?:wards?|ern)?)\b"
+# Numbers, as in "-180 to 180" but not "+180 W", and hyphens and dashes, as in "east-positive".
+_NOT_SIGNS = re.compile(
+    r"(?<=\d) ?- ?\d+|[+-]\d+\b(?!\W*[nsew]\b)|\d+| - |(?<=[a-z]{2})-(?=[a-z]{2})"
+    r"|(?<=[a-z])-(?=pos|neg)"
+)
+_EAST_OR_NORTH_NEGATIVE = re.compile(r"[(\[](negative (east|north)|(east|north) negative)\W*$")
 _METRES = dict.fromkeys(("m", "metre", "metres", "meter", "meters", "masl", "mamsl"), 1.0)
 _METRES |= {"ft": 0.3048, "feet": 0.3048, "km": 1e3}
 _HEMISPHERES = {
@@ -106,10 +110,10 @@ def _has_west_or_south_positive(heading: str) -> bool:
         if len(signs) == 1 and re.search(rf"{_SIDE}( is)? ?({_SIGN})\W*$", clause):
             sides = sides[-1:]  # Any before it belong to the units, as in "deg E west positive".
         for sign, side in zip(signs, sides, strict=True) if len(signs) == len(sides) else ():
-            # A lone dash before east or north is more often a hyphen, as in "lon-E".
-            if sign.startswith(("+", "p") if side in "ws" else ("neg", "minus")):
+            if side in "ws" and sign.startswith(("+", "p")):
                 return True
-    return False
+    # With any other words, "north" is more likely part of the units, or of a place's name.
+    return _EAST_OR_NORTH_NEGATIVE.search(heading) is not None
 
 
 def _words_only(text: str) -> str:

@@ -233,7 +233,7 @@ def test_a_pressure_level_may_have_any_name(written, name, labels):
     assert written(cube, "typeOfLevel", "level") == [{"typeOfLevel": "isobaricInhPa", "level": 850}]
 
 
-def test_layers_are_sorted_and_written_as_they_came(loaded, written):
+def test_layers_are_sorted_and_written_as_they_came(loaded, written, tmp_path):
     def layer(top):
         keys = {"typeOfSecondFixedSurface": 108, "scaleFactorOfSecondFixedSurface": 0}
         return message(**level(108, top, 0), **keys, scaledValueOfSecondFixedSurface=top - 3000)
@@ -242,3 +242,13 @@ def test_layers_are_sorted_and_written_as_they_came(loaded, written):
     assert cube.dim_coords[0].points.tolist() == [1500, 4500, 7500]
     tops = written(cube, "scaledValueOfFirstFixedSurface")
     assert [each["scaledValueOfFirstFixedSurface"] for each in tops] == [3000, 6000, 9000]
+    save(cube, tmp_path / "layers.nc")
+    kinds = written(load(tmp_path / "layers.nc"), "typeOfLevel")
+    assert kinds == [{"typeOfLevel": "pressureFromGroundLayer"}] * 3
+
+
+@pytest.mark.parametrize(("name", "units"), [("pressure_difference_layer", "Pa"), ("PRES", "dbar")])
+def test_other_pressures_are_not_isobaric_levels(written, name, units):
+    coord = AuxCoord(1500.0, var_name=name, units=units, attributes={"positive": "down"})
+    with pytest.warns(RegridWarning, match="cannot hold"):
+        assert written(temperature(coord), "level") == [{"level": 0}]

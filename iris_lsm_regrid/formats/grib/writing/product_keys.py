@@ -20,6 +20,8 @@ from ..reading.times import EPOCH, PARTS_OF_A_DATE, SINCE_EPOCH, STATISTICS
 MISSING = 255
 _ALIASES = {"air_pressure": "pressure", "percentile_over_time": "percentile"}
 _PRESSURE_LEVEL = re.compile(r"(?i)(air.)?pressure(.levels?)?|p?lev(els?)?\d*|isobaric.*")
+# Layers above the ground, hybrid coefficients, and pressures in the sea.
+_OTHER_PRESSURE = re.compile(r"(?i)difference|ground|layer|level_pressure|depth|sea|d(eci)?bar")
 _ALWAYS_USED = {"time", "forecast_period", "forecast_reference_time", "realization", "percentile"}
 _HORIZONTAL = {"area", "latitude", "longitude", "lat", "lon"}
 # Attributes that say which quantity a field is, and for which a new message has no keys.
@@ -218,21 +220,22 @@ def _usual_names(cube: Cube) -> dict[str, str]:
     ]
     if len(times) == 1 and not cube.coords("time"):
         names[times[0]] = "time"
-    levels = [coord.name() for coord in coords if _is_pressure_level(coord, cube)]
+    levels = [coord.name() for coord in coords if _is_pressure_level(coord)]
     if len(levels) == 1 and not any("hybrid" in coord.name() for coord in coords):
         names[levels[0]] = "pressure"
     return names
 
 
-def _is_pressure_level(coord: Any, cube: Cube) -> bool:
-    """Say whether a coordinate is of isobaric levels, and is no threshold or hybrid term."""
-    if not coord.units.is_convertible("Pa") or coord.name() == "level_pressure":
+def _is_pressure_level(coord: Any) -> bool:
+    """Say whether a coordinate is of isobaric levels, and not some other pressure."""
+    if not coord.units.is_convertible("Pa"):
         return False
     if _PRESSURE_LEVEL.fullmatch(coord.name()):
         return True
-    is_vertical = "positive" in coord.attributes or coord in cube.dim_coords
-    is_vertical |= _PRESSURE_LEVEL.fullmatch(coord.var_name or "") is not None
-    return is_vertical and not (coord.standard_name or cube.name().startswith("probability"))
+    if coord.standard_name or _OTHER_PRESSURE.search(f"{coord.name()} {coord.units}"):
+        return False
+    is_downward = coord.attributes.get("positive") == "down"
+    return is_downward or _PRESSURE_LEVEL.fullmatch(coord.var_name or "") is not None
 
 
 def _whole_number(entry: tuple[Any, ...]) -> int:
