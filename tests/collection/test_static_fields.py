@@ -193,6 +193,10 @@ def test_a_masks_levels_mark_the_sea_floor_whatever_they_are_called():
     for target in (east_of(TARGET, 20), repeated):
         [result] = regrid_cubes([field], target, source_mask=mask)
         assert_array_equal(np.ma.getmaskarray(result.data[1]), make.latlon(TARGET)[1] > 6)
+    own_floor = layered([east_of(TARGET, 20), east_of(TARGET, 8)], "z")
+    own_floor.remove_coord("z")
+    [result] = regrid_cubes([field], own_floor, source_mask=mask)
+    assert_array_equal(np.ma.getmaskarray(result.data[1]), make.latlon(TARGET)[1] > 8)
 
 
 def test_shares_of_classes_are_averaged_though_the_last_class_is_absent():

@@ -16,7 +16,6 @@ from ...cubes.target import as_points_or_cells
 from ...fields.evidence import Rank
 from ...fields.identification import Field
 from ...fields.mask_recognition import convention_or_guess, is_staggered, mask_name
-from ...fields.vertical_levels import VERTICAL_DIMENSION
 from ...fields.vocabulary import has_any, words_in
 from ...support.arrays import Array, digest, have_same_values, with_nan
 from ...support.errors import DataError, MaskError, warn
@@ -103,12 +102,12 @@ class StaticFields:
         mask = find_mask(self.mask, self.cube, read_grid(self.cube), self.side)
         if not isinstance(mask, MaskField):
             return False
-        # A dimension with no coordinate is taken in the way that can only leave points missing.
-        is_assumed = self.side == "source" or VERTICAL_DIMENSION in mask.decoder.variable.attributes
-        return any(
-            not any(map(_is_time_or_member, layer.coords)) if layer.coords else is_assumed
-            for layer in mask.layers
-        )
+        layers = [each for each in mask.layers if not any(map(_is_time_or_member, each.coords))]
+        if not layers or self.side == "source" or any(each.coords for each in layers):
+            return bool(layers)
+        # A dimension with no coordinate may be NEMO's levels, or WRF's times, which only repeat.
+        first, last = (mask.data[(end,) * len(mask.layers)] for end in (0, -1))
+        return not have_same_values(first, last)
 
     @cached_property
     def orography(self) -> Any:

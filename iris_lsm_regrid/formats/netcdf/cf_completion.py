@@ -223,7 +223,7 @@ def _restore_coord_system(
     esri = str(variable.attrs.get(_ESRI))
     if mapping is not None:
         attrs = with_cf_names(mapping.attrs)
-    elif without_system and esri.startswith("PROJCS") and not best_pairs(pairs, variable):
+    elif without_system and esri.lstrip().startswith("PROJC") and not best_pairs(pairs, variable):
         attrs = {WKT: esri}
     else:
         return

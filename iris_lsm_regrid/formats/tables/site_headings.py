@@ -41,12 +41,14 @@ _NEUTRAL = set(_QUALIFIERS.split())
 _SEA_LEVEL = re.compile(r"\b(a ?m? ?s ?l|msl|above (mean )?sea level|(u|uber|ueber) (nn|nhn|m))\b")
 _SIGN = r"[+-]|\b(?:positive|negative|pos|neg|plus|minus)\b"
 _SIDE = r"\b(?:[nsew]|(?:north|south|east|west)(?:wards?|ern)?)\b"
-# Numbers, as in "-180 to 180" but not "+180 W", and hyphens and dashes, as in "east-positive".
 _NOT_SIGNS = re.compile(
-    r"(?<=\d) ?- ?\d+|[+-]\d+\b(?!\W*[nsew]\b)|\d+| - |(?<=[a-z]{2})-(?=[a-z]{2})"
-    r"|(?<=[a-z])-(?=pos|neg)"
+    r"\+/?-(?= ?\d)|(?<=\d) ?- ?\d+"  # Ranges, such as "+/-180" and "0-360".
+    r"|[+-]\d+\b(?![ °]*[nsew]\b(?![/-]))|\d+"  # Numbers. "+180 W" keeps its sign.
+    r"|(?<=[a-z]{2})(-| - )(?=[a-z]{2})|(?<=[a-z])-(?=pos|neg)"  # Hyphens, and dashes.
 )
-_EAST_OR_NORTH_NEGATIVE = re.compile(r"[(\[](negative (east|north)|(east|north) negative)\W*$")
+_EAST_OR_NORTH_NEGATIVE = re.compile(
+    r"[,;(\[] ?(negative (for |= )?(e|east|n|north)|(e|east|n|north)( is |[ -])negative)\W*$"
+)
 _METRES = dict.fromkeys(("m", "metre", "metres", "meter", "meters", "masl", "mamsl"), 1.0)
 _METRES |= {"ft": 0.3048, "feet": 0.3048, "km": 1e3}
 _HEMISPHERES = {

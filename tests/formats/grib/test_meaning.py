@@ -1,11 +1,12 @@
 """A field means the same after reading or writing. WMO's code tables give the right answers."""
 
 import eccodes
+import iris
 import iris.coord_systems as cs
 import numpy as np
 import pytest
 from cf_units import Unit
-from iris.coords import AuxCoord, CellMethod
+from iris.coords import AuxCoord, CellMethod, DimCoord
 from numpy.testing import assert_allclose
 
 from iris_lsm_regrid import RegridWarning, load, make_grid, save
@@ -230,6 +231,11 @@ def test_an_altitude_may_be_negative(loaded):
 @pytest.mark.parametrize("name", ["altitude", "ref full pressure level"])
 def test_a_pressure_level_may_have_any_name(written, name, labels):
     cube = temperature(AuxCoord(850.0, long_name=name, units="millibar", **labels))
+    assert written(cube, "typeOfLevel", "level") == [{"typeOfLevel": "isobaricInhPa", "level": 850}]
+
+
+def test_an_axis_of_pressure_needs_only_its_units(written):
+    cube = iris.util.new_axis(temperature(DimCoord(850.0, var_name="p", units="hPa")), "p")
     assert written(cube, "typeOfLevel", "level") == [{"typeOfLevel": "isobaricInhPa", "level": 850}]
 
 

@@ -21,7 +21,7 @@ MISSING = 255
 _ALIASES = {"air_pressure": "pressure", "percentile_over_time": "percentile"}
 _PRESSURE_LEVEL = re.compile(r"(?i)(air.)?pressure(.levels?)?|p?lev(els?)?\d*|isobaric.*")
 # Layers above the ground, hybrid coefficients, and pressures in the sea.
-_OTHER_PRESSURE = re.compile(r"(?i)difference|ground|layer|level_pressure|depth|sea|d(eci)?bar")
+_OTHER_PRESSURE = re.compile(r"(?i)difference|ground|^level_pressure|depth|\bsea|d(eci)?bar")
 _ALWAYS_USED = {"time", "forecast_period", "forecast_reference_time", "realization", "percentile"}
 _HORIZONTAL = {"area", "latitude", "longitude", "lat", "lon"}
 # Attributes that say which quantity a field is, and for which a new message has no keys.
@@ -220,13 +220,13 @@ def _usual_names(cube: Cube) -> dict[str, str]:
     ]
     if len(times) == 1 and not cube.coords("time"):
         names[times[0]] = "time"
-    levels = [coord.name() for coord in coords if _is_pressure_level(coord)]
+    levels = [coord.name() for coord in coords if _is_pressure_level(coord, cube)]
     if len(levels) == 1 and not any("hybrid" in coord.name() for coord in coords):
         names[levels[0]] = "pressure"
     return names
 
 
-def _is_pressure_level(coord: Any) -> bool:
+def _is_pressure_level(coord: Any, cube: Cube) -> bool:
     """Say whether a coordinate is of isobaric levels, and not some other pressure."""
     if not coord.units.is_convertible("Pa"):
         return False
@@ -234,8 +234,9 @@ def _is_pressure_level(coord: Any) -> bool:
         return True
     if coord.standard_name or _OTHER_PRESSURE.search(f"{coord.name()} {coord.units}"):
         return False
-    is_downward = coord.attributes.get("positive") == "down"
-    return is_downward or _PRESSURE_LEVEL.fullmatch(coord.var_name or "") is not None
+    is_axis = "positive" in coord.attributes or coord in cube.dim_coords
+    is_axis |= _PRESSURE_LEVEL.fullmatch(coord.var_name or "") is not None
+    return is_axis and not cube.name().startswith("probability")  # Or else it is a threshold.
 
 
 def _whole_number(entry: tuple[Any, ...]) -> int:
