@@ -355,3 +355,28 @@ def test_files_of_one_time_each_keep_their_own_ancillary_variables():
     with netCDF4.Dataset("out.nc") as file:
         for name in ("sst", "sst_0"):
             assert_allclose(file[name][:] - file[file[name].ancillary_variables][:], 280)
+
+
+def test_echams_own_name_for_its_levels_is_kept_so_that_iris_can_load_them():
+    with new_file(lev=2) as file:
+        labels = {"standard_name": "hybrid_sigma_pressure", "formula_terms": "ap: a b: b ps: ps"}
+        add(file, "lev", ("lev",), [1, 2], **labels)
+        add(file, "a", ("lev",), [100, 0], units="Pa")
+        add(file, "b", ("lev",), [0.5, 0.9], units="1")
+        add(file, "ps", GRID, 1e5, units="Pa")
+        add(file, "ta", ("lev", *GRID), 280, standard_name="air_temperature", units="K")
+    command(f"regrid in.nc {TO_OUT}")
+    assert_allclose(iris.load_cube("out.nc", "air_temperature").data, 280)
+    with netCDF4.Dataset("out.nc") as file:
+        assert {key: file["lev"].getncattr(key) for key in labels} == labels
+
+
+def test_the_settings_of_a_grid_are_not_a_station():
+    settings = {"tra_lat": 45, "tra_lon": 5, "rotate": 30}
+    with new_file(one=1) as file:
+        add(file, "h", GRID, 100)
+        for name, value in settings.items():
+            add(file, name, ("one",), value, units="degree")
+    command(f"regrid in.nc {TO_OUT}")
+    with netCDF4.Dataset("out.nc") as file:
+        assert {name: file[name][:].item() for name in settings} == settings

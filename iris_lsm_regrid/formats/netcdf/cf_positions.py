@@ -58,7 +58,18 @@ def find_position_pairs(variables: Variables) -> list[PositionPair]:
         if not _is_column_of_a_table(lat, lats, variables)
         for lon in lons
     ]
-    return [p for p in pairs if p.lat.dims == p.lon.dims or len(p.lat.dims) == len(p.lon.dims) == 1]
+    pairs = [
+        p for p in pairs if p.lat.dims == p.lon.dims or len(p.lat.dims) == len(p.lon.dims) == 1
+    ]
+    if any(len(pair.dims) > 1 for pair in pairs):
+        return [pair for pair in pairs if not _is_setting(pair, variables)]
+    return pairs
+
+
+def _is_setting(pair: PositionPair, variables: Variables) -> bool:
+    """Say whether a pair is one place that no field names, such as the centre of a ROMS grid."""
+    is_one_place = len(pair.dims) == 1 and pair.lat.shape == (1,)
+    return is_one_place and pair.lat.name not in referred_to(variables, "coordinates")
 
 
 def _is_column_of_a_table(lat: Variable, lats: list[Variable], variables: Variables) -> bool:

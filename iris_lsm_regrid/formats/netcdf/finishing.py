@@ -145,6 +145,11 @@ def _restore_formula_terms(dataset: Any, variables: Variables) -> None:
         if "formula_terms" in written[source.name].ncattrs():
             continue
         written[source.name].formula_terms = source.attrs["formula_terms"]
+        if "standard_name" in source.attrs:
+            # Iris drops a name that is not CF's, such as ECHAM's, but cannot load a formula
+            # that has none.
+            _pop_attribute(written[source.name], "invalid_standard_name")
+            written[source.name].standard_name = source.attrs["standard_name"]
         for variable in written.values():
             own = variables.get(variable.name)
             own_attrs = own.attrs if own else {}

@@ -54,10 +54,13 @@ def check_variables(before, after, messages):
             describing.update(re.findall(r"[\w.-]+", attribute(variable, name)))
     for name, variable in before.variables.items():
         labels = " ".join([name, *(attribute(variable, key) for key in ("units", "standard_name"))])
-        if f"var_{name}" in after.variables:
-            continue  # Iris adds that to a name that starts with a digit.
+        if {f"var_{name}", re.sub(r"\W", "_", name)} - {name} & after.variables.keys():
+            continue  # Iris changes a name that starts with a digit, or has a hyphen.
         if name not in after.variables:
             is_excused = name in describing or not variable.ndim or POSITION.search(labels)
+            is_excused = is_excused or (
+                variable.size > 1 and re.search(r"(?i)(^.?|_)l(at|on)(2d)?$", name)
+            )
             require(is_excused or name in messages, f"{name} was lost without a word")
         elif name not in describing and not POSITION.search(labels):
             result = after[name]
