@@ -1,13 +1,15 @@
 """The table that ``--dry-run`` prints: what each field is taken to be, why, and what is done."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from enum import Enum
 
 from ..collection.auto.regrid_cubes import AutomaticRegridding
 from ..collection.driver import FieldOperation, fields_with_overrides
 from ..collection.variable_selection import Selection
 from ..fields.evidence import Answer
 from ..fields.identification import Field
-from ..fields.vectors.components import Component
+from ..support.classification import Frame, Kind
 
 _HEADINGS = ("Field", "Kind", "Surface", "Level", "Quantity", "Treatment")
 
@@ -42,23 +44,23 @@ def table_lines(
 
 def _row(field: Field, treatment: str) -> tuple[str, ...]:
     """Return the cells of one field's row, in the order of the headings."""
-    kind = field.kind
-    if isinstance(kind.value, Component):
-        words = ("eastward", "northward") if kind.value.frame == "earth" else ("x", "y")
-        kind = kind._replace(value=words[kind.value.axis])
-    elif kind.value == "binary":
-        kind = kind._replace(value="categorical")
+    kind = field.kind_answer
+    if field.component:
+        words = ("eastward", "northward") if field.component.frame is Frame.EARTH else ("x", "y")
+        kind_cell = f"{words[field.component.axis]} ({kind.reason})"
     elif kind.value is None:
-        kind = Answer("scalar", "" if field.is_identified else "not identified")
-    answers = (kind, field.surface, field.level, field.quantity)
-    return _title(field), *map(_cell, answers), treatment
+        kind_cell = "scalar" if field.is_identified else "scalar (not identified)"
+    else:
+        kind_cell = _cell(
+            replace(kind, value=Kind.CATEGORICAL) if kind.value is Kind.BINARY else kind
+        )
+    answers = (field.surface_answer, field.level_answer, field.quantity_answer)
+    return _title(field), kind_cell, *map(_cell, answers), treatment
 
 
-def _cell(answer: Answer) -> str:
+def _cell(answer: Answer[Enum]) -> str:
     """Format an answer, with its evidence in brackets."""
-    if answer.value is None:
-        return "-"
-    return f"{answer.value} ({answer.evidence})" if answer.evidence else answer.value
+    return "-" if answer.value is None else f"{answer.value.value} ({answer.reason})"
 
 
 def _title(field: Field) -> str:

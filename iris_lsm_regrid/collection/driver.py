@@ -8,7 +8,7 @@ from iris.coords import AncillaryVariable
 from iris.cube import Cube
 
 from ..cubes.horizontal_coords import is_series, reference_surfaces
-from ..fields.mask_recognition import mask_name
+from ..fields.mask_recognition import MaskType, mask_type
 from ..fields.overrides import STATED, check_names, check_treat, with_overrides
 from ..support.arrays import have_same_values
 from ..support.errors import GridError, LeftOut, warn
@@ -143,7 +143,7 @@ def _is_copy(first: Cube, second: Cube) -> bool:
 def ancillary_as_field(variable: AncillaryVariable, cube: Cube) -> Cube | None:
     """Return an ancillary variable as a cube, or None if it is a binary land mask or no field."""
     dims = variable.cube_dims(cube)
-    if not dims or mask_name(variable) == "land_binary_mask":
+    if not dims or mask_type(variable) is MaskType.LAND_BINARY:
         return None
     ancillary = Cube(variable.core_data())
     ancillary.metadata = variable.metadata

@@ -9,7 +9,7 @@ from iris.mesh import MeshXY
 
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.grid_detection.grid_choice import read_grid
-from ..fields.mask_recognition import mask_name
+from ..fields.mask_recognition import mask_type
 from ..formats.geojson.writing import write_cubes, write_land, write_mesh
 from ..support.arrays import Array, with_nan
 from ..support.errors import DataError
@@ -60,7 +60,7 @@ def write(what: Cube | Iterable[Cube] | MeshXY, path: str | os.PathLike[str]) ->
     cube_grid = read_grid(cubes[0])
     if (
         len(cubes) == 1
-        and mask_name(cubes[0])
+        and mask_type(cubes[0])
         and len(cube_grid.dims) == 2 <= min(cube_grid.grid.shape)
     ):
         write_land(cube_grid.grid, _is_land(cubes[0], cube_grid), path)

@@ -12,6 +12,7 @@ from ..engine.vectors import regrid_pair
 from ..geometry.cells.regions import RegionGrid
 from ..schemes import LSMBilinear
 from ..schemes.base import Scheme
+from ..support.classification import Frame
 from ..support.errors import DataError, GridError, MaskError, OptionError
 from ..surfaces.masks.finding import mask_variables
 from .driver import Losses, apply_to_each_field
@@ -65,7 +66,7 @@ class SharedRegridders:
         schemes: tuple[Any, ...],
         *,
         dropped: list[Any] | None = None,
-        **frames: str,
+        **frames: Frame,
     ) -> tuple[Cube, Cube]:
         """Regrid a vector's two components, each with its own scheme.
 

@@ -7,7 +7,7 @@ from iris.cube import Cube, CubeList
 
 from ..cubes.grid_detection.candidate_coords import candidates_of
 from ..cubes.grid_detection.grid_choice import read_grid
-from ..fields.mask_recognition import mask_name
+from ..fields.mask_recognition import mask_type
 from ..formats.netcdf.cf_completion import complete, horizontal_axes
 from ..formats.netcdf.cf_positions import find_position_pairs
 from ..formats.netcdf.cf_variables import Variable, Variables
@@ -31,7 +31,7 @@ def choose_target(
     ]
     if not cubes:
         return blank_cube_on(variables, label)
-    masks = [cube for cube in cubes if prefer_mask and mask_name(cube)]
+    masks = [cube for cube in cubes if prefer_mask and mask_type(cube)]
     grids = [read_grid(cube).grid for cube in cubes]
     if not all(grids[0].same_as(grid) for grid in grids[1:]):
         error = GridError(

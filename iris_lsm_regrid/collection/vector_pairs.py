@@ -9,10 +9,9 @@ from ..fields.vectors.pairs import check_pair, source_frame_of
 from ..formats.xarray_conversion import as_cube, is_dataarray
 from ..geometry.grids.axis_directions import has_axes
 from ..support import options
+from ..support.classification import Frame
 from ..support.errors import GridError, OptionError
 from .shared_regridders import SharedRegridders
-
-FRAMES = ("earth", "grid")
 
 
 def regrid_vectors(
@@ -85,9 +84,8 @@ def regrid_vectors(
     >>> v.data.round()
     array([-10.])
     """
-    options.choice("target_frame", target_frame, FRAMES)
-    if source_frame is not None:
-        options.choice("source_frame", source_frame, FRAMES)
+    wanted = options.member("target_frame", target_frame, Frame)
+    stated = None if source_frame is None else options.member("source_frame", source_frame, Frame)
     if not hasattr(scheme, "regridder"):
         raise OptionError(f"scheme must be a scheme, such as LSMBilinear(), not {scheme!r:.60}.")
     if is_dataarray(u) and is_dataarray(v):
@@ -95,16 +93,16 @@ def regrid_vectors(
             u, v, target, scheme, source_frame=source_frame, target_frame=target_frame
         )
     check_pair(u, v)
-    frame = source_frame_of(u, v, source_frame)[0]
+    frame = source_frame_of(u, v, stated)[0]
     regridders = SharedRegridders(as_cube(target) if is_dataarray(target) else target)
     target_grid = read_grid(regridders.target)
-    if target_frame == "grid" and not has_axes(target_grid.grid, target_grid.shape):
+    if wanted is Frame.GRID and not has_axes(target_grid.grid, target_grid.shape):
         raise GridError("The target's points have no axes of their own. Use target_frame='earth'.")
     return regridders.regrid_pair(
         (u, v),
         (scheme, scheme),
         source_frame=frame,
-        target_frame=target_frame,
+        target_frame=wanted,
     )
 
 

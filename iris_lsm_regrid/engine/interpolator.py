@@ -16,6 +16,7 @@ from ..cubes.target import AS_SAMPLES
 from ..fields.identification import Field
 from ..geometry.grids.grid_types import RectilinearGrid
 from ..support.arrays import is_lazy
+from ..support.classification import Kind
 from ..support.errors import OptionError, OutsideError
 
 
@@ -65,15 +66,17 @@ class Interpolator:
         if not is_float and mode.startswith("nan"):
             mode = "mask"
         selects = getattr(self._scheme._method(), "selects", False)
-        uses_nearest = selects or not is_float or field.kind.value == "categorical"
+        uses_nearest = selects or not is_float or field.kind is Kind.CATEGORICAL
         iris_scheme = (iris.analysis.Nearest if uses_nearest else iris.analysis.Linear)(mode)
 
         def sampled(values: Any) -> Cube:
             try:
                 return cube.copy(values).interpolate(samples, iris_scheme, collapse_scalar)
-            except ValueError as error:
-                if "out of bounds" not in str(error):
+            except ValueError:
+                if mode != "error":
                     raise
+                # Iris has no class of error for a sample outside. Any other error comes again.
+                cube.copy(values).interpolate(samples, type(iris_scheme)("extrapolate"))
                 names = " or ".join(repr(name) for name, _ in samples)
                 raise OutsideError(
                     f"A sample of {names} is outside {label_of(cube)}. Leave it out, or use "

@@ -22,6 +22,7 @@ from ..formats.weights.scheme_description import SchemeDescription
 from ..geometry.grids.grid_types import Grid
 from ..support import options
 from ..support.arrays import Array, with_nan
+from ..support.classification import ONE_SURFACE, Kind, Quantity
 from ..support.errors import GridError, MaskError, OptionError, warn
 from ..weights.operator import ApplyOptions, Operator
 from ..weights.rules import Rule
@@ -99,7 +100,7 @@ class Regridder:
         ``dropped`` is as for `_result`.
         """
         field = Field(cube)
-        is_total = field.kind.value == "total"
+        is_total = field.kind is Kind.TOTAL
         cube_grid, pairing = self._check_and_pair(cube, sums=is_total)
         if warns and needs_rotating(field, cube_grid, self._target.cube_grid):
             warn(
@@ -108,7 +109,7 @@ class Regridder:
                 "use --scheme auto."
             )
         is_summed = pairing.provider.sums
-        if is_summed and field.kind.value in ("categorical", "direction"):
+        if is_summed and field.kind in (Kind.CATEGORICAL, Kind.DIRECTION):
             is_summed = False
             warn(
                 f"The values of {label_of(cube)} are categories or directions, so they are not "
@@ -125,7 +126,7 @@ class Regridder:
                 f"The values of {label_of(cube)} are totals for each cell, but these weights do "
                 "not sum them. To keep the total, use LSMAreaWeighted."
             )
-        if warns and field.quantity.value == "mask" and "surface=" in self._description.scheme:
+        if warns and field.quantity is Quantity.MASK and self._description.surface in ONE_SURFACE:
             warn(
                 f"The mask {cube.name()!r} is regridded over one surface only, so the result is "
                 "not the target's land fraction. Regrid it separately, without masks."
@@ -135,7 +136,7 @@ class Regridder:
         if is_summed and not is_total:
             result.add_cell_method(CellMethod("sum", "area"))
         is_coarse_mean = is_averaged and self._description.conserves
-        if is_coarse_mean and is_extreme_over_cells(cube) and field.kind.value != "categorical":
+        if is_coarse_mean and is_extreme_over_cells(cube) and field.kind is not Kind.CATEGORICAL:
             result.add_cell_method(CellMethod("mean", "area"))  # It is no longer the extreme.
         if extreme := pairing.provider.extreme:
             result.add_cell_method(CellMethod(f"{extreme}imum", "area"))
@@ -200,7 +201,7 @@ class Regridder:
 
     def _options_for(self, field: Field, is_main: bool) -> ApplyOptions:
         """Add what is known of a field to the options. ``is_main`` is False for a coordinate."""
-        is_categorical = field.kind.value == "categorical"
+        is_categorical = field.kind is Kind.CATEGORICAL
         options = replace(
             self._description.options, angles=field.angles, is_categorical=is_categorical
         )
@@ -393,7 +394,7 @@ class Regridder:
         if isinstance(self._weights, Weights) and self._description.conserves:
             covered = self._weights.covered()
         surface = self._provider.target_fraction(self._only_layers)
-        if surface is None and "surface=" in self._description.scheme:
+        if surface is None and self._description.surface in ONE_SURFACE:
             warn(
                 "A weights file holds no land fractions, so the exported fractions are those of "
                 "whole cells. To conserve totals with them, export a new regridder instead."

@@ -12,14 +12,15 @@ from ..cubes.cell_bounds import add_target_bounds, gap_or_overlap_warning, with_
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.grid_detection.grid_choice import read_grid
 from ..cubes.target import AS_SAMPLES, Target, as_points_or_cells
-from ..fields.mask_recognition import mask_name
-from ..formats.geotiff.reading import is_lazy_geotiff
+from ..fields.mask_recognition import mask_type
+from ..formats.geotiff.reading import is_raster
 from ..formats.weights.scheme_description import SchemeDescription
 from ..geometry.cells.regions import RegionGrid
 from ..geometry.grids.grid_types import Grid, RectilinearGrid
 from ..geometry.projection import WGS84
 from ..methods.scaffold.method import Method
 from ..support.arrays import is_lazy
+from ..support.classification import Surface
 from ..support.errors import DataError, GridError, MaskError, OptionError, OutsideError, warn
 from ..surfaces.grid_surface import GridSurface
 from ..surfaces.mask_and_orography import MaskAndOrography
@@ -58,7 +59,7 @@ def build_regridder(scheme: Any, source_cube: Cube, target_cube: Cube) -> Regrid
     )
     has_explicit_mask = scheme.use_masks and scheme.target_mask is not None
     if has_explicit_mask and _carries_another_mask(target_cube, target, target_surface):
-        target = target.without(mask_name)
+        target = target.without(mask_type)
 
     provider = WeightsProvider(
         method=method,
@@ -107,7 +108,7 @@ def build_regridder(scheme: Any, source_cube: Cube, target_cube: Cube) -> Regrid
 
 def _read_grids(source_cube: Cube, target_cube: Cube, method: Method) -> tuple[CubeGrid, Target]:
     """Read both grids, with cell bounds if the method needs them, and warn of any problems."""
-    source, target = read_grid(source_cube), Target.of(target_cube, is_mask=mask_name)
+    source, target = read_grid(source_cube), Target.of(target_cube, is_mask=mask_type)
     if not method.conserves:
         check_source(source_cube, source)
     if method.reads_fractions:
@@ -132,7 +133,7 @@ def _read_grids(source_cube: Cube, target_cube: Cube, method: Method) -> tuple[C
 
 def _datum_warning(cube: Cube, grid: Grid) -> str:
     """Return a warning if a GeoTIFF's datum is far enough from WGS84 to misplace it, or ""."""
-    if not is_lazy_geotiff(cube.core_data()):
+    if not is_raster(cube):
         return ""
     sample = grid.sample()
     if not np.nanmax(np.abs(np.subtract(sample.lonlat(), sample.lonlat(WGS84.datum)))) > 1e-4:
@@ -205,6 +206,7 @@ def _description(
         understood=understood,
         conserves=method.conserves,
         sums=method.sums,
+        surface=Surface(getattr(scheme, "surface", "both")),
         implies_limits=limits == "auto",
     )
 
@@ -247,7 +249,7 @@ def _carries_another_mask(cube: Cube, target: Target, used: GridSurface) -> bool
 
     Such a coordinate would misdescribe the result.
     """
-    if not any(mask_name(placed.coord) for placed in target.coords):
+    if not any(mask_type(placed.coord) for placed in target.coords):
         return False
     try:
         own = sample(find_mask(None, cube, target.cube_grid, "target"), target.cube_grid.grid)

@@ -13,7 +13,7 @@ from iris.cube import Cube
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.horizontal_coords import role_of
 from ..cubes.target import AS_SAMPLES, GRID_ATTRIBUTES, ResultLayout, Target
-from ..fields.mask_recognition import mask_name
+from ..fields.mask_recognition import mask_type
 from ..support.arrays import Array
 from ..support.errors import warn
 from ..surfaces.masks.finding import mask_variables, values_of_variable
@@ -142,7 +142,7 @@ def build_result(
 
     masks = mask_variables(cube, cube_grid)
     land = target_land() if masks else None
-    if land and not any(mask_name(placed.coord) for placed in target.coords):
+    if land and not any(mask_type(placed.coord) for placed in target.coords):
         kind = AuxCoord if isinstance(masks[0], Coord) else AncillaryVariable
         values, dims = layout.place(*land)
         _add_variable(result, kind(values, standard_name="land_binary_mask", units="1"), dims)

@@ -20,6 +20,7 @@ from ..geometry.grids.axis_directions import AxisLayout, are_axes_ambiguous, axe
 from ..geometry.grids.grid_types import Grid, PointGrid, RectilinearGrid
 from ..support.arrays import Array, digest, is_lazy, take_rows_and_columns
 from ..support.cache import MEMORY
+from ..support.classification import Frame
 from ..support.errors import OptionError, warn
 from ..support.threads import thread_count
 from ..weights.lazy import crop
@@ -37,7 +38,7 @@ class _Components(NamedTuple):
 
     cubes: list[Cube]
     axes: list[int]
-    frame: str
+    frame: Frame
 
 
 def regrid_pair(
@@ -45,18 +46,17 @@ def regrid_pair(
     regridders: list[Any],
     target: Cube,
     *,
-    source_frame: str,
-    target_frame: str,
+    source_frame: Frame,
+    target_frame: Frame,
     dropped: list[Any] | None = None,
 ) -> tuple[Cube, Cube]:
     """Regrid two components that have passed `check_pair`, each with its own grid's regridder.
 
-    A frame is ``"earth"`` for east and north, or ``"grid"`` for the grid's own x and y. A regridder
-    from another package may be any function of a cube.
+    A regridder from another package may be any function of a cube.
     """
     (u, v), target_grid = components, read_grid(target)
     for cube, frame in ((u, source_frame), (target, target_frame)):
-        if frame == "grid":
+        if frame is Frame.GRID:
             _warn_of_guessed_axes(cube)
     if v.units != u.units:
         v = v.copy(v.core_data())
@@ -95,7 +95,7 @@ def regrid_pair(
             result,
             Field(cube),
             target_frame,
-            is_rotated=source_frame == "grid",
+            is_rotated=source_frame is Frame.GRID,
             runs_east=runs_east(target_grid.grid, target_grid.lines),
         )
         results.append(result)
@@ -112,7 +112,7 @@ def _warn_of_guessed_axes(cube: Cube) -> None:
         )
 
 
-def _unit_axes(grid: Grid, lines: AxisLayout, frame: str, dtype: Any, threads: int) -> Array:
+def _unit_axes(grid: Grid, lines: AxisLayout, frame: Frame, dtype: Any, threads: int) -> Array:
     """Return the cached Cartesian unit vectors of a frame's two axes, as (2, 3, points)."""
     key = digest("axes", grid.digest, lines, frame, str(dtype))
     return MEMORY.get(key, lambda: axes_of(grid, lines, frame, threads).astype(dtype, copy=False))
@@ -178,7 +178,7 @@ def _regrid_parts(
             grid = replace(grid, y=grid.y[kept[0]], x=grid.x[kept[1]], bounds=(None, None))
             kept = None
             lines = AxisLayout(grid.shape)
-        elif kept and source.frame == "earth" and isinstance(grid, PointGrid):
+        elif kept and source.frame is Frame.EARTH and isinstance(grid, PointGrid):
             grid, kept = PointGrid(*grid.lonlat_at(kept)), None
             lines = AxisLayout(grid.shape)
         axes = _unit_axes(grid, lines, source.frame, dtype, threads)[source.axes]

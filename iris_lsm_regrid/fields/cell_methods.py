@@ -5,6 +5,7 @@ from itertools import takewhile
 from typing import Any
 
 from ..cubes.horizontal_coords import role_of_name
+from ..support.classification import Surface
 from .vocabulary import listed, table
 
 
@@ -21,19 +22,27 @@ def is_extreme_over_cells(variable: Any) -> bool:
     )
 
 
-def has_statistic(variable: Any, group: str) -> bool:
-    """Say whether it has one of the vocabulary's ``"spreads"``, or one of its ``"ranks"``."""
-    statistics = listed(table("word_rules")["statistics"][group])
-    return any(_statistic(each) in statistics for each in _methods(variable))
+def is_spread(variable: Any) -> bool:
+    """Say whether it is a spread of its quantity, such as a standard deviation."""
+    return _has_statistic(variable, table("word_rules")["statistics"]["spreads"])
 
 
-def surfaces_named(variable: Any) -> Iterator[str]:
+def is_order_statistic(variable: Any) -> bool:
+    """Say whether its values were picked by their rank, as a maximum or a median is."""
+    return _has_statistic(variable, table("word_rules")["statistics"]["ranks"])
+
+
+def _has_statistic(variable: Any, statistics: str) -> bool:
+    return any(_statistic(each) in listed(statistics) for each in _methods(variable))
+
+
+def surfaces_named(variable: Any) -> Iterator[Surface]:
     """Yield the surface of each area type that follows a "where", as in "mean where sea_ice"."""
     for method in _methods(variable):
         for area_type in method.method.partition(" where ")[2].replace(" over ", " ").split():
             for surface, types in table("word_rules")["area_types"].items():
                 if area_type in listed(types):
-                    yield surface
+                    yield Surface(surface)
 
 
 def _methods(variable: Any) -> tuple[Any, ...]:

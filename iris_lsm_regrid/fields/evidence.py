@@ -1,9 +1,10 @@
 """Collect the names of a variable, and rank them by how far each can be trusted."""
 
 import re
-from enum import IntEnum
+from dataclasses import dataclass
+from enum import Enum, IntEnum
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from ..support.errors import FileError
 from ..support.grib_message import opened
@@ -26,22 +27,66 @@ class Rank(IntEnum):
     NONE = 7
 
 
-class Answer(NamedTuple):
-    """One property of a field, such as its surface, with the evidence for it.
+class Evidence(Enum):
+    """The metadata from which something is known of a field.
 
-    ``value`` is None if the property is unknown. ``evidence`` is a phrase for messages, such as
-    ``"STASH code"``.
+    Attributes
+    ----------
+    phrase
+        What messages call it. Braces stand for the name of a coordinate, dimension or model.
     """
 
-    value: Any
-    evidence: str = ""
-    rank: Rank = Rank.NONE
+    STATED = "stated", Rank.STATED
+    STATED_MASK = "stated to be a mask", Rank.STATED
+    CELL_METHOD = "cell method", Rank.METADATA
+    MODIFIER = "standard name modifier", Rank.METADATA
+    UNITS = "units", Rank.METADATA
+    FLAGS = "flag attributes", Rank.METADATA
+    CATEGORY_ATTRIBUTES = "attributes of its categories", Rank.METADATA
+    COORDINATE = "coordinate {}", Rank.METADATA
+    DIMENSION = "dimension {}", Rank.METADATA
+    ATTRIBUTE = "attribute {}", Rank.METADATA
+    GRIB_PARAMETER = "GRIB parameter", Rank.CODE
+    GRIB_LEVEL = "GRIB level", Rank.CODE
+    STASH = "STASH code", Rank.CODE
+    STANDARD_NAME = "standard name", Rank.STANDARD_NAME
+    INVALID_STANDARD_NAME = "standard name", Rank.WORDS
+    LONG_NAME = "long name", Rank.WORDS
+    DESCRIPTION = "description", Rank.WORDS
+    LEGEND = "legend", Rank.WORDS
+    MASK_NAME = "name", Rank.WORDS
+    KNOWN_SHORT_NAME = "usual short name", Rank.SHORT_NAME
+    VARIABLE_NAME = "variable name", Rank.SHORT_NAME
+    MODEL_GRID = "{}'s grid", Rank.SHORT_NAME
+    NONE = "", Rank.NONE
+
+    def __init__(self, phrase: str, rank: Rank) -> None:
+        self.phrase, self.rank = phrase, rank
 
 
-UNANSWERED = Answer(None)
+Choice = TypeVar("Choice", covariant=True)
 
-KNOWN_SHORT_NAME = "usual short name"
-"""The ``evidence`` of a name that was found by looking up a short name, such as ``t2m``."""
+
+@dataclass(frozen=True)
+class Answer(Generic[Choice]):
+    """One property of a field, such as its surface, with the evidence for it.
+
+    Attributes
+    ----------
+    value
+        It is None if the property is unknown.
+    detail
+        The name of the coordinate, dimension, attribute or model that is the evidence.
+    """
+
+    value: Choice | None = None
+    evidence: Evidence = Evidence.NONE
+    detail: str = ""
+
+    @property
+    def reason(self) -> str:
+        """The evidence, as a phrase for people."""
+        return self.evidence.phrase.format(self.detail)
 
 
 class Name(NamedTuple):
@@ -49,14 +94,18 @@ class Name(NamedTuple):
 
     text: str
     units: str
-    evidence: str
-    rank: Rank
+    evidence: Evidence
+
+    @property
+    def rank(self) -> Rank:
+        """How far it can be trusted."""
+        return self.evidence.rank
 
 
 def units_of(variable: Any) -> str:
     """Return a variable's units as text, even those that UDUNITS cannot parse."""
-    needs_sampling = variable.units.is_unknown()
-    return str(variable.attributes.get("invalid_units", "") if needs_sampling else variable.units)
+    is_unknown = variable.units.is_unknown()
+    return str(variable.attributes.get("invalid_units", "") if is_unknown else variable.units)
 
 
 def model_of(variable: Any) -> str | None:
@@ -70,23 +119,23 @@ def names_of(variable: Any) -> list[Name]:
     """List all the names of a cube, coordinate or ancillary variable, most trustworthy first."""
     units, attributes, names = units_of(variable), variable.attributes, []
     if parameter := _grib_parameter(variable, units):
-        names.append(Name(*parameter, "GRIB parameter", Rank.CODE))
+        names.append(Name(*parameter, Evidence.GRIB_PARAMETER))
     if variable.standard_name:
-        names.append(Name(variable.standard_name, units, "standard name", Rank.STANDARD_NAME))
+        names.append(Name(variable.standard_name, units, Evidence.STANDARD_NAME))
     texts = {
-        "long name": variable.long_name,
-        "description": attributes.get("description"),
-        "standard name": attributes.get("invalid_standard_name"),
+        Evidence.LONG_NAME: variable.long_name,
+        Evidence.DESCRIPTION: attributes.get("description"),
+        Evidence.INVALID_STANDARD_NAME: attributes.get("invalid_standard_name"),
     }
     for evidence, text in texts.items():
         if isinstance(text, str) and text.lower() not in ("", "unknown"):
-            names.append(Name(text, units, evidence, Rank.WORDS))
+            names.append(Name(text, units, evidence))
     model = model_of(variable)
     for short in dict.fromkeys(filter(None, (variable.var_name, variable.long_name))):
         if meaning := vocabulary.meaning_of(short, model):
-            names.append(Name(meaning, units, KNOWN_SHORT_NAME, Rank.SHORT_NAME))
+            names.append(Name(meaning, units, Evidence.KNOWN_SHORT_NAME))
     if variable.var_name:
-        names.append(Name(variable.var_name, units, "variable name", Rank.SHORT_NAME))
+        names.append(Name(variable.var_name, units, Evidence.VARIABLE_NAME))
     return names
 
 

@@ -2,7 +2,9 @@
 
 import re
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from ..support.classification import Surface
 
 SEA_WORDS = {"sea", "ocean", "water", "lake", "lakes", "river", "seaice"}
 _LAND_WORDS = {"land", "glacier", "sheet", "shelf", "island", "continent"}
@@ -38,7 +40,7 @@ class UnreadableLegend(Exception):
 
 
 class _Token(NamedTuple):
-    meaning: int | str  # A numeric code, or else "land" or "sea".
+    meaning: int | Surface  # A numeric code, or the surface that a code stands for.
     separator: str  # The text between the previous token and this one.
 
     @property
@@ -51,25 +53,25 @@ def words_of(text: str) -> set[str]:
     return set(re.findall(r"[a-z]+", text.lower()))
 
 
-def surface_of(meaning: str) -> str | None:
-    """Say whether a phrase such as ``open_sea`` or ``not land`` is "land", "sea" or neither."""
+def surface_of(meaning: str) -> Surface | None:
+    """Say whether a phrase such as ``open_sea`` or ``not land`` is land, sea or neither."""
     words = words_of(meaning)
     if words & {"not", "non", "no"}:
         rest = words - {"not", "non", "no"}
         if rest == {"land"}:
-            return "sea"
-        return "land" if rest in ({"sea"}, {"ocean"}, {"water"}) else None
+            return Surface.SEA
+        return Surface.LAND if rest in ({"sea"}, {"ocean"}, {"water"}) else None
     if "shelf" in words and "ice" not in words:
         words.remove("shelf")  # Only an ice shelf counts as land.
     is_land, is_sea = bool(words & _LAND_WORDS), bool(words & SEA_WORDS)
     if is_land == is_sea:
         return None
-    return "land" if is_land else "sea"
+    return Surface.LAND if is_land else Surface.SEA
 
 
 @lru_cache(maxsize=256)
-def read_legend(text: str) -> dict[int, str]:
-    """Return the legend in a text, such as ``{0: "sea", 1: "land"}``. It is empty if there is none.
+def read_legend(text: str) -> dict[int, Surface]:
+    """Return the legend in a text: the surface of each code. It is empty if there is none.
 
     Raises `UnreadableLegend` if the text has codes and both surfaces, but they cannot be paired.
     """
@@ -80,7 +82,7 @@ def read_legend(text: str) -> dict[int, str]:
     if not (codes and surfaces):
         return {}
     pairs = _pair_respectively(tokens, text) or _pair_adjacent(tokens, text)
-    legend = {int(code): str(surface) for code, surface in pairs}
+    legend = dict(pairs)
     if (
         pairs
         and len(legend) == len(set(pairs))
@@ -98,7 +100,7 @@ def _tokens(text: str) -> list[_Token]:
     end = 0
     for found in _TOKEN.finditer(text):
         separator, end = text[end : found.start()], found.end()
-        meaning: int | str | None
+        meaning: int | Surface | None
         if code := found["code"]:
             word = re.sub("e?s$", "", code) if code.startswith("zero") else code.removesuffix("s")
             meaning = _NUMBERS[word] if word in _NUMBERS else int(float(code))
@@ -111,7 +113,7 @@ def _tokens(text: str) -> list[_Token]:
     return tokens
 
 
-def _pair_respectively(tokens: list[_Token], text: str) -> list[tuple[int | str, int | str]]:
+def _pair_respectively(tokens: list[_Token], text: str) -> list[tuple[Any, Any]]:
     """Pair codes and surfaces listed apart, as in "0/1 = sea/land" or with "respectively"."""
     kinds = [token.is_categorical for token in tokens]
     if kinds not in ([True, True, False, False], [False, False, True, True]):
@@ -124,7 +126,7 @@ def _pair_respectively(tokens: list[_Token], text: str) -> list[tuple[int | str,
     return list(zip(*(halves if kinds[0] else halves[::-1]), strict=True))
 
 
-def _pair_adjacent(tokens: list[_Token], text: str) -> list[tuple[int | str, int | str]]:
+def _pair_adjacent(tokens: list[_Token], text: str) -> list[tuple[Any, Any]]:
     """Pair each code with the surface next to it, as in "1 = land, 0 = sea".
 
     The result is empty if a code is left over, though one is allowed with a word like "otherwise".

@@ -2,9 +2,11 @@
 
 import re
 from contextlib import suppress
+from enum import Enum
 from typing import Any, NamedTuple
 
-from .evidence import grib_code_of
+from ..support.classification import ONE_SURFACE, Quantity, Surface
+from .evidence import Evidence, grib_code_of
 from .mask_legends import UnreadableLegend, read_legend, words_of
 from .overrides import overrides_for
 from .vocabulary import table
@@ -13,44 +15,83 @@ _MASK_WORDS = {"mask", "fraction", "frac"}
 _NOTES = ("comment", "comments", "description", "note", "notes", "invalid_units")
 
 
+class MaskType(Enum):
+    """The types of land-sea mask, by their CF standard names."""
+
+    LAND_BINARY = "land_binary_mask"
+    LAND_FRACTION = "land_area_fraction"
+    SEA_BINARY = "sea_binary_mask"
+    SEA_FRACTION = "sea_area_fraction"
+
+    @classmethod
+    def of(cls, *, is_sea: bool, is_fraction: bool) -> "MaskType":
+        """Return the type that has these properties."""
+        if is_sea:
+            return cls.SEA_FRACTION if is_fraction else cls.SEA_BINARY
+        return cls.LAND_FRACTION if is_fraction else cls.LAND_BINARY
+
+    @property
+    def is_sea(self) -> bool:
+        """Whether large values are sea."""
+        return self in (MaskType.SEA_BINARY, MaskType.SEA_FRACTION)
+
+    @property
+    def is_fraction(self) -> bool:
+        """Whether it gives the fraction of each cell, and not just land or sea."""
+        return self in (MaskType.LAND_FRACTION, MaskType.SEA_FRACTION)
+
+
 class Convention(NamedTuple):
     """What a variable's metadata says about whether it is a mask, and how to read its values.
 
     Attributes
     ----------
-    name
-        The CF standard name of such a mask, or None if nothing says that it is a mask.
-    evidence
-        The metadata that says so, as a phrase for messages.
-    is_stated
-        Whether the evidence is explicit, such as a standard name, a code or a legend, and not
-        merely a name that is often used.
+    type
+        It is None if nothing says that the variable is a mask.
+    quoted
+        The name or the legend that is the evidence, for messages.
     codes
         The surface of each code, if the legend has codes other than the two ends of a fraction.
     contradiction
-        The evidence of a legend that contradicts the standard name or code, if there is one.
+        A legend that contradicts the standard name or code, if there is one.
     """
 
-    name: str | None
-    evidence: str
-    is_stated: bool = False
-    codes: dict[int, str] | None = None
+    type: MaskType | None
+    evidence: Evidence
+    quoted: str = ""
+    codes: dict[int, Surface] | None = None
     contradiction: str | None = None
 
     @property
     def is_sea(self) -> bool:
         """Whether large values are sea."""
-        return self.name is not None and self.name.startswith("sea")
+        return self.type is not None and self.type.is_sea
 
-    def inverted(self, evidence: str) -> "Convention":
-        """Return the convention with land and sea swapped, on the strength of ``evidence``."""
-        kind = (self.name or "_binary_mask").partition("_")[2]
-        return Convention(f"{'land' if self.is_sea else 'sea'}_{kind}", evidence, is_stated=True)
+    @property
+    def is_stated(self) -> bool:
+        """Whether the evidence is explicit, and not merely a name that is often used."""
+        return self.evidence not in (Evidence.MASK_NAME, Evidence.STATED_MASK, Evidence.NONE)
+
+    @property
+    def reason(self) -> str:
+        """The evidence, as a phrase for people."""
+        if self.evidence is Evidence.NONE:
+            return "its values, as it has no label"
+        if self.evidence in (Evidence.STATED, Evidence.STATED_MASK):
+            return "what was stated"
+        phrase = "flag_meanings" if self.evidence is Evidence.FLAGS else self.evidence.phrase
+        return f"its {phrase}, {self.quoted}" if self.quoted else f"its {phrase}"
+
+    @property
+    def opposite(self) -> MaskType:
+        """The type of mask that has land and sea the other way round."""
+        is_fraction = self.type is not None and self.type.is_fraction
+        return MaskType.of(is_sea=not self.is_sea, is_fraction=is_fraction)
 
 
-def mask_name(variable: Any) -> str | None:
-    """Return the CF standard name of a mask, or None for any other variable, by metadata alone."""
-    return convention_or_guess(variable).name
+def mask_type(variable: Any) -> MaskType | None:
+    """Return the type of a mask, or None for any other variable, by metadata alone."""
+    return convention_or_guess(variable).type
 
 
 def convention_or_guess(variable: Any) -> Convention:
@@ -62,7 +103,7 @@ def convention_or_guess(variable: Any) -> Convention:
         return convention_of(variable)
     except UnreadableLegend:
         named = _by_name(variable)
-        return named._replace(name=named.name or "land_binary_mask")
+        return named._replace(type=named.type or MaskType.LAND_BINARY)
 
 
 def is_staggered(variable: Any) -> bool:
@@ -84,48 +125,46 @@ def convention_of(variable: Any) -> Convention:
     variable's name. Raises `UnreadableLegend` if it depends on a legend that is unclear.
     """
     overrides = overrides_for(variable)
-    if "quantity" not in overrides:
+    if overrides.quantity is None:
         return _by_metadata(variable)
-    if overrides["quantity"].value != "mask":
-        return Convention(None, "what was stated", is_stated=True)
-    if "surface" in overrides and overrides["surface"].value != "both":
-        surface = overrides["surface"].value
-        return Convention(f"{surface}_area_fraction", "what was stated", is_stated=True)
+    if overrides.quantity.value is not Quantity.MASK:
+        return Convention(None, Evidence.STATED)
+    if overrides.surface and overrides.surface.value in ONE_SURFACE:
+        is_sea = overrides.surface.value is Surface.SEA
+        return Convention(MaskType.of(is_sea=is_sea, is_fraction=True), Evidence.STATED)
     own = _by_metadata(variable)
-    return own if own.name else Convention("land_area_fraction", "what was stated")
+    return own if own.type else Convention(MaskType.LAND_FRACTION, Evidence.STATED_MASK)
 
 
 def _by_metadata(variable: Any) -> Convention:
     standard = _by_standard_name_or_code(variable)
     if standard is not None:
         with suppress(UnreadableLegend):
-            legend, text = _legend_of(variable) if standard.name else ({}, "")
+            legend, text = _legend_of(variable) if standard.type else ({}, "")
             if _is_two_ended(legend) and _large_is_sea(legend) != standard.is_sea:
-                return standard._replace(contradiction=f"its legend, {text!r}")
+                return standard._replace(contradiction=repr(text))
         return standard
     named = _by_name(variable)
     names = variable.standard_name, variable.var_name, variable.long_name
     letters = re.sub("[^a-z]", "", " ".join(filter(None, names)).lower())
-    if not (named.name or any(hint in letters for hint in table("mask_names")["masks"]["hints"])):
+    if not (named.type or any(hint in letters for hint in table("mask_names")["masks"]["hints"])):
         return named
     legend, text = _legend_of(variable)
     if not legend:
         return named
-    evidence = f"its legend, {text!r}"
     if not _is_two_ended(legend):
-        return Convention("land_binary_mask", evidence, is_stated=True, codes=legend)
-    if _large_is_sea(legend) != named.is_sea:
-        return named.inverted(evidence)
-    return Convention(named.name or "land_binary_mask", evidence, is_stated=True)
+        return Convention(MaskType.LAND_BINARY, Evidence.LEGEND, repr(text), codes=legend)
+    own = named.opposite if _large_is_sea(legend) != named.is_sea else named.type
+    return Convention(own or MaskType.LAND_BINARY, Evidence.LEGEND, repr(text))
 
 
 def _by_standard_name_or_code(variable: Any) -> Convention | None:
     known = table("mask_names")
     if (name := variable.standard_name) and name not in known["masks"]["general"].split():
-        own = name if name in known["mask_names"] else None
-        return Convention(own, "its standard name", is_stated=True)
+        own = MaskType(name) if name in known["mask_names"] else None
+        return Convention(own, Evidence.STANDARD_NAME)
     if name := known["mask_stash"].get(str(variable.attributes.get("STASH"))):
-        return Convention(name, "its STASH code", is_stated=True)
+        return Convention(MaskType(name), Evidence.STASH)
     # iris-grib puts the code of a parameter that it does not know in the long name.
     unknown = re.fullmatch(r"UNKNOWN LOCAL PARAM (\d+)\.(\d+)", variable.long_name or "")
     code = grib_code_of(variable)
@@ -135,7 +174,7 @@ def _by_standard_name_or_code(variable: Any) -> Convention | None:
     elif code[:1] == (1,):
         table_and_number = f"{code[1]}.{code[3]}"
     if table_and_number in known["masks"]["grib"].split():
-        return Convention("land_area_fraction", "its GRIB parameter", is_stated=True)
+        return Convention(MaskType.LAND_FRACTION, Evidence.GRIB_PARAMETER)
     return None
 
 
@@ -144,24 +183,23 @@ def _by_name(variable: Any) -> Convention:
     for name in names:
         for standard, usual in table("mask_names")["mask_names"].items():
             if name.lower() in usual.split():
-                return Convention(standard, f"its name, {name!r}")
+                return Convention(MaskType(standard), Evidence.MASK_NAME, repr(name))
     for name in reversed(names):
-        if found := _name_from_words(name):
-            return Convention(found, f"its name, {name!r}")
-    return Convention(None, "its values, as it has no label")
+        if found := _type_from_words(name):
+            return Convention(found, Evidence.MASK_NAME, repr(name))
+    return Convention(None, Evidence.NONE)
 
 
-def _name_from_words(name: str) -> str | None:
-    """Return the CF name for a phrase such as "land-sea mask" or "ocean fraction", or None."""
+def _type_from_words(name: str) -> MaskType | None:
+    """Return the type for a phrase such as "land-sea mask" or "ocean fraction", or None."""
     words = words_of(re.split(r"[(:,]", name)[0])
     surfaces = words - _MASK_WORDS - {"binary", "area"}
     if not (words & _MASK_WORDS and surfaces and surfaces <= {"land", "sea", "ocean"}):
         return None
-    surface = "land" if "land" in surfaces else "sea"
-    return f"{surface}_binary_mask" if "mask" in words else f"{surface}_area_fraction"
+    return MaskType.of(is_sea="land" not in surfaces, is_fraction="mask" not in words)
 
 
-def _legend_of(variable: Any) -> tuple[dict[int, str], str]:
+def _legend_of(variable: Any) -> tuple[dict[int, Surface], str]:
     """Return the fullest legend in a variable's long name or attributes, and the start of its text.
 
     Raises `UnreadableLegend` if one is unclear, or if two contradict each other.
@@ -180,11 +218,11 @@ def _legend_of(variable: Any) -> tuple[dict[int, str], str]:
     return max(legends, key=lambda each: len(each[0]), default=({}, ""))
 
 
-def _is_two_ended(legend: dict[int, str]) -> bool:
+def _is_two_ended(legend: dict[int, Surface]) -> bool:
     """Say whether a legend has only the ends of a fraction: 0, and one of 1, 100 and -1."""
     return bool(legend) and any(legend.keys() <= {0, other} for other in (1, 100, -1))
 
 
-def _large_is_sea(legend: dict[int, str]) -> bool:
+def _large_is_sea(legend: dict[int, Surface]) -> bool:
     code, surface = next(iter(legend.items()))
-    return (surface == "sea") == (code != 0)
+    return (surface is Surface.SEA) == (code != 0)

@@ -1,26 +1,47 @@
 """The user's overrides of what a field is, given with ``treat`` or ``--treat``."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from iris.cube import Cube
 
+from ..support.classification import Kind, Level, Quantity, Surface
 from ..support.errors import OptionError
-from .evidence import Answer, Rank
+from .evidence import Answer, Evidence
+from .vectors.components import AXIS_AND_FRAME, Component
 
 STATED = "treated_as"
 """The attribute that carries the overrides on a cube. It is removed from results."""
 
-OVERRIDE_WORDS = {
-    "kind": ("scalar", "direction", "categorical", "total", "x", "y", "eastward", "northward"),
-    "surface": ("both", "land", "sea"),
-    "level": ("near-surface", "aloft", "below"),
-    "quantity": (
-        *("temperature", "dew-point", "humidity", "wind", "pressure"),
-        *("flux", "mask", "orography", "unknown"),
-    ),
+
+@dataclass(frozen=True)
+class Overrides:
+    """What the user has stated of a field. A property that was not stated is None.
+
+    Attributes
+    ----------
+    component
+        The axis and frame, if the kind is a vector's component.
+    quantity
+        Its own value is None if the user said that the quantity is unknown.
+    """
+
+    kind: Answer[Kind] | None = None
+    component: Component | None = None
+    surface: Answer[Surface] | None = None
+    level: Answer[Level] | None = None
+    quantity: Answer[Quantity] | None = None
+
+
+_KINDS = (Kind.SCALAR, Kind.DIRECTION, Kind.CATEGORICAL, Kind.TOTAL)
+# The words that an override may use for each property of a field, and what they mean.
+_WORDS: dict[str, dict[str, Any]] = {
+    "kind": {each.value: each for each in _KINDS} | dict.fromkeys(AXIS_AND_FRAME, Kind.COMPONENT),
+    "surface": {each.value: each for each in Surface},
+    "level": {each.value: each for each in Level if each is not Level.NOMINAL},
+    "quantity": {each.value: each for each in Quantity} | {"unknown": None},
 }
-"""The words that an override may use, for each property of a field."""
 
 
 def aliases_of(cube: Cube) -> set[str]:
@@ -39,7 +60,7 @@ def check_names(option: str, names: Any, cubes: list[Cube]) -> None:
 
 
 def check_treat(treat: Any) -> None:
-    """Raise OptionError unless ``treat`` maps names to words from `OVERRIDE_WORDS`."""
+    """Raise OptionError unless ``treat`` maps names to the words for overrides."""
     if not isinstance(treat, Mapping) or not all(isinstance(v, str) for v in treat.values()):
         raise OptionError(
             f"treat must be a dict from fields' names to words, such as "
@@ -60,23 +81,24 @@ def with_overrides(cube: Cube, treat: Mapping[str, str]) -> Cube:
     return labelled
 
 
-def overrides_for(variable: Any) -> dict[str, Answer]:
-    """Return the overrides that a variable carries, by property, such as ``"surface"``."""
+def overrides_for(variable: Any) -> Overrides:
+    """Return the overrides that a variable carries."""
     words = variable.attributes.get(STATED)
     found = _parse_overrides(str(words)) if words else {}
-    return {
-        question: Answer(None if word == "unknown" else word, "stated", Rank.STATED)
-        for question, word in found.items()
-    }
+    axis_and_frame = AXIS_AND_FRAME.get(found.get("kind", ""))
+    return Overrides(
+        component=Component(*axis_and_frame, rest=()) if axis_and_frame else None,
+        **{name: Answer(_WORDS[name][word], Evidence.STATED) for name, word in found.items()},
+    )
 
 
 def _parse_overrides(text: str) -> dict[str, str]:
     """Split text such as ``"land,flux"`` into one word for each property that it sets."""
     found: dict[str, str] = {}
     for word in text.lower().replace("_", "-").replace(",", " ").split() or [text]:
-        question = next((name for name, own in OVERRIDE_WORDS.items() if word in own), None)
+        question = next((name for name, own in _WORDS.items() if word in own), None)
         if question is None:
-            known = "; ".join(f"{name}: {', '.join(own)}" for name, own in OVERRIDE_WORDS.items())
+            known = "; ".join(f"{name}: {', '.join(own)}" for name, own in _WORDS.items())
             raise OptionError(f"A field cannot be treated as {word!r}. The words are, for {known}.")
         if found.setdefault(question, word) != word:
             raise OptionError(f"A field has one {question}, not {found[question]!r} and {word!r}.")

@@ -3,46 +3,48 @@
 from typing import Any
 
 from ..cubes.horizontal_coords import role_of
-from .evidence import UNANSWERED, Answer, Rank
+from ..support.classification import Level
+from .evidence import Answer, Evidence
 from .vocabulary import has_any, listed, table, words_in
 
 VERTICAL_DIMENSION = "vertical_dimension"
 """The attribute that keeps the name of a file's vertical dimension, if that has no coordinate."""
 
-NOMINAL = "nominal"
-"""The level of a field that is for a whole column, or whose level is only a convention."""
 
-
-def level_of_dimension(name: object) -> str | None:
-    """Say whether a coordinate's or dimension's name means ``"below"`` or ``"aloft"``."""
+def level_of_dimension(name: object) -> Level | None:
+    """Say whether a coordinate's or dimension's name means below the surface or aloft."""
     rules, words = table("word_rules")["coordinates"], words_in(str(name))
     if has_any(words, rules["ignored"]):
         return None
-    return next((level for level in ("below", "aloft") if has_any(words, rules[level])), None)
+    return next(
+        (each for each in (Level.BELOW, Level.ALOFT) if has_any(words, rules[each.value])), None
+    )
 
 
-def level_of_grib_type(name: object) -> str:
+def level_of_grib_type(name: object) -> Level:
     """Classify a GRIB type of level, given by ecCodes' name or by its number in edition 2."""
     kinds = table("word_rules")["grib_levels"]
-    return next((level for level, own in kinds.items() if str(name) in listed(own)), "aloft")
+    return next(
+        (Level(level) for level, own in kinds.items() if str(name) in listed(own)), Level.ALOFT
+    )
 
 
-def levels_in_metadata(variable: Any) -> list[Answer]:
+def levels_in_metadata(variable: Any) -> list[Answer[Level]]:
     """List the levels that a variable's coordinates, dimensions and GRIB keys imply, best first."""
     attributes = variable.attributes
     answers = [_by_coordinate(variable, coord) for coord in _vertical_candidates(variable)]
     if VERTICAL_DIMENSION in attributes:
         name = attributes[VERTICAL_DIMENSION]
-        answers.append(Answer(level_of_dimension(name), f"dimension {name}", Rank.METADATA))
+        answers.append(Answer(level_of_dimension(name), Evidence.DIMENSION, name))
     elif str(attributes.get("MemoryOrder")).strip() == "XYZ" and not _has_no_levels(variable):
-        answers.append(Answer("aloft", "attribute MemoryOrder", Rank.METADATA))
+        answers.append(Answer(Level.ALOFT, Evidence.ATTRIBUTE, "MemoryOrder"))
     kind = attributes.get("GRIB_typeOfLevel")
     if kind in (None, "unknown"):
         kind = attributes.get("GRIB_typeOfFirstFixedSurface", kind)
     if kind is not None:
-        answers.append(Answer(level_of_grib_type(kind), "GRIB level", Rank.CODE))
+        answers.append(Answer(level_of_grib_type(kind), Evidence.GRIB_LEVEL))
     # Soil levels may be numbered like atmospheric ones, so any evidence of depth counts first.
-    answers.sort(key=lambda each: (each.value != "below", each.rank))
+    answers.sort(key=lambda each: (each.value is not Level.BELOW, each.evidence.rank))
     return [each for each in answers if each.value]
 
 
@@ -88,7 +90,7 @@ def _is_reference_pressure(coord: Any) -> bool:
     return coord.shape == (1,) and (is_named or str(coord.var_name).lower() == "p0")
 
 
-def _by_coordinate(variable: Any, coord: Any) -> Answer:
+def _by_coordinate(variable: Any, coord: Any) -> Answer[Level]:
     rules, name = table("word_rules")["coordinates"], coord.var_name or coord.name()
     words, level = words_in(coord.name()), None
     grib_type = coord.attributes.get("GRIB_fixed_surface_type")
@@ -99,27 +101,27 @@ def _by_coordinate(variable: Any, coord: Any) -> Answer:
     if grib_type is not None:
         level = level_of_grib_type(grib_type)
     elif _is_level_of_another_field(variable, coord):
-        return UNANSWERED
+        return Answer()
     elif is_length and is_height:
         level = _by_height(coord)
     elif is_from_cfgrib:
-        return UNANSWERED  # Its type of level is read from the attribute.
+        return Answer()  # Its type of level is read from the attribute.
     elif coord.units.is_convertible("Pa"):
-        level = "aloft" if coord.points.max() > 0 else None  # PP files give -1 for no level.
+        level = Level.ALOFT if coord.points.max() > 0 else None  # PP files give -1 for no level.
     else:
         direction = str(coord.attributes.get("positive")).lower() if is_length else None
         level = level_of_dimension(coord.name())
-        if direction == "down" or level_of_dimension(name) == "below":
-            level = "below"
+        if direction == "down" or level_of_dimension(name) is Level.BELOW:
+            level = Level.BELOW
         elif direction == "up" and not level:
             level = _by_height(coord)
-    return Answer(level, f"coordinate {name}", Rank.METADATA)
+    return Answer(level, Evidence.COORDINATE, name)
 
 
-def _by_height(coord: Any) -> str:
+def _by_height(coord: Any) -> Level:
     highest = (coord.bounds if coord.has_bounds() else coord.points).max()
     limit = table("word_rules")["coordinates"]["highest_screen"]
-    return "aloft" if coord.units.convert(float(highest), "m") > limit else "near-surface"
+    return Level.ALOFT if coord.units.convert(float(highest), "m") > limit else Level.NEAR_SURFACE
 
 
 def _is_level_of_another_field(variable: Any, coord: Any) -> bool:

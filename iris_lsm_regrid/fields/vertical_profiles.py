@@ -2,11 +2,12 @@
 
 from cf_units import Unit
 
+from ..support.classification import Kind, Level, Quantity, Surface
 from ..weights.downscaling import standard_atmosphere as standard
 from ..weights.downscaling.standard_atmosphere import Profile
 from .evidence import units_of
 from .identification import Field
-from .vocabulary import answer, units_fit
+from .vocabulary import ProfileRule, answer, units_fit
 
 
 def profile_of(field: Field) -> Profile | None:
@@ -16,27 +17,32 @@ def profile_of(field: Field) -> Profile | None:
     pressure have a profile, which is in the field's own units. Anything else, including their
     spreads, tendencies and differences, gets None and is held constant.
     """
-    quantity, units = field.quantity.value, units_of(field.variable)
-    if quantity not in ("temperature", "dew-point", "humidity", "pressure"):
+    quantity, units = field.quantity, units_of(field.variable)
+    if quantity not in (
+        Quantity.TEMPERATURE,
+        Quantity.DEW_POINT,
+        Quantity.HUMIDITY,
+        Quantity.PRESSURE,
+    ):
         return None
-    if field.level.value in ("aloft", "below") or field.surface.value == "sea":
+    if field.level in (Level.ALOFT, Level.BELOW) or field.surface is Surface.SEA:
         return None
-    if field.is_derived or field.kind.value not in (None, "scalar"):
+    if field.is_derived or field.kind not in (None, Kind.SCALAR):
         return None
     named_profile = next(
-        filter(None, (answer("profile", each.text, units) for each in field.names)), None
+        filter(None, (answer(ProfileRule, each.text, units) for each in field.names)), None
     )
-    if named_profile == "none":
+    if named_profile is ProfileRule.NONE:
         return None
-    if quantity == "pressure":
+    if quantity is Quantity.PRESSURE:
         if not units_fit(units, "Pa"):
             return None
         in_field_units = Unit("Pa").convert(standard.SEA_LEVEL_PRESSURE, units)
         return Profile(sea_level_pressure=float(in_field_units))
-    if quantity == "humidity":
-        is_relative = named_profile == "relative" or units in ("%", "percent")
+    if quantity is Quantity.HUMIDITY:
+        is_relative = named_profile is ProfileRule.RELATIVE or units in ("%", "percent")
         return None if is_relative else Profile(scale_height=standard.HUMIDITY_SCALE)
-    rate = standard.LAPSE_RATE if quantity == "temperature" else standard.DEW_POINT_RATE
+    rate = standard.LAPSE_RATE if quantity is Quantity.TEMPERATURE else standard.DEW_POINT_RATE
     degree = degrees_in_a_kelvin(units)
     return Profile(rate=rate * degree) if degree else None
 

@@ -40,7 +40,7 @@ from .netcdf.gathering import index_variable_of, ungathered_cube
 from .netcdf.lazy_reading import lazy_values
 from .netcdf.truncation import check_not_truncated
 from .netcdf.unloaded_variables import mark_unloaded
-from .pp.reading import SKIPS_THE_REST, cannot_unpack, is_pp, usable_fields
+from .pp.reading import cannot_unpack, is_pp, raise_at_damage, usable_fields
 
 
 class Loaded(NamedTuple):
@@ -73,7 +73,7 @@ def read_files(paths: Sequence[str | os.PathLike[str]]) -> Loaded:
     try:
         if others:
             with warnings.catch_warnings():
-                warnings.filterwarnings("error", SKIPS_THE_REST)
+                raise_at_damage()
                 _add_from_iris(others, loaded)
     except FileError:
         raise

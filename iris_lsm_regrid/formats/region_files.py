@@ -14,7 +14,7 @@ from iris.cube import Cube
 
 from ..cubes.grid_types.regions import INDEX, regions_cube
 from ..cubes.horizontal_coords import role_of
-from ..fields.mask_recognition import mask_name
+from ..fields.mask_recognition import mask_type
 from ..geometry.sphere import wrap
 from ..support.arrays import Array
 from ..support.errors import FileError, OptionError, first_line, warn
@@ -123,7 +123,7 @@ def read_regions(path: str | os.PathLike[str], *, name: str | None = None) -> Cu
         cube.add_aux_coord(AuxCoord(texts, long_name="region_name"), 0)
     for key, values in features.columns.items():
         coord = properties.coordinate(key, [values[n] for n in kept])
-        if key in (INDEX, "region_name") or role_of(coord) or mask_name(coord):
+        if key in (INDEX, "region_name") or role_of(coord) or mask_type(coord):
             coord = properties.renamed(coord)
         cube.add_aux_coord(coord, 0)
     return cube

@@ -12,6 +12,7 @@ from ..cubes.cube_grid import label_of
 from ..fields.identification import Field
 from ..support import options
 from ..support.arrays import is_lazy
+from ..support.classification import Kind
 from ..support.errors import GridError, MaskError, OptionError, warn
 from ..surfaces.masks import mask_cubes
 from .rows_and_columns import HorizontalLayout, is_plain_array, land_from_array, land_from_mask
@@ -176,7 +177,7 @@ def fill_cube(
            [1., 2., 3.]])
     """
     layout = HorizontalLayout.of(cube)
-    if Field(cube).kind.value in ("direction", "categorical"):
+    if Field(cube).kind in (Kind.DIRECTION, Kind.CATEGORICAL):
         warn(
             f"Filling treats {label_of(cube)} as plain numbers, but it holds directions or "
             "categories."

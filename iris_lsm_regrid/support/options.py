@@ -2,9 +2,13 @@
 
 import math
 from collections.abc import Collection
+from enum import Enum
 from numbers import Integral, Real
+from typing import TypeVar
 
 from .errors import OptionError
+
+Choice = TypeVar("Choice", bound=Enum)
 
 
 def number(
@@ -52,3 +56,9 @@ def choice(name: str, value: object, allowed: Collection[str | None]) -> None:
     """Refuse a value that is not one of ``allowed``."""
     if not isinstance(value, str | None) or value not in allowed:
         raise OptionError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}.")
+
+
+def member(name: str, value: object, choices: type[Choice]) -> Choice:
+    """Return the member of an enum that a user has named by its value."""
+    choice(name, value, [each.value for each in choices])
+    return choices(value)

@@ -15,7 +15,7 @@ from ..cubes.horizontal_coords import role_of
 from ..fields.identification import is_orography
 from ..fields.vertical_levels import is_on_a_pressure_level
 from ..fields.vocabulary import table
-from ..formats.geotiff.reading import FORMAT, GEOTIFF, as_lazy_geotiff, is_lazy_geotiff
+from ..formats.geotiff.reading import in_raster_chunks, is_raster
 from ..formats.loading import load_cached
 from ..formats.xarray_conversion import as_cube, is_dataarray
 from ..geometry.grids.grid_types import Grid, RectilinearGrid
@@ -45,6 +45,7 @@ class Orography:
     grid: Grid
     scale: float
     label: str
+    is_raster: bool
 
     BEYOND: ClassVar[int] = 2
     """The code that `lacking` gives to a point outside the orography's grid."""
@@ -56,7 +57,7 @@ class Orography:
         )
         if np.ma.is_masked(values):
             heights = np.where(np.ma.getmask(values), np.nan, heights)
-        if np.fmin.reduce(heights, axis=None) <= _FILL_VALUES[0] and is_lazy_geotiff(self.data):
+        if np.fmin.reduce(heights, axis=None) <= _FILL_VALUES[0] and self.is_raster:
             heights = np.where(np.isin(heights, _FILL_VALUES) | (heights < -1e30), np.nan, heights)
         # Station lists are in metres or feet. In smaller units, 9999 is a real height.
         may_be_stations = len(self.grid.shape) == 1 and self.scale > 0.3
@@ -107,7 +108,7 @@ class Orography:
             heights = np.where(
                 np.isnan(heights) & (fraction < 0.5) & (surface.values is not None), 0, heights
             )
-        if not is_lazy_geotiff(self.data) and self._has_ripples(grid, coarse):
+        if not self.is_raster and self._has_ripples(grid, coarse):
             return np.where(heights < -1500, 0, heights) if not lowest >= -1500 else heights.copy()
         if lowest >= 0:
             return heights.copy()
@@ -263,11 +264,13 @@ def _as_orography(variable: Any, cube: Cube, cube_grid: CubeGrid) -> Orography:
     dims = tuple(range(cube.ndim)) if variable is cube else variable.cube_dims(cube)
     label = label_of(cube) if variable is cube else f"{variable.name()!r} on {label_of(cube)}"
     data = cube_grid.grid_last(values_of_variable(variable), dims)
-    if variable.attributes.get(FORMAT) == GEOTIFF:
-        data = as_lazy_geotiff(-data if variable.attributes.get("positive") == "down" else data)
+    if is_raster(variable):
+        data = in_raster_chunks(-data if variable.attributes.get("positive") == "down" else data)
     is_one_slice = data.shape == cube_grid.grid.shape
     data = data if is_one_slice else data.reshape((-1, *cube_grid.grid.shape))
-    orography = Orography(data if is_one_slice else data[0], cube_grid.grid, 1.0, label)
+    orography = Orography(
+        data if is_one_slice else data[0], cube_grid.grid, 1.0, label, is_raster(variable)
+    )
     units, is_named = variable.units, is_orography(variable) or variable.name() in _STATION_NAMES
     invalid_units = str(variable.attributes.get("invalid_units", "")).lower()
     if (
@@ -289,7 +292,7 @@ def _as_orography(variable: Any, cube: Cube, cube_grid: CubeGrid) -> Orography:
         return replace(orography, scale=float(units.convert(1.0, "m")))
     # Only a GeoTIFF or a GeoJSON property may be in metres without saying so.
     if not (
-        (units.is_unknown() and not invalid_units and is_lazy_geotiff(data))
+        (units.is_unknown() and not invalid_units and orography.is_raster)
         or invalid_units.startswith(("gpm", "met"))
         or (is_named and units.is_unknown() and isinstance(variable, Coord))
     ):

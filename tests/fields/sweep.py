@@ -84,9 +84,9 @@ def grib_cubes():
 
 def answers(cube):
     field = Field(cube)
-    kind = "xy"[field.component.axis] if field.component else field.kind.value
-    values = kind, field.surface.value, field.level.value, field.quantity.value
-    return " ".join(value or "-" for value in values)
+    properties = field.kind, field.surface, field.level, field.quantity
+    kind, *others = (each.value if each else "-" for each in properties)
+    return " ".join(["xy"[field.component.axis] if field.component else kind, *others])
 
 
 def everything():

@@ -112,7 +112,7 @@ def test_each_answer_has_its_own_evidence():
         "x_wind", "m s-1", coord=("pressure", 850, "hPa"), method=("mean where sea", "area")
     )
     own = Field(cube)
-    evidence = [each.evidence for each in (own.kind, own.surface, own.level)]
+    evidence = [each.reason for each in (own.kind_answer, own.surface_answer, own.level_answer)]
     assert evidence == ["standard name", "cell method", "coordinate pressure"]
 
 

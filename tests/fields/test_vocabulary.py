@@ -4,6 +4,7 @@ import re
 
 from iris_lsm_regrid.fields.identification import Field
 from iris_lsm_regrid.fields.vectors.pairs import group_into_vectors
+from iris_lsm_regrid.support.classification import Kind
 from tests.fields import sweep
 
 OPPOSITE = {"x": "y", "eastward": "northward", "zonal": "meridional", "u": "v"}
@@ -39,9 +40,9 @@ def test_the_sweep():
         numbers = "d{:03d}c{:03d}n{:03d}".format(*map(int, code.split(".")))
         by_iris_grib = sweep.named("unknown", "unknown", GRIB_PARAM=f"GRIB2:{numbers}")
         for cube in (cubes[code], by_iris_grib):
-            kind = Field(cube).kind.value
-            assert (kind == "categorical") == ("code table" in f"{name} {units}".lower()), code
-            assert kind == "direction" or "degree true" not in units.lower(), code
+            kind = Field(cube).kind
+            assert (kind is Kind.CATEGORICAL) == ("code table" in f"{name} {units}".lower()), code
+            assert kind is Kind.DIRECTION or "degree true" not in units.lower(), code
 
     assert len(check_pairs(cubes, {code: own[0] for code, own in parameters.items()})) >= 100
     for table in (sweep.cf_cubes(), sweep.stash_cubes()):

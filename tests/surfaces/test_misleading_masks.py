@@ -60,7 +60,10 @@ def test_a_key_in_ordinary_words(coast, text, place):
     assert land_mask(mask) == coast.source_mask
     swapped = re.sub("(?i)land|sea|ocean|water", opposite, text)
     assert (
-        all((surface == "land") == bool(code) for code, surface in read_legend(swapped).items())
+        all(
+            (surface.value == "land") == bool(code)
+            for code, surface in read_legend(swapped).items()
+        )
         or "wet" in text
     )
 

@@ -12,8 +12,9 @@ from ...engine.mask_slices import apply_real_or_lazy
 from ...engine.regridder import Regridder
 from ...fields.identification import Field
 from ...fields.vertical_profiles import profile_of
-from ...fields.vocabulary import answer
+from ...fields.vocabulary import DryBulb, answer
 from ...support.arrays import Array, realised
+from ...support.classification import Quantity
 from ...weights.operator import ApplyOptions
 
 
@@ -22,11 +23,11 @@ def matching_temperature(dew_point: Field, others: list[Field]) -> int | None:
 
     The result is None if there is none, or if the field is not a near-surface dew point.
     """
-    if dew_point.quantity.value != "dew-point" or not profile_of(dew_point):
+    if dew_point.quantity is not Quantity.DEW_POINT or not profile_of(dew_point):
         return None
     cube = dew_point.variable
     for index, field in enumerate(others):
-        if field.quantity.value == "temperature" and profile_of(field) and _is_dry_bulb(field):
+        if field.quantity is Quantity.TEMPERATURE and profile_of(field) and _is_dry_bulb(field):
             other = field.variable
             is_alike = other.shape == cube.shape and other.cell_methods == cube.cell_methods
             if is_alike and other.units.is_convertible(cube.units) and _share_coords(cube, other):
@@ -36,8 +37,8 @@ def matching_temperature(dew_point: Field, others: list[Field]) -> int | None:
 
 def _is_dry_bulb(field: Field) -> bool:
     """Say whether a temperature's names show it to be the dry-bulb temperature of the air."""
-    answers = (answer("dry_bulb", each.text, each.units) for each in field.names)
-    return next(filter(None, answers), None) == "yes"
+    answers = (answer(DryBulb, each.text, each.units) for each in field.names)
+    return next(filter(None, answers), None) is DryBulb.YES
 
 
 def _share_coords(first: Cube, second: Cube) -> bool:

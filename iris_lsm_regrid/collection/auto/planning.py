@@ -10,22 +10,28 @@ from typing import Any, NamedTuple
 from iris.cube import Cube
 
 from ...cubes.grid_detection.grid_choice import read_grid
-from ...fields.identification import NEAR_SURFACE_QUANTITIES, Field
+from ...fields.identification import Field
 from ...fields.overrides import aliases_of, check_names, with_overrides
 from ...fields.vectors.frames import needs_rotating
 from ...fields.vectors.pairs import group_into_vectors, source_frame_of
 from ...schemes import LSMDownscale
 from ...schemes.base import Scheme
 from ...support import options
+from ...support.classification import (
+    NEAR_SURFACE_QUANTITIES,
+    ONE_SURFACE,
+    Frame,
+    Kind,
+    Level,
+    Quantity,
+)
 from ...support.errors import GridError, LeftOut, OptionError, warn
 from ...surfaces.masks.mask_types import BUILTIN
 from ...surfaces.orography import find_orography
-from ..vector_pairs import FRAMES
 from .scheme_selection import SchemeSelector
 from .static_fields import StaticFields, carried_statics_digest, is_orography
 
 REPLACED = "the target's own"
-_NAMED = "named in schemes"
 
 _UNIDENTIFIED = (
     "Nothing says what {} holds, so each is regridded as a plain scalar. If one is categorical, a "
@@ -68,19 +74,22 @@ class Step(NamedTuple):
     schemes
         One for each field, as staggered components may have masks of their own.
     frame
-        For a vector, ``"earth"`` or ``"grid"``: the axes that its source components are along.
+        For a vector, the axes that its source components are along.
     note
         Any further reason for the choice, which ``--dry-run`` prints.
     is_replaced
         Whether the field is a mask or an orography that takes the target's own values.
+    is_named
+        Whether the user named the scheme.
     """
 
     indices: tuple[int, ...]
     fields: tuple[Field, ...]
     schemes: tuple[Any, ...]
-    frame: str | None = None
+    frame: Frame | None = None
     note: str = ""
     is_replaced: bool = False
+    is_named: bool = False
 
     @property
     def treatment(self) -> str:
@@ -126,7 +135,7 @@ class Planner:
             **self.shared_options,
         )
         if self.source_frame is not None:
-            options.choice("source_frame", self.source_frame, FRAMES)
+            options.member("source_frame", self.source_frame, Frame)
         schemes = {} if self.schemes is None else self.schemes
         if not isinstance(schemes, Mapping) or not all(
             hasattr(each, "regridder") for each in schemes.values()
@@ -172,7 +181,7 @@ class Planner:
             is_used = any(each.use_masks and getattr(each, name) is BUILTIN for each in schemes)
             if name == "target_mask" and self.target_statics.mask is BUILTIN:
                 replaced = (step.fields[0] for step in steps if step.is_replaced)
-                is_used |= any(each.quantity.value == "mask" for each in replaced)
+                is_used |= any(each.quantity is Quantity.MASK for each in replaced)
             if is_used and getattr(self, name) is None:
                 warn(
                     f"Found no land-sea mask for the {name.removesuffix('_mask')}, so the built-in "
@@ -209,7 +218,8 @@ class _Plan:
         fields = tuple(self.fields[index] for index in indices)
         u, v = (each.variable for each in fields)
         try:
-            frame, why = source_frame_of(u, v, self._planner.source_frame, overrules=False)
+            stated = Frame(self._planner.source_frame) if self._planner.source_frame else None
+            frame, why = source_frame_of(u, v, stated, overrules=False)
         except (OptionError, GridError):
             self._note_doubt(_NO_FRAME, *fields)
             return [self._scalar_step(index)._replace(note="not rotated") for index in indices]
@@ -219,19 +229,20 @@ class _Plan:
             schemes = tuple(self._selector(each).with_static_fields(named) for each in fields)
         else:
             schemes = tuple(self._selector(each).choose(fields[0]) for each in fields)
-        return [Step(indices, fields, schemes, frame, note=f"in the {frame} frame, as {why}")]
+        note = f"in the {frame.value} frame, as {why}"
+        return [Step(indices, fields, schemes, frame, note, is_named=bool(named))]
 
     def _scalar_step(self, index: int) -> Step:
         """Plan a field that is not regridded as part of a vector."""
         field = self.fields[index]
         selector = self._selector(field)
         if named := self._named_scheme(field):
-            return Step((index,), (field,), (selector.with_static_fields(named),), note=_NAMED)
-        if selector.has_regions and field.quantity.value in ("mask", "orography"):
+            return Step((index,), (field,), (selector.with_static_fields(named),), is_named=True)
+        if selector.has_regions and field.quantity in (Quantity.MASK, Quantity.OROGRAPHY):
             return Step((index,), (field,), (selector.choose(field),))
-        if field.quantity.value == "mask":
+        if field.quantity is Quantity.MASK:
             return self._mask_step(index, selector)
-        if field.quantity.value == "orography":
+        if field.quantity is Quantity.OROGRAPHY:
             return self._orography_step(index, selector)
         if not field.is_identified:
             self._note_doubt(_UNIDENTIFIED, field)
@@ -239,14 +250,14 @@ class _Plan:
             self._note_doubt(_MAY_BE_TOTAL, field)
         if _has_screen_level_and_levels_aloft(field):
             self._note_doubt(_MIXED_HEIGHTS, field)
-        if field.kind.value == "total" and not selector.has_cells:
+        if field.kind is Kind.TOTAL and not selector.has_cells:
             self._note_doubt(_NO_CELLS, field)
         return Step((index,), (field,), (selector.choose(field),))
 
     def _mask_step(self, index: int, selector: SchemeSelector) -> Step:
         """Replace a mask with the target's, unless it has depth levels: the target's has none."""
         field = self.fields[index]
-        if field.level.value != "below":
+        if field.level is not Level.BELOW:
             return Step((index,), (field,), (selector.unmasked,), is_replaced=True)
         scheme = selector.unmasked if field.is_binary_mask else selector.unmasked_bounded
         return Step((index,), (field,), (scheme,))
@@ -279,14 +290,16 @@ class _Plan:
         planner = self._planner
         if planner.source_orography is False or planner.target_orography is False:
             return
-        for field in (step.fields[0] for step in steps if step.note != _NAMED):
-            is_of_one_surface = field.surface.value in ("land", "sea")
-            is_near_surface = field.level.value not in ("aloft", "below") and not is_of_one_surface
+        for field in (step.fields[0] for step in steps if not step.is_named):
+            is_of_one_surface = field.surface in ONE_SURFACE
+            is_near_surface = (
+                field.level not in (Level.ALOFT, Level.BELOW) and not is_of_one_surface
+            )
             selector = self._selector(field)
             if selector.has_regions:
                 return
             if (
-                field.quantity.value in NEAR_SURFACE_QUANTITIES
+                field.quantity in NEAR_SURFACE_QUANTITIES
                 and is_near_surface
                 and not selector.both_have_orography
             ):
@@ -338,7 +351,7 @@ class _Plan:
 
 def _has_screen_level_and_levels_aloft(field: Field) -> bool:
     """Say whether a field aloft also has one of the standard heights of observations."""
-    if field.level.value != "aloft" or field.quantity.value not in NEAR_SURFACE_QUANTITIES:
+    if field.level is not Level.ALOFT or field.quantity not in NEAR_SURFACE_QUANTITIES:
         return False
     heights = (coord for coord in field.variable.coords("height") if coord.units == "m")
     return any(coord.ndim == 1 and {1.5, 2} & set(coord.points.tolist()) for coord in heights)

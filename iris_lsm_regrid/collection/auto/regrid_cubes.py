@@ -11,10 +11,11 @@ from ...cubes.grid_detection.grid_choice import read_grid
 from ...cubes.target import GRID_ATTRIBUTES
 from ...engine.regridder import Regridder
 from ...fields.identification import Field
-from ...fields.mask_recognition import mask_name
+from ...fields.mask_recognition import MaskType, mask_type
 from ...fields.overrides import with_overrides
 from ...formats.xarray_conversion import as_cube, is_dataarray
 from ...schemes import LSMDownscale
+from ...support.classification import Frame
 from ...support.errors import OptionError, warn
 from ..driver import Losses, ancillary_as_field, run
 from ..shared_regridders import SharedRegridders, regrid_field
@@ -57,7 +58,7 @@ class AutomaticRegridding(Planner):
                 (cubes[0], cubes[1]),
                 step.schemes,
                 source_frame=step.frame,
-                target_frame="earth",
+                target_frame=Frame.EARTH,
                 dropped=losses.dropped,
             )
         regridder = regridders.regridder(cubes[0], step.schemes[0])
@@ -68,7 +69,7 @@ class AutomaticRegridding(Planner):
 
     def _replace_with_target(self, cube: Cube, regridder: Regridder, losses: Losses) -> Cube:
         """Return the target's own mask or orography, with the metadata of a regridded ``cube``."""
-        values, name = values_on_target(cube, self.target_statics)
+        values, new_type = values_on_target(cube, self.target_statics)
         cube_grid, pairing = regridder._check_and_pair(cube)
         other_lengths = [
             length for dim, length in enumerate(cube.shape) if dim not in cube_grid.dims
@@ -76,16 +77,17 @@ class AutomaticRegridding(Planner):
         shape = read_grid(self.target).grid.shape
         values = np.tile(values.reshape(shape), (*other_lengths, *[1] * len(shape)))
         gaps = np.isnan(values)
-        is_integral = "binary" in str(mask_name(cube)) and np.array_equal(
-            values, values.round(), equal_nan=True
-        )
+        is_integral = mask_type(cube) in (
+            MaskType.LAND_BINARY,
+            MaskType.SEA_BINARY,
+        ) and np.array_equal(values, values.round(), equal_nan=True)
         values = np.nan_to_num(values).astype(
             cube.dtype if is_integral else np.promote_types(cube.dtype, np.float32)
         )
         values = np.ma.array(values, mask=gaps) if gaps.any() else values
         result = regridder._result(cube, cube_grid, pairing, values, dropped=losses.dropped)
-        if name:
-            result.standard_name, result.long_name, result.units = name, None, "1"
+        if new_type:
+            result.standard_name, result.long_name, result.units = new_type.value, None, "1"
             result.attributes.locals = {
                 k: v
                 for k, v in result.attributes.locals.items()

@@ -10,13 +10,21 @@ from iris.cube import Cube
 
 from ...cubes.cell_bounds import with_bounds
 from ...cubes.grid_detection.grid_choice import read_grid
-from ...fields.identification import NEAR_SURFACE_QUANTITIES, Field
+from ...fields.identification import Field
 from ...geometry.cells.cell_choice import has_cells
 from ...geometry.cells.regions import RegionGrid
 from ...geometry.grids.reduced_rows import ReducedRows
 from ...geometry.grids.spacing import typical_cell_area
 from ...schemes import LSMAreaWeighted, LSMBilinear, LSMDelaunay, LSMDownscale
 from ...schemes.base import Scheme
+from ...support.classification import (
+    NEAR_SURFACE_QUANTITIES,
+    ONE_SURFACE,
+    Kind,
+    Level,
+    Quantity,
+    Surface,
+)
 from ...surfaces.masks.mask_types import BUILTIN
 from .static_fields import StaticFields
 
@@ -37,40 +45,42 @@ class SchemeSelector:
 
     def choose(self, field: Field) -> Scheme:
         """Return the scheme of the first rule that fits a field. The manual lists these rules."""
-        kind, quantity, level = field.kind.value, field.quantity.value, field.level.value
-        surface = field.surface.value if field.surface.value in ("land", "sea") else None
+        kind, quantity, level = field.kind, field.quantity, field.level
+        surface = field.surface if field.surface in ONE_SURFACE else None
         if self.has_regions:
-            options: dict[str, Any] = {"statistic": "sum"} if kind == "total" else {}
-            is_masked = bool(surface) and kind not in ("categorical", "binary")
-            if is_masked and not (options and self.source_statics.mask is BUILTIN):
-                return self._scheme(LSMAreaWeighted, surface=surface, **options)
+            options: dict[str, Any] = {"statistic": "sum"} if kind is Kind.TOTAL else {}
+            is_masked = kind not in (Kind.CATEGORICAL, Kind.BINARY)
+            if surface and is_masked and not (options and self.source_statics.mask is BUILTIN):
+                return self._scheme(LSMAreaWeighted, surface=surface.value, **options)
             return self._scheme(LSMAreaWeighted, use_masks=False, **options)
-        if kind in ("categorical", "binary"):
+        if kind in (Kind.CATEGORICAL, Kind.BINARY):
             if self._is_coarsened:
                 return self._scheme(LSMAreaWeighted, use_masks=False)
             return self._scheme(LSMBilinear)
-        if kind == "total" and self.has_cells:
+        if kind is Kind.TOTAL and self.has_cells:
             # A coastline that is not the model's own would lose the totals of some cells.
             if surface and self.source_statics.mask is not BUILTIN:
-                return self._scheme(LSMAreaWeighted, statistic="sum", surface=surface)
+                return self._scheme(LSMAreaWeighted, statistic="sum", surface=surface.value)
             return self._scheme(LSMAreaWeighted, use_masks=False, statistic="sum")
-        if surface or level == "below":
-            if quantity == "flux" and self._is_coarsened:
-                return self._scheme(LSMAreaWeighted, surface=surface or "both")
+        if surface or level is Level.BELOW:
+            if quantity is Quantity.FLUX and self._is_coarsened:
+                return self._scheme(LSMAreaWeighted, surface=(surface or Surface.BOTH).value)
             # The nearest sea at depth may be far away, and would fill in the sea floor.
             has_sea_floor = (
-                level == "below" and surface != "land" and self.source_statics.has_mask_levels
+                level is Level.BELOW
+                and surface is not Surface.LAND
+                and self.source_statics.has_mask_levels
             )
             is_open_ended = has_sea_floor and not self.target_statics.has_mask_levels
             fallback = "mask" if is_open_ended else "nearest"
             # The field's missing points may not follow the mask's coastline exactly.
             return self._scheme(self._bounded_class, fallback=fallback, mdtol=1.0)
-        if level == "aloft":
+        if level is Level.ALOFT:
             return self.unmasked
-        if quantity == "flux":
+        if quantity is Quantity.FLUX:
             method = LSMAreaWeighted if self._is_coarsened else self._bounded_class
-            return self._scheme(method, use_masks=field.surface.value == "both")
-        if quantity == "pressure" and not self.both_have_orography:
+            return self._scheme(method, use_masks=field.surface is Surface.BOTH)
+        if quantity is Quantity.PRESSURE and not self.both_have_orography:
             return self.unmasked
         return self._scheme(LSMDownscale if quantity in NEAR_SURFACE_QUANTITIES else LSMBilinear)
 
@@ -102,8 +112,6 @@ class SchemeSelector:
         """Return the shared instance of a scheme with these options and the static fields."""
         if scheme_class is LSMBilinear and self._is_reduced_grid:
             options["stencil"] = "rows"
-        if options.get("surface") == "both":
-            del options["surface"]
         key = f"{scheme_class.__name__} {use_masks} {options}"
         if key not in self._made:
             options |= self._static_arguments(scheme_class, use_masks) | dict(self.shared_options)

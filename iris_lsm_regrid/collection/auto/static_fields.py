@@ -15,9 +15,10 @@ from ...cubes.horizontal_coords import is_series
 from ...cubes.target import as_points_or_cells
 from ...fields.evidence import Rank
 from ...fields.identification import Field
-from ...fields.mask_recognition import convention_or_guess, is_staggered, mask_name
+from ...fields.mask_recognition import MaskType, convention_or_guess, is_staggered, mask_type
 from ...fields.vocabulary import has_any, words_in
 from ...support.arrays import Array, digest, have_same_values, with_nan
+from ...support.classification import Quantity
 from ...support.errors import DataError, MaskError, warn
 from ...surfaces.coastline import builtin
 from ...surfaces.mask_and_orography import MaskAndOrography
@@ -72,17 +73,17 @@ class StaticFields:
             return self.given_mask
         for group in self._search_order:
             if (mask := _best_mask(group)) is not None:
-                self._warn_of_namesakes(mask, "mask")
+                self._warn_of_namesakes(mask, Quantity.MASK)
                 return mask
         return BUILTIN
 
-    def _warn_of_namesakes(self, chosen: Cube, role: str) -> None:
+    def _warn_of_namesakes(self, chosen: Cube, role: Quantity) -> None:
         """Warn if the grid has a different mask or orography of that name, as from another file."""
         namesakes = [
             each
             for each in self._search_order[0]
             if (each.name(), each.ndim) == (chosen.name(), chosen.ndim)
-            if (mask_name(each) if role == "mask" else is_orography(each))
+            if (mask_type(each) if role is Quantity.MASK else is_orography(each))
         ]
         if len(namesakes) < 2:
             return
@@ -92,8 +93,8 @@ class StaticFields:
         if not all(have_same_values(first_slices[0], each) for each in first_slices[1:]):
             warn(
                 f"The {self.side} has several different fields named {chosen.name()!r}, and the "
-                f"first is used as the {role} for all. Give {self.side}_{role}, or, if they are "
-                "from different files, regrid each file separately."
+                f"first is used as the {role.value} for all. Give {self.side}_{role.value}, or, "
+                "if they are from different files, regrid each file separately."
             )
 
     @cached_property
@@ -119,7 +120,7 @@ class StaticFields:
         for error in errors:
             warn(f"{error} The {self.side}'s orography is not taken from it.")
         if isinstance(orography, Cube) and self.given_orography is None:
-            self._warn_of_namesakes(orography, "orography")
+            self._warn_of_namesakes(orography, Quantity.OROGRAPHY)
         return orography
 
     @property
@@ -177,17 +178,17 @@ def _best_mask(cubes: list[Cube]) -> Cube | None:
     In order of importance, the best is unstaggered, has the fewest dimensions, is binary rather
     than a fraction, and is of land rather than of sea.
     """
-    masks = [cube for cube in cubes if mask_name(cube)]
+    masks = [cube for cube in cubes if mask_type(cube)]
     if not masks:
         return next((cube for cube in cubes if mask_variables(cube, read_grid(cube))), None)
 
     def rank(cube: Cube) -> tuple[Any, ...]:
         convention = convention_or_guess(cube)
-        name = str(convention.name)
-        kinds = is_staggered(cube), cube.ndim, "binary" not in name, "land" not in name
+        assert convention.type is not None
+        kinds = is_staggered(cube), cube.ndim, convention.type.is_fraction, convention.is_sea
         return *kinds, bool(convention.codes), not convention.is_stated, str(cube.var_name)
 
-    return mask_cube(CubeList([min(masks, key=rank), *(c for c in cubes if not mask_name(c))]))
+    return mask_cube(CubeList([min(masks, key=rank), *(c for c in cubes if not mask_type(c))]))
 
 
 def is_orography(cube: Cube) -> bool | None:
@@ -197,9 +198,9 @@ def is_orography(cube: Cube) -> bool | None:
     which the file does not state. A sample of the values settles it if the grid has some sea, as
     only the surface is at sea level there.
     """
-    quantity = Field(cube).quantity
-    if quantity.value != "orography" or quantity.rank < Rank.WORDS:
-        return quantity.value == "orography"
+    field = Field(cube)
+    if field.quantity is not Quantity.OROGRAPHY or field.quantity_rank < Rank.WORDS:
+        return field.quantity is Quantity.OROGRAPHY
     cube_grid = read_grid(cube)
     count = round(_SAMPLE_SIZE ** (1 / len(cube_grid.grid.shape)))
     lines = tuple(np.linspace(0, n - 1, min(n, count)).astype(int) for n in cube_grid.grid.shape)
@@ -209,7 +210,7 @@ def is_orography(cube: Cube) -> bool | None:
         heights = at_points(orography, cube_grid.grid, lines, read=orography.read, blank=np.nan)
     except DataError:
         return False  # It may be an "elevation" of the sea, which changes with time.
-    if quantity.rank < Rank.NONE:
+    if field.quantity_rank < Rank.NONE:
         return True
     lon, lat = cube_grid.grid.lonlat_at(lines)
     known = np.isfinite(heights + lon + lat)
@@ -221,31 +222,31 @@ def is_orography(cube: Cube) -> bool | None:
     return None if heights[known].min() < _HIGHEST_VALLEY else False
 
 
-def values_on_target(cube: Cube, statics: StaticFields) -> tuple[Array, str | None]:
+def values_on_target(cube: Cube, statics: StaticFields) -> tuple[Array, MaskType | None]:
     """Return the target's own values, to replace a source's mask or orography.
 
     An orography's are in the units of ``cube``. A mask's follow the convention of ``cube`` if its
     standard name gives that, or if it is 1 at sea. Otherwise they are 1 for land, and the second
-    result, which is usually None, is the standard name that they need.
+    result, which is usually None, is the type of mask that they are.
     """
     cube_grid = as_points_or_cells(statics.cube, with_bounds(statics.cube, read_grid(statics.cube)))
-    name = mask_name(cube)
-    is_fraction = name is not None and "fraction" in name
-    surface = statics.resolve(cube_grid, with_orography=not name).sample(
+    own = mask_type(cube)
+    is_fraction = own is not None and own.is_fraction
+    surface = statics.resolve(cube_grid, with_orography=not own).sample(
         cube_grid.grid, as_fraction=is_fraction
     )
     top_layer = (0,) * len(surface.layers)
     fraction, height = surface.fraction_and_height(top_layer)
-    if name is None:
+    if own is None:
         orography = find_orography(cube, cube, read_grid(cube), "source")
         assert orography is not None
         assert height is not None
         return height / orography.scale, None
     if _is_one_at_sea(cube):
         return 1 - fraction, None
-    if cube.standard_name != name or "flag_meanings" in cube.attributes:
-        return fraction, "land_area_fraction" if is_fraction else "land_binary_mask"
-    share = 1 - fraction if name.startswith("sea") else fraction
+    if cube.standard_name != own.value or "flag_meanings" in cube.attributes:
+        return fraction, MaskType.of(is_sea=False, is_fraction=is_fraction)
+    share = 1 - fraction if own.is_sea else fraction
     return share * (100 if cube.units == "%" else 1), None
 
 

@@ -13,7 +13,7 @@ from ...cubes.grid_detection.grid_choice import read_grid
 from ...cubes.horizontal_coords import role_of
 from ...cubes.target import ResultLayout
 from ...engine.result_cube import is_stale
-from ...fields.mask_recognition import mask_name
+from ...fields.mask_recognition import MaskType, mask_type
 from ...fields.vectors.frames import FRAME, GRIB_FLAG
 from ...formats.netcdf.cf_variables import (
     Variables,
@@ -33,7 +33,7 @@ from .xarray_variables import items_of_dataset
 
 # Attributes that name variables of the source grid.
 _REFERENCES = ("grid_mapping", "coordinates", "cell_measures", "bounds")
-_LAND = "land_binary_mask"
+_LAND = MaskType.LAND_BINARY.value
 # Attributes that regridding may rewrite, so the result cube's values replace the source's.
 _REWRITTEN = ("regridded_with", "description", FRAME, GRIB_FLAG)
 
@@ -128,7 +128,7 @@ def _select_dataset_variables(
         variable.var_name
         for each in items
         for variable in (each.cube.ancillary_variables() if each.cube else ())
-        if mask_name(variable) == _LAND
+        if mask_type(variable) is MaskType.LAND_BINARY
     }
     selection = select_variables([each for each in items if each.name not in carried], variables)
     measures = referred_to(variables, "cell_measures") & set(dataset.coords)

@@ -18,7 +18,7 @@ from ...cubes.coord_systems import cf_mapping_of
 from ...cubes.cube_grid import CubeGrid
 from ...cubes.grid_detection.grid_choice import read_grid
 from ...cubes.target import GRID_ATTRIBUTES, Target
-from ...fields.mask_recognition import mask_name
+from ...fields.mask_recognition import mask_type
 from ...formats.netcdf.cf_completion import grid_mapping_of, with_cf_names
 from ...formats.netcdf.cf_positions import find_position_pairs
 from ...formats.netcdf.cf_variables import variables_of_dataset
@@ -70,7 +70,7 @@ class XarrayTarget:
             for axis, dim in enumerate(cube_grid.dims)
             if dim is not None
         }
-        grid_coords = {each.coord.var_name for each in Target.of(cube, is_mask=mask_name).coords}
+        grid_coords = {each.coord.var_name for each in Target.of(cube, is_mask=mask_type).coords}
         other_positions = (
             {each.name for pair in find_position_pairs(variables) for each in pair}
             - grid_coords
@@ -148,7 +148,7 @@ def _target_in_dataset(dataset: xr.Dataset) -> tuple[Cube, xr.Dataset, Hashable]
 
 def _as_dataset(cube: Cube) -> xr.Dataset:
     """Convert a target cube's horizontal coordinates to a Dataset, with a placeholder variable."""
-    target = Target.of(cube, is_mask=mask_name)
+    target = Target.of(cube, is_mask=mask_type)
     if cube.mesh:
         plain = (each._replace(coord=AuxCoord.from_coord(each.coord)) for each in target.coords)
         target = replace(target, coords=tuple(plain))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from iris.coords import AncillaryVariable, CellMeasure
 
-from ...fields.mask_recognition import mask_name
+from ...fields.mask_recognition import mask_type
 from ...formats.netcdf.cf_positions import find_position_pairs
 from ...formats.netcdf.cf_variables import Variables, bounds_and_mesh_variables, referred_to
 from ...formats.xarray_conversion import dataset_variable_as_cube
@@ -69,7 +69,7 @@ def _attach(field: CollectionItem, other: CollectionItem, is_measure: bool) -> N
         field.cube.add_cell_measure(
             CellMeasure(other.cube.core_data(), var_name=other.cube.var_name), dims
         )
-    elif mask_name(other.cube):
+    elif mask_type(other.cube):
         variable = AncillaryVariable(other.cube.core_data())
         variable.metadata = other.cube.metadata
         field.cube.add_ancillary_variable(variable, dims)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 from iris.std_names import STD_NAMES
 
+from ...support.classification import Frame
 from ..vocabulary import has_any, listed, table, words_in
 
 AXIS_AND_FRAME = {
-    "x": (0, "grid"),
-    "y": (1, "grid"),
-    "eastward": (0, "earth"),
-    "northward": (1, "earth"),
+    "x": (0, Frame.GRID),
+    "y": (1, Frame.GRID),
+    "eastward": (0, Frame.EARTH),
+    "northward": (1, Frame.EARTH),
 }
 """The axis and frame that each word for a component implies."""
 
@@ -27,14 +28,13 @@ class Component(NamedTuple):
     axis
         0 for x or eastward, and 1 for y or northward.
     frame
-        ``"grid"`` if it is along the grid's axis, ``"earth"`` if it is true eastward or northward,
-        or None if the name does not say.
+        It is None if the name does not say.
     rest
         The name's other words, sorted. The two components of a vector have the same ones.
     """
 
     axis: int
-    frame: str | None
+    frame: Frame | None
     rest: tuple[str, ...]
 
 
@@ -56,7 +56,7 @@ def component_in(name: str) -> Component | None:
         return None
     if not has_any(subject, rules["any"]) or has_any(words, rules["unless"]):
         return None
-    frames = [frame for word in marks for frame in rules["marks"][word][1:]]
+    frames = [Frame(frame) for word in marks for frame in rules["marks"][word][1:]]
     rest = [word for word in subject.split() if word not in marks] + words[len(subject) :].split()
     return Component(meanings.pop(), next(iter(frames), None), tuple(sorted(rest)))
 
@@ -69,6 +69,6 @@ def _standard_names() -> dict[Component, str]:
     return {component: name for name in names if (component := component_in(name))}
 
 
-def standard_name_for(component: Component, frame: str) -> str | None:
+def standard_name_for(component: Component, frame: Frame) -> str | None:
     """Return the current CF standard name of a component in ``frame``, if there is one."""
     return _standard_names().get(component._replace(frame=frame))

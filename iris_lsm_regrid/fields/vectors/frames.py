@@ -1,8 +1,4 @@
-"""Find the frame of a vector component, and record the frame of a regridded one.
-
-The frame is ``"grid"`` for components along the grid's x and y axes, and ``"earth"`` for true
-eastward and northward components.
-"""
+"""Find the frame of a vector component, and record the frame of a regridded one."""
 
 import re
 
@@ -12,8 +8,9 @@ from ...cubes.cube_grid import CubeGrid, label_of
 from ...cubes.grid_detection.grid_choice import read_grid
 from ...geometry.grids.axis_directions import has_axes, runs_east
 from ...geometry.grids.grid_types import RectilinearGrid
+from ...support.classification import Frame
 from ...support.errors import FileError, with_command_line_advice
-from ..evidence import KNOWN_SHORT_NAME, Rank, model_of
+from ..evidence import Evidence, Rank, model_of
 from ..identification import Field
 from ..vocabulary import table
 from .components import AXIS_AND_FRAME, Component, component_in, standard_name_for
@@ -30,41 +27,41 @@ _ANOTHER_GRID = "source grid"
 _AXIS_WORD = re.compile(r"(?i)(?<![a-z])(grid[ _])?(x|y|eastward|northward)(?![a-z])")
 
 
-def frame_of(field: Field, cube_grid: CubeGrid) -> tuple[str | None, str]:
+def frame_of(field: Field, cube_grid: CubeGrid) -> tuple[Frame | None, str]:
     """Return a component's frame, or None if it is uncertain, and the reason as a phrase."""
     attributes, lacks_axes = (
         field.variable.attributes,
         not has_axes(cube_grid.grid, cube_grid.shape),
     )
-    is_stated = field.component is not None and field.kind.rank == Rank.STATED
+    is_stated = field.overrides.component is not None
     if attributes.get(FRAME) == _ANOTHER_GRID and not is_stated:
         return None, "it was regridded without being rotated"
     is_unrotated = attributes.get("GRIB_gridType") in ("reduced_gg", "reduced_ll", "healpix")
     if (lacks_axes and is_unrotated) or (
         not lacks_axes and runs_east(cube_grid.grid, cube_grid.lines)
     ):
-        return "earth", "its grid's x is eastward"
+        return Frame.EARTH, "its grid's x is eastward"
     if field.component and is_stated:
         return field.component.frame, "that was stated"
-    if attributes.get(FRAME) in ("grid", "earth"):
-        return attributes[FRAME], "its attribute says so"
+    if attributes.get(FRAME) in [each.value for each in Frame]:
+        return Frame(attributes[FRAME]), "its attribute says so"
     if str(attributes.get(GRIB_FLAG)) in ("0", "1"):
-        return ("earth", "grid")[int(attributes[GRIB_FLAG])], "GRIB's flag says so"
+        return (Frame.EARTH, Frame.GRID)[int(attributes[GRIB_FLAG])], "GRIB's flag says so"
     named = _named_frame(field)
     if lacks_axes:
-        return ("earth" if named == "earth" else None), "its points have no axes of their own"
+        return (named if named is Frame.EARTH else None), "its points have no axes of their own"
     if "GRIB_PARAM" in attributes:
         return None, "iris-grib names winds without regard to the message's uvRelativeToGrid"
     if "GRIB_gridType" in attributes:
         return None, "cfgrib names winds without regard to their frame, and gives no flag here"
-    if named == "earth" and "STASH" in attributes:
+    if named is Frame.EARTH and "STASH" in attributes:
         return None, "Iris names some UM fields eastward on any grid"
     if named:
         return named, "its name says so"
     model = model_of(field.variable)
-    is_models_own = any(name.evidence == KNOWN_SHORT_NAME for name in field.names)
+    is_models_own = any(name.evidence is Evidence.KNOWN_SHORT_NAME for name in field.names)
     if model and is_models_own and (usual := table("model_short_names")[model].get("frame")):
-        return usual, f"{model}'s own components are so"
+        return Frame(usual), f"{model}'s own components are so"
     return None, "its name does not say"
 
 
@@ -75,11 +72,11 @@ def _components(field: Field) -> list[tuple[Component, Rank]]:
     return [(each, rank) for each, rank in readings if own and each and each.axis == own.axis]
 
 
-def _named_frame(field: Field) -> str | None:
+def _named_frame(field: Field) -> Frame | None:
     return next((each.frame for each, _ in _components(field) if each.frame), None)
 
 
-def frame_to_write(cube: Cube, form: str) -> str | None:
+def frame_to_write(cube: Cube, form: str) -> Frame | None:
     """Return the frame to record in a GRIB or PP file, or None if the cube is not a component.
 
     ``form`` is the format's name, for the FileError that is raised if the frame is uncertain.
@@ -104,14 +101,14 @@ def mark_unrotated(field: Field, source: CubeGrid, result: Cube, target: CubeGri
     """Record on ``result`` the frame of a component that was regridded alone, so not rotated."""
     if field.component is None or _share_axes(source, target):
         return
-    if frame_of(field, source)[0] != "earth":
+    if frame_of(field, source)[0] is not Frame.EARTH:
         result.attributes[FRAME] = _ANOTHER_GRID
         result.attributes.pop(GRIB_FLAG, None)
         return
     if GRIB_FLAG in result.attributes:
         result.attributes[GRIB_FLAG] = 0
-    if frame_of(Field(result), target)[0] != "earth":
-        result.attributes[FRAME] = "earth"
+    if frame_of(Field(result), target)[0] is not Frame.EARTH:
+        result.attributes[FRAME] = Frame.EARTH.value
 
 
 def _share_axes(source: CubeGrid, target: CubeGrid) -> bool:
@@ -125,13 +122,13 @@ def needs_rotating(field: Field, source: CubeGrid, target: CubeGrid) -> bool:
     if field.component is None or _share_axes(source, target):
         return False
     if runs_east(source.grid, source.lines):
-        is_named_so = _named_frame(field) == "grid" and FRAME not in field.variable.attributes
+        is_named_so = _named_frame(field) is Frame.GRID and FRAME not in field.variable.attributes
         return is_named_so and not runs_east(target.grid, target.lines)
-    return frame_of(field, source)[0] != "earth"
+    return frame_of(field, source)[0] is not Frame.EARTH
 
 
 def label_component(
-    result: Cube, source: Field, frame: str, *, is_rotated: bool, runs_east: bool
+    result: Cube, source: Field, frame: Frame, *, is_rotated: bool, runs_east: bool
 ) -> None:
     """Update the names and attributes of a regridded component, in place, to match ``frame``.
 
@@ -165,10 +162,10 @@ def label_component(
         elif own and own.frame and _AXIS_WORD.search(result.name()):
             result.standard_name, result.long_name = None, _AXIS_WORD.sub(word, result.name())
         else:
-            attributes[FRAME] = frame
+            attributes[FRAME] = frame.value
         if word and isinstance(attributes.get("description"), str):
             attributes["description"] = _AXIS_WORD.sub(word, attributes["description"])
     if GRIB_FLAG in attributes or ("GRIB_PARAM" in attributes and not runs_east):
-        attributes[GRIB_FLAG] = int(frame == "grid")
-    if frame == "earth" and not runs_east:
+        attributes[GRIB_FLAG] = int(frame is Frame.GRID)
+    if frame is Frame.EARTH and not runs_east:
         attributes.pop("STASH", None)  # A STASH code would imply a grid-relative component.

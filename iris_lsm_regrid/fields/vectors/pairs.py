@@ -10,8 +10,9 @@ from ...cubes.cube_grid import CubeGrid, label_of
 from ...cubes.grid_detection.grid_choice import read_grid
 from ...cubes.horizontal_coords import role_of
 from ...geometry.grids.axis_directions import has_axes
+from ...support.classification import Frame
 from ...support.errors import DataError, GridError, OptionError, with_command_line_advice
-from ..evidence import Rank, grib_code_of
+from ..evidence import grib_code_of
 from ..identification import Field
 from .frames import frame_of
 
@@ -64,8 +65,8 @@ def _non_horizontal_parts(cube: Cube) -> tuple[tuple[int, ...], dict[str, tuple[
 
 
 def source_frame_of(
-    u: Cube, v: Cube, stated: str | None, overrules: bool = True
-) -> tuple[str, str]:
+    u: Cube, v: Cube, stated: Frame | None, overrules: bool = True
+) -> tuple[Frame, str]:
     """Return the frame of a pair of components, and the reason as a phrase.
 
     ``stated`` is the user's ``source_frame``. If ``overrules`` is False, it is used only where the
@@ -74,7 +75,7 @@ def source_frame_of(
     grids: list[CubeGrid] = [read_grid(u), read_grid(v)]
     fields = Field(u), Field(v)
     (frame, reason), other = map(frame_of, fields, grids)
-    is_overridden = [each.kind.rank == Rank.STATED for each in fields]
+    is_overridden = [each.overrides.kind is not None for each in fields]
     if is_overridden == [False, True]:
         frame, reason = other
     elif other[0] != frame and is_overridden != [True, False]:
@@ -87,7 +88,7 @@ def source_frame_of(
             f"eastward and northward: {reason}. Give source_frame='grid' or 'earth'."
         )
         raise with_command_line_advice(error, "give --source-frame")
-    if frame == "grid" and not all(has_axes(each.grid, each.shape) for each in grids):
+    if frame is Frame.GRID and not all(has_axes(each.grid, each.shape) for each in grids):
         raise GridError(f"The points of {label_of(u)} have no axes, so its frame cannot be 'grid'.")
     return frame, reason
 
@@ -119,7 +120,7 @@ def _could_pair(u: Field, v: Field) -> bool:
     first, second = u.component, v.component
     assert first is not None
     assert second is not None
-    overridden = [each.kind.rank == Rank.STATED for each in (u, v)]
+    overridden = [each.overrides.kind is not None for each in (u, v)]
     is_one_vector = all(overridden) or (
         first.rest == second.rest and (first.frame == second.frame or any(overridden))
     )

@@ -2,11 +2,14 @@
 
 import re
 import tomllib
+from enum import Enum
 from functools import cache, lru_cache
 from importlib.resources import files
-from typing import Any
+from typing import Any, TypeVar
 
 from cf_units import Unit, suppress_errors
+
+from ...support.classification import Kind, Level, Quantity, Surface
 
 _ANGLE = re.compile(r"(arc_?|angular_)?(degs?|degrees?|rad|radians?)([ _.].*|t)?|[°º] ?[nt]?")
 _BRACKETED_POWER = re.compile(r"(?:\*\*)?\((-?\d)\)")  # WRF writes "kg(-1)".
@@ -74,24 +77,88 @@ def _parse_units(spelling: str) -> Any:
     return "unknown" if units.is_unknown() or units.is_no_unit() else units
 
 
-@lru_cache(maxsize=8192)
-def answer(question: str, name: str, units: str, surface: str = "", quantity: str = "") -> Any:
-    """Return the answer of the first rule under ``[[question]]`` that fits a name, or None.
+class RangeType(Enum):
+    """What a field's name says of its values: a share from 0 to 1, never negative, or signed."""
 
-    The rules are in ``word_rules.toml``. ``surface`` and ``quantity`` are what is already known of
-    the field, which some rules depend on.
+    SHARE = "share"
+    POSITIVE = "positive"
+    SIGNED = "signed"
+
+
+class ProfileRule(Enum):
+    """Why a temperature or a humidity does not follow the standard atmosphere."""
+
+    NONE = "none"
+    RELATIVE = "relative"
+
+
+class DryBulb(Enum):
+    """Whether a temperature is the dry-bulb temperature of the air."""
+
+    YES = "yes"
+    NO = "no"
+
+
+class Familiar(Enum):
+    """A field that needs no special treatment, and is not reported as unidentified."""
+
+    SCALAR = "scalar"
+
+
+QUESTIONS: dict[type[Enum], str] = {
+    Surface: "surface",
+    Quantity: "quantity",
+    Kind: "kind",
+    Level: "level",
+    RangeType: "limits",
+    ProfileRule: "profile",
+    DryBulb: "dry_bulb",
+    Familiar: "known",
+}
+"""The heading in ``word_rules.toml`` of the rules that give each type of answer."""
+
+Choice = TypeVar("Choice", bound=Enum)
+
+
+def answer(
+    question: type[Choice],
+    name: str,
+    units: str,
+    surface: Surface | None = None,
+    quantity: Quantity | None = None,
+) -> Choice | None:
+    """Return the answer of the first rule for ``question`` that fits a name, or None.
+
+    ``surface`` and ``quantity`` are what is already known of the field, which some rules depend on.
     """
+    word = _first_answer(QUESTIONS[question], name, units, surface, quantity)
+    return question(word) if word else None
+
+
+def has_rule(question: type[Enum], name: str, units: str, surface: Surface | None = None) -> bool:
+    """Say whether a rule fits a name, even one that only says that the answer is unknown."""
+    return _first_answer(QUESTIONS[question], name, units, surface, None) is not None
+
+
+@lru_cache(maxsize=8192)
+def _first_answer(
+    heading: str, name: str, units: str, surface: Surface | None, quantity: Quantity | None
+) -> str | None:
     words = words_in(name)
-    for rule in table("word_rules")[question]:
+    for rule in table("word_rules")[heading]:
         if (
             (has_any(words, rule.get("any", "")) or words in listed(rule.get("whole", "")))
             and not has_any(words, rule.get("unless", ""))
-            and surface in rule.get("surface", [surface])
-            and quantity in rule.get("quantity", [quantity])
+            and _is_allowed(surface, Surface, rule.get("surface"))
+            and _is_allowed(quantity, Quantity, rule.get("quantity"))
             and ("units" not in rule or any(units_fit(units, each) for each in rule["units"]))
         ):
             return rule["answer"]
     return None
+
+
+def _is_allowed(known: Enum | None, choices: type[Enum], words: list[str] | None) -> bool:
+    return words is None or known in [choices(word) if word else None for word in words]
 
 
 def model_with(marks: set[str]) -> str | None:

@@ -19,7 +19,7 @@ from iris.fileformats.netcdf import parse_cell_methods
 
 from ...cubes.coord_systems import degrees_per_unit, set_geographic_system, set_system
 from ...geometry.datums import datum_name
-from ...support.arrays import Array, digest, is_lazy, realised
+from ...support.arrays import Array, digest, is_lazy
 from ...support.errors import FileError, first_line, warn
 
 VARIABLE_TAG = "variable"
@@ -42,18 +42,17 @@ def is_geotiff(path: str | os.PathLike[str]) -> bool:
         return stream.read(4) in _MAGIC
 
 
-def is_lazy_geotiff(data: Any) -> bool:
-    """Say whether data are lazy and come from a GeoTIFF, which may be far too big for memory."""
-    return is_lazy(data) and any(str(name).startswith(_TASK_PREFIX) for name in data.dask.layers)
+def is_raster(variable: Any) -> bool:
+    """Say whether a variable comes from a GeoTIFF, and so may be far too big for memory."""
+    return variable.attributes.get(FORMAT) == GEOTIFF
 
 
-def as_lazy_geotiff(data: Any) -> Any:
-    """Give a raster's values in the form that `is_lazy_geotiff` recognises."""
-    if is_lazy_geotiff(data):
+def in_raster_chunks(data: Any) -> da.Array:
+    """Give a raster's values as a lazy array, so that real and lazy ones are sampled alike."""
+    if is_lazy(data):
         return data
-    values = realised(data)
-    name = _TASK_PREFIX + digest(np.ma.getdata(values), np.ma.getmaskarray(values))
-    return da.from_array(np.ma.asanyarray(values), math.isqrt(_CHUNK), name, asarray=False)
+    name = _TASK_PREFIX + digest(np.ma.getdata(data), np.ma.getmaskarray(data))
+    return da.from_array(np.ma.asanyarray(data), math.isqrt(_CHUNK), name, asarray=False)
 
 
 def file_versions(path: str | os.PathLike[str]) -> list[tuple[int, ...]]:

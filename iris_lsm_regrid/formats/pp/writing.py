@@ -22,6 +22,7 @@ from ...fields.vectors.frames import frame_to_write
 from ...geometry.grids.axis_directions import runs_east
 from ...geometry.grids.grid_types import RectilinearGrid
 from ...geometry.sphere import unit_vectors
+from ...support.classification import Frame
 from ...support.errors import FileError, GridError, warn
 from ..netcdf.writing import mask_nans
 
@@ -60,7 +61,7 @@ def _check_grid_and_frame(cube: Cube) -> None:
     is_on_axes = isinstance(cube_grid.grid, RectilinearGrid) and None not in cube_grid.dims
     if not (is_on_axes and cube_grid.grid.system.angular):
         raise FileError(f"A .pp file cannot hold the grid of {label_of(cube)}. Use NetCDF.")
-    if frame_to_write(cube, "PP") == "earth" and not runs_east(cube_grid.grid, cube_grid.lines):
+    if frame_to_write(cube, "PP") is Frame.EARTH and not runs_east(cube_grid.grid, cube_grid.lines):
         raise FileError(
             f"A .pp file cannot say that {label_of(cube)} is eastward or northward: on a "
             "rotated grid, its vectors are read as along the grid's axes. Use NetCDF or GRIB."

@@ -23,7 +23,7 @@ from ...support.errors import FileError, warn, with_command_line_advice
 from ..geojson import properties
 from . import table_values
 from .site_headings import heading_of
-from .text_tables import Table, read_table
+from .text_tables import NoHeadings, Table, read_table
 
 _GEOGRAPHIC, _PROJECTED = ("latitude", "longitude"), ("northing", "easting")
 _NO_POSITION = re.compile(r"-?99{2,}([.,]9*0*)?|-99[.,]9+0*")
@@ -116,12 +116,9 @@ def _read_table_with_positions(path: str | os.PathLike[str], crs: str | None) ->
         return read_table(path, has(_GEOGRAPHIC, _PROJECTED), "latitude and longitude, or x and y")
     try:
         return read_table(path, has(_GEOGRAPHIC), "latitude and longitude")
-    except FileError as error:
-        if "no line near" in str(error):
-            with_command_line_advice(
-                error, "for eastings and northings, give --target-crs, such as EPSG:27700"
-            )
-        raise
+    except NoHeadings as error:
+        advice = "for eastings and northings, give --target-crs, such as EPSG:27700"
+        raise with_command_line_advice(error, advice) from None
 
 
 def _roles(headings: Any) -> dict[str, list[str]]:

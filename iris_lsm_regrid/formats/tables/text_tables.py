@@ -20,6 +20,10 @@ IsHeader: TypeAlias = Callable[[list[str]], bool]
 _Rows: TypeAlias = Iterator[tuple[int, list[str]]]
 
 
+class NoHeadings(FileError):
+    """No line of a table names the columns that are needed."""
+
+
 class Table(NamedTuple):
     """Columns by their headings, and the line of the file that each row came from."""
 
@@ -43,7 +47,7 @@ def read_table(path: str | os.PathLike[str], is_header: IsHeader, wanted: str) -
     try:
         start, delimiter = _find_header(lines, is_header)
     except LookupError:
-        raise FileError(
+        raise NoHeadings(
             f"Cannot use {name}: no line near its top names the columns {wanted}."
         ) from None
     if delimiter == " ":

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -16,6 +17,7 @@ from ...geometry.grids.grid_types import Grid, PointGrid, RectilinearGrid
 from ...geometry.projection import Projection
 from ...support import options
 from ...support.arrays import Array
+from ...support.classification import Surface
 from ...version import __version__
 from ...weights.operator import ApplyOptions, Limits, Operator
 from ...weights.rules import Rule
@@ -154,6 +156,7 @@ def _description(described: dict[str, Any], threads: int | None) -> SchemeDescri
         understood={str(k): str(v) for k, v in described.get("understood", {}).items()},
         conserves=options.flag("conserves", described.get("conserves", False)),
         sums=options.flag("sums", described.get("sums", False)),
+        surface=_surface(str(described["scheme"])),
         implies_limits=limits == "auto",
         uses_cells=bool(described.get("conserves") or described.get("uses_cells")),
         reads_own_mask="own_mask" in described,
@@ -161,6 +164,12 @@ def _description(described: dict[str, Any], threads: int | None) -> SchemeDescri
         # The file does not say, but only the window method counts altitudes.
         uses_altitudes=Rule.WINDOW in rules,
     )
+
+
+def _surface(call: str) -> Surface:
+    """Read the option ``surface`` from the constructor call in which a file stores its options."""
+    found = re.search(r"[( ]surface='(land|sea)'", call)
+    return Surface(found[1]) if found else Surface.BOTH
 
 
 def _source_grid(arrays: dict[str, Array], described: dict[str, Any]) -> Grid:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...support.arrays import Array
+from ...support.classification import Surface
 from ...weights.operator import ApplyOptions
 from ...weights.rules import Rule
 
@@ -52,6 +53,8 @@ class SchemeDescription:
         Whether the source's mask came from the source cube, so that other cubes may bring theirs.
     own_heights
         A fingerprint of the source's orography, if that came from the source cube.
+    surface
+        The surface that the fields belong to.
     """
 
     scheme: str
@@ -66,3 +69,4 @@ class SchemeDescription:
     uses_cells: bool = False
     reads_own_mask: bool = False
     own_heights: str | None = None
+    surface: Surface = Surface.BOTH

@@ -12,6 +12,7 @@ import pyproj
 
 from ...support.arrays import Array, digest, spans
 from ...support.cache import MEMORY
+from ...support.classification import Frame
 from ...support.threads import run
 from ..projection import GEOGRAPHIC
 from ..sphere import unit_vectors
@@ -51,7 +52,7 @@ def runs_east(grid: Grid, lines: AxisLayout) -> bool:
 
     def compare() -> bool:
         own_lines = lines if sample is grid else AxisLayout(sample.shape)
-        own, true = (axes_of(sample, own_lines, frame)[0] for frame in ("grid", "earth"))
+        own, true = (axes_of(sample, own_lines, frame)[0] for frame in (Frame.GRID, Frame.EARTH))
         apart = np.abs(own - true).max(axis=0)[np.abs(sample.lonlat()[1]) < 89.9]
         # Directions from 2-D positions need more tolerance: a parallel is not a great circle, and
         # float32 positions are rough.
@@ -60,19 +61,19 @@ def runs_east(grid: Grid, lines: AxisLayout) -> bool:
     return MEMORY.get(digest("runs east", sample.digest, lines), compare)
 
 
-def axes_of(grid: Grid, lines: AxisLayout, frame: str, threads: int = 1) -> Array:
+def axes_of(grid: Grid, lines: AxisLayout, frame: Frame, threads: int = 1) -> Array:
     """Give the unit vectors of x and y at every point, shaped (2, 3, points).
 
-    In the ``"earth"`` frame they are east and north. In the ``"grid"`` frame they follow the grid.
+    In the Earth's frame they are east and north. In the grid's frame they follow the grid.
     """
-    if frame == "grid" and isinstance(grid, PointGrid) and len(lines.shape) > 1:
+    if frame is Frame.GRID and isinstance(grid, PointGrid) and len(lines.shape) > 1:
         return _axes_from_positions(
             unit_vectors(grid.lon, grid.lat).reshape(3, *lines.shape), lines
         )[0]
     axes, here = np.empty((2, 3, grid.size)), grid.positions()
     row = grid.size // grid.shape[0]
     has_own_axes = (
-        frame == "grid" and isinstance(grid, RectilinearGrid) and grid.system != GEOGRAPHIC
+        frame is Frame.GRID and isinstance(grid, RectilinearGrid) and grid.system != GEOGRAPHIC
     )
     if has_own_axes and grid.system.angular:
         here = grid.positions(grid.system)

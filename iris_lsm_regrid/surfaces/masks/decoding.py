@@ -9,9 +9,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from ...fields.evidence import Evidence
 from ...fields.mask_legends import SEA_WORDS, UnreadableLegend, surface_of, words_of
-from ...fields.mask_recognition import Convention, convention_of, mask_name
+from ...fields.mask_recognition import Convention, convention_of, mask_type
 from ...support.arrays import Array, is_lazy, realised
+from ...support.classification import Surface
 from ...support.errors import MaskError, RegridWarning, warn, with_command_line_advice
 
 _FIELD_WORDS = {"probability", "cloud", "snow", "ice", "rain", "temperature"}
@@ -78,7 +80,7 @@ class MaskDecoder:
     def convention(self) -> Convention:
         """How the values are read, and why."""
         if "flag_meanings" in self.variable.attributes:
-            return Convention(mask_name(self.variable), "its flag_meanings", is_stated=True)
+            return Convention(mask_type(self.variable), Evidence.FLAGS)
         try:
             return self.corrected_convention or convention_of(self.variable)
         except UnreadableLegend:
@@ -89,9 +91,9 @@ class MaskDecoder:
         """A description of how the values are read, for a summary."""
         convention = self.convention
         if convention.codes or "flag_meanings" in self.variable.attributes:
-            return f"{self.label}, as codes, by {convention.evidence}"
+            return f"{self.label}, as codes, by {convention.reason}"
         large = "sea" if convention.is_sea else "land"
-        return f"{self.label}, with large values as {large}, by {convention.evidence}"
+        return f"{self.label}, with large values as {large}, by {convention.reason}"
 
     def __call__(self, values: Array) -> Array:
         """Give True for land, in an array of the same shape."""
@@ -105,7 +107,7 @@ class MaskDecoder:
         if missing is not None:
             data = np.where(missing, data.dtype.type(0), data)
         low, high = float(data.min()), float(data.max())
-        if self.convention.name is None:
+        if self.convention.type is None:
             self._check_unnamed(data, low, high)
         if missing is not None and low == high == 0 and not largest_magnitude(self.all_values()):
             self.refuse(
@@ -198,15 +200,15 @@ class MaskDecoder:
         for n, (group, surface) in enumerate(zip(bits, surfaces, strict=True)):
             part = integers & int(group)
             is_surface[surface] |= part == int(values[n]) & int(group) if values else part != 0
-        if "land" in is_surface:
-            return is_surface["land"]
+        if Surface.LAND in is_surface:
+            return is_surface[Surface.LAND]
         words = words_of(" ".join(m for m in meanings if "ice" not in m))
         if not words & {"sea", "ocean", "water"}:
             self.refuse(f"has flag_meanings, {meanings}, of which none is land or open sea")
-        return ~is_surface["sea"]
+        return ~is_surface[Surface.SEA]
 
     def _from_legend(
-        self, data: Array, missing: Array | None, legend: list[tuple[Any, Any]]
+        self, data: Array, missing: Array | None, legend: list[tuple[float, Surface | None]]
     ) -> Array:
         """Decode a categorical mask by its legend, which is a list of (value, surface).
 
@@ -218,13 +220,13 @@ class MaskDecoder:
         if unclear.any():
             found = np.unique(data[unclear])[:5].tolist()
             self.refuse(
-                f"has values, {found}, that {self.convention.evidence} call neither land nor sea"
+                f"has values, {found}, that {self.convention.reason} call neither land nor sea"
             )
-        land_codes = [code for code, surface in legend if surface == "land"]
+        land_codes = [code for code, surface in legend if surface is Surface.LAND]
         is_land = is_one_of(data, land_codes)
         if missing is None:
             return is_land
-        if self.convention.name and not self.convention.codes:
+        if self.convention.type and not self.convention.codes:
             return np.where(missing, self.convention.is_sea, is_land)
         # The part being decoded may have only one surface where the whole has both.
         present = is_one_of(self._distinct_values, land_codes)

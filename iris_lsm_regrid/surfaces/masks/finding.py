@@ -11,8 +11,9 @@ from iris.util import broadcast_to_shape
 
 from ...cubes.cube_grid import CubeGrid, label_of
 from ...cubes.grid_detection.grid_choice import has_grid, read_grid
-from ...fields.mask_recognition import is_land_ice, mask_name
+from ...fields.mask_recognition import MaskType, is_land_ice, mask_type
 from ...formats.geojson.features import SUFFIXES
+from ...formats.geotiff.reading import in_raster_chunks, is_raster
 from ...formats.loading import load_cached
 from ...formats.xarray_conversion import as_cube, is_dataarray
 from ...geometry.grids.grid_types import Grid, PointGrid
@@ -30,7 +31,7 @@ _DESCRIPTION = ("standard_name", "long_name", "var_name", "units", "attributes")
 def find_mask(mask: MaskLike, cube: Cube, cube_grid: CubeGrid, side: str) -> Mask:
     """Resolve the ``source_mask`` or ``target_mask`` argument for ``cube``."""
     if mask is None:
-        if side == "target" and mask_name(cube):
+        if side == "target" and mask_type(cube):
             return mask_field(cube, cube, tuple(range(cube.ndim)), cube_grid)
         carried = attached_mask(cube, cube_grid)
         if carried is None:
@@ -51,7 +52,7 @@ def find_mask(mask: MaskLike, cube: Cube, cube_grid: CubeGrid, side: str) -> Mas
 
 def mask_variables(cube: Cube, cube_grid: CubeGrid) -> list[Any]:
     """Give the ancillary variables and coordinates of a cube that mask its grid."""
-    variables = [v for v in (*cube.ancillary_variables(), *cube.aux_coords) if mask_name(v)]
+    variables = [v for v in (*cube.ancillary_variables(), *cube.aux_coords) if mask_type(v)]
     return [
         v
         for v in variables
@@ -79,7 +80,7 @@ def mask_cube(mask: MaskLike, grid: Grid | None = None) -> Cube:
         cubes, where = load_cached(mask), repr(os.fspath(mask))
     else:
         cubes, where = mask, "the cube list"
-    masks = [cube for cube in cubes if mask_name(cube)]
+    masks = [cube for cube in cubes if mask_type(cube)]
     if not masks and len(cubes) == 1:
         return cubes[0]
     if not masks:
@@ -95,8 +96,8 @@ def attached_mask_or_self(cube: Cube) -> Cube:
 
     A cube that is itself named as a mask, or has none attached, is returned as it is.
     """
-    carried = [v for v in (*cube.ancillary_variables(), *cube.aux_coords) if mask_name(v)]
-    if mask_name(cube) or not carried:
+    carried = [v for v in (*cube.ancillary_variables(), *cube.aux_coords) if mask_type(v)]
+    if mask_type(cube) or not carried:
         return cube
     variable = _preferred(carried, label_of(cube))
     values, dims = values_of_variable(variable), variable.cube_dims(cube)
@@ -115,7 +116,7 @@ def is_on(cube: Cube, grid: Grid | None) -> bool:
 
 def _preferred(masks: list[Any], where: str) -> Any:
     """Choose a binary mask before a fraction, and land before sea."""
-    ranks = [("binary" in str(mask_name(m)), "land" in str(mask_name(m))) for m in masks]
+    ranks = [(not each.is_fraction, not each.is_sea) for each in map(mask_type, masks) if each]
     best = [mask for mask, rank in zip(masks, ranks, strict=True) if rank == max(ranks)]
     if len(best) > 1:
         names = ", ".join(repr(mask.var_name or mask.name()) for mask in best)
@@ -153,7 +154,9 @@ def mask_field(
     data = data.reshape((*(layer.length for layer in layers), *cube_grid.grid.shape))
     label = label_of(cube) if variable is cube else f"{variable.name()!r} on {label_of(cube)}"
     decoder = MaskDecoder(variable, label, all_values=lambda: data, **options)
-    return with_polarity_checked(MaskField(data, cube_grid.grid, layers, decoder))
+    values = in_raster_chunks(data) if is_raster(variable) else data
+    mask = MaskField(values, cube_grid.grid, layers, decoder, is_raster(variable))
+    return with_polarity_checked(mask)
 
 
 def values_of_variable(variable: Any) -> Any:
@@ -164,7 +167,7 @@ def values_of_variable(variable: Any) -> Any:
 def with_land_ice(mask: Cube, cubes: Iterable[Cube]) -> Cube:
     """Add the ice sheets to a land fraction that leaves them out, as MERRA-2's does."""
     ice = [cube for cube in cubes if is_land_ice(cube) and cube.shape == mask.shape]
-    if mask_name(mask) != "land_area_fraction" or len(ice) != 1:
+    if mask_type(mask) is not MaskType.LAND_FRACTION or len(ice) != 1:
         return mask
     full_scale, ice_full_scale = (100 if cube.units == "%" else 1 for cube in (mask, ice[0]))
     land, sheets = (np.nan_to_num(with_nan(cube.core_data())) for cube in (mask, ice[0]))

@@ -31,6 +31,7 @@ class MaskField:
     grid: Grid
     layers: tuple[Layer, ...]
     decoder: MaskDecoder
+    is_raster: bool
 
     @property
     def account(self) -> str:

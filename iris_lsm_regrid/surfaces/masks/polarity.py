@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...fields.evidence import Evidence
+from ...fields.mask_recognition import Convention
 from ...geometry.sphere import ecef
 from ...support.arrays import Array, digest, realised, take_rows_and_columns
 from ...support.cache import MEMORY
@@ -30,19 +32,23 @@ def with_polarity_checked(mask: MaskField) -> MaskField:
         return mask
     verdict = _verdict(mask)
     if convention.contradiction and verdict < 0:
-        corrected_convention = convention.inverted(
-            f"{convention.contradiction}, which the Earth bears out"
+        corrected_convention = Convention(
+            convention.opposite,
+            Evidence.LEGEND,
+            f"{convention.contradiction}, which the Earth bears out",
         )
         return replace(mask, decoder=replace(decoder, corrected_convention=corrected_convention))
     if convention.contradiction and not verdict:
+        assert convention.type is not None
         decoder.refuse(
-            f"is {convention.name!r}, but {convention.contradiction} says the opposite",
+            f"is {convention.type.value!r}, but its legend, {convention.contradiction}, "
+            "says the opposite",
             "Remove the wrong one, or use land_mask(cube, land_values=[...])",
         )
     if verdict < 0:
-        name = convention.inverted("").name or ""
+        name = convention.opposite.value
         decoder.refuse(
-            f"is plainly the opposite of the Earth, if read by {convention.evidence}",
+            f"is plainly the opposite of the Earth, if read by {convention.reason}",
             f"Say which is land: rename it {name!r}, or use land_mask(cube, land_values=[...]). "
             "If it is right as it is, give it a CF standard name",
         )

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from ...formats.geotiff.reading import is_lazy_geotiff
 from ...geometry.cells.cell_choice import edges_of
 from ...geometry.cells.edges import AxisEdges, NoCells, axis_bounds
 from ...geometry.grids.grid_types import Grid, PointGrid, RectilinearGrid
@@ -41,6 +40,10 @@ class GriddedValues(Protocol):
     def grid(self) -> Grid:
         """The grid that they are on."""
 
+    @property
+    def is_raster(self) -> bool:
+        """Whether they are a GeoTIFF's pixels. If so, they are lazy."""
+
 
 def windowed(grid: Grid, window: Window, with_edges: bool = False) -> Grid:
     """Give some rows and columns of a grid. ``with_edges`` keeps its cells' sizes, as bounds."""
@@ -60,7 +63,7 @@ def at_points(
     if field.grid.same_as(grid):
         return _read(field, window, read)
     picks = nearest_indices_for(field, grid, window)
-    if is_lazy_geotiff(field.data) and field.data.ndim == 2:
+    if field.is_raster and field.data.ndim == 2:
         key = digest("pixels", field.data.name, picks.where, *picks.lines)
         pixels = MEMORY.get(
             key, lambda: large_rasters.nearest_pixels(field.data, picks, thread_count(None))
@@ -88,7 +91,7 @@ def _with_default_datum(field: GriddedValues, grid: Grid) -> Grid:
 
     A raster's pixels are fine enough for a datum shift to matter.
     """
-    if grid.system.datum or not is_lazy_geotiff(field.data):
+    if grid.system.datum or not field.is_raster:
         return grid
     return replace(grid, system=replace(grid.system, datum=WGS84.datum))
 
@@ -119,7 +122,7 @@ def means_over_cells(
     workers = thread_count(threads)
     key = digest("means", field.grid.digest, part.digest)
     fine = field.grid
-    if is_lazy_geotiff(field.data) and field.data.ndim == 2 and isinstance(fine, RectilinearGrid):
+    if field.is_raster and field.data.ndim == 2 and isinstance(fine, RectilinearGrid):
 
         def average() -> Array | None:
             if (finer := _window_if_finer(fine, part)) is None:

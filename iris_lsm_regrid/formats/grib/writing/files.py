@@ -14,6 +14,7 @@ from ....cubes.grid_detection.grid_choice import read_grid
 from ....fields.vectors.frames import frame_to_write
 from ....geometry.grids.grid_types import RectilinearGrid
 from ....support.arrays import Array, computed_slices, with_nan
+from ....support.classification import Frame
 from ....support.errors import FileError, warn
 from ....support.grib_message import Message, UnusableMessage, opened
 from ..original_messages import Place, origin_of, places_of
@@ -39,14 +40,14 @@ def write_grib(cubes: list[Cube], path: Path, keeps_edition: bool) -> None:
     """
     frames = [frame_to_write(cube, "GRIB") for cube in cubes]
     # Other tools treat the grid-relative flag as part of the grid, so scalars copy the vectors'.
-    scalar_frame = "grid" if set(frames) - {None} == {"grid"} else "earth"
+    scalar_frame = Frame.GRID if set(frames) - {None} == {Frame.GRID} else Frame.EARTH
     warnings: dict[str, dict[str, None]] = {}
     templates: dict[Any, bytes | UnusableMessage] = {}
     with path.open("wb") as stream:
         for cube, frame in zip(cubes, frames, strict=True):
             writer = _CubeWriter(
                 cube,
-                is_along_grid=(frame or scalar_frame) == "grid",
+                is_along_grid=(frame or scalar_frame) is Frame.GRID,
                 keeps_edition=keeps_edition,
                 templates=templates,
             )
