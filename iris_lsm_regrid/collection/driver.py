@@ -8,8 +8,9 @@ from iris.coords import AncillaryVariable
 from iris.cube import Cube
 
 from ..cubes.horizontal_coords import is_series, reference_surfaces
+from ..cubes.provenance import update_provenance
 from ..fields.mask_recognition import MaskType, mask_type
-from ..fields.overrides import STATED, check_names, check_treat, with_overrides
+from ..fields.overrides import check_names, check_treat, with_overrides
 from ..support.arrays import have_same_values
 from ..support.errors import GridError, LeftOut, warn
 from .variable_selection import CollectionItem, Selection, field_grid
@@ -74,7 +75,7 @@ def run(
     if selection.fields and not results:
         raise losses.left_out.errors[earlier_errors]
     for _, result in results:
-        result.attributes.pop(STATED, None)
+        update_provenance(result, stated="")
     _share_reference_surfaces([(each.cube, result) for each, result in results])
     in_output = {each.name for each in selection.fields}
     in_output |= {each.var_name for _, result in results for each in result.cell_measures()}

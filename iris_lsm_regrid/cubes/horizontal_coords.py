@@ -82,10 +82,16 @@ def is_series(coord: Coord) -> bool:
     return is_time or bool(names & {"time", "times", "xtime", "realization"})
 
 
+def horizontal_dims(cube: Cube) -> list[int]:
+    """List the dimensions along which a cube's horizontal coordinates lie."""
+    coords = (coord for coord in (*cube.dim_coords, *cube.aux_coords) if role_of(coord))
+    return sorted({dim for coord in coords for dim in cube.coord_dims(coord)})
+
+
 def reference_surfaces(cube: Cube) -> list[Coord]:
     """List the terms of a cube's hybrid levels that vary across its grid, such as its orography."""
     if not cube.aux_factories:
         return []
-    grid_dims = {dim for coord in cube.coords() if role_of(coord) for dim in cube.coord_dims(coord)}
+    grid_dims = set(horizontal_dims(cube))
     terms = (coord for factory in cube.aux_factories for coord in factory.dependencies.values())
     return [coord for coord in terms if coord and grid_dims & set(cube.coord_dims(coord))]

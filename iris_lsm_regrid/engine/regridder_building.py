@@ -11,9 +11,9 @@ from iris.cube import Cube
 from ..cubes.cell_bounds import add_target_bounds, gap_or_overlap_warning, with_bounds
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.grid_detection.grid_choice import read_grid
+from ..cubes.provenance import is_raster
 from ..cubes.target import AS_SAMPLES, Target, as_points_or_cells
 from ..fields.mask_recognition import mask_type
-from ..formats.geotiff.reading import is_raster
 from ..formats.weights.scheme_description import SchemeDescription
 from ..geometry.cells.regions import RegionGrid
 from ..geometry.grids.grid_types import Grid, RectilinearGrid

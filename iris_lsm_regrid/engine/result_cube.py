@@ -12,6 +12,7 @@ from iris.cube import Cube
 
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.horizontal_coords import role_of
+from ..cubes.provenance import ATTRIBUTE, provenance_of, set_provenance
 from ..cubes.target import AS_SAMPLES, GRID_ATTRIBUTES, ResultLayout, Target
 from ..fields.mask_recognition import mask_type
 from ..support.arrays import Array
@@ -29,7 +30,7 @@ TargetLand = Callable[[], tuple[Any, tuple[int, ...]] | None]
 _STALE = re.compile(
     f"({GRID_ATTRIBUTES}|geospatial_(lat|lon|bounds)|CDI_grid_).*|actual_(range|min|max)"
     "|least_significant_digit|_Unsigned|_ChunkSizes|number_of_grid_in_reference|regridded_with"
-    f"|treated_as|source_format|grid_type|{AS_SAMPLES}"
+    f"|source_format|grid_type|{AS_SAMPLES}"
     "|proj4.*|esri_pe_string|crs_wkt|spatial_ref|GeoTransform"
     "|GRIB_(gridType|gridDefinitionDescription|numberOfPoints|N[xy]?|pl|[ij](Scans|Direction|Points).*"
     "|.*(InDegrees|InMetres))"
@@ -90,6 +91,8 @@ def build_result(
     for group in (result.attributes.globals, result.attributes.locals):
         for name in [name for name in group if is_stale(name, target.cube_grid)]:
             del group[name]
+    if ATTRIBUTE in cube.attributes:
+        set_provenance(result, provenance_of(cube).on_another_grid())
 
     surfaces = _reference_surfaces(cube)
     dropped = _lost_variables(cube, cube_grid, keeps_areas=target_areas is not None)

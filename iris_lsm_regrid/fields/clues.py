@@ -4,6 +4,9 @@ import math
 from functools import cached_property
 from typing import Any
 
+from iris.cube import Cube
+
+from ..cubes.axes import Axis, axes_of
 from ..support.classification import Level, Quantity, Surface
 from . import cell_methods
 from .evidence import Answer, Evidence, Name, Rank, model_of, names_of, units_of
@@ -49,9 +52,14 @@ class Clues:
         return names
 
     @cached_property
+    def axes(self) -> tuple[Axis, ...]:
+        """Its axes. Only a cube has any."""
+        return axes_of(self.variable) if isinstance(self.variable, Cube) else ()
+
+    @cached_property
     def levels(self) -> list[Answer[Level]]:
         """The levels that its coordinates, dimensions and GRIB keys imply, best first."""
-        return levels_in_metadata(self.variable)
+        return levels_in_metadata(self.variable, self.axes)
 
     @property
     def modifier(self) -> str:

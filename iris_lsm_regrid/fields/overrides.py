@@ -6,13 +6,11 @@ from typing import Any
 
 from iris.cube import Cube
 
+from ..cubes.provenance import provenance_of, update_provenance
 from ..support.classification import Kind, Level, Quantity, Surface
 from ..support.errors import OptionError
 from .evidence import Answer, Evidence
 from .vectors.components import AXIS_AND_FRAME, Component
-
-STATED = "treated_as"
-"""The attribute that carries the overrides on a cube. It is removed from results."""
 
 
 @dataclass(frozen=True)
@@ -77,14 +75,14 @@ def with_overrides(cube: Cube, treat: Mapping[str, str]) -> Cube:
     if not words:
         return cube
     labelled = cube.copy(cube.core_data())
-    labelled.attributes[STATED] = ",".join(filter(None, (cube.attributes.get(STATED), *words)))
+    update_provenance(labelled, stated=",".join(filter(None, (provenance_of(cube).stated, *words))))
     return labelled
 
 
 def overrides_for(variable: Any) -> Overrides:
     """Return the overrides that a variable carries."""
-    words = variable.attributes.get(STATED)
-    found = _parse_overrides(str(words)) if words else {}
+    words = provenance_of(variable).stated
+    found = _parse_overrides(words) if words else {}
     axis_and_frame = AXIS_AND_FRAME.get(found.get("kind", ""))
     return Overrides(
         component=Component(*axis_and_frame, rest=()) if axis_and_frame else None,

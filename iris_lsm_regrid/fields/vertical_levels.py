@@ -2,23 +2,16 @@
 
 from typing import Any
 
-from ..cubes.horizontal_coords import role_of
+from iris.cube import Cube
+
+from ..cubes.axes import Axis, Role, axes_of
 from ..support.classification import Level
 from .evidence import Answer, Evidence
 from .vocabulary import has_any, listed, table, words_in
 
-VERTICAL_DIMENSION = "vertical_dimension"
-"""The attribute that keeps the name of a file's vertical dimension, if that has no coordinate."""
-
-
-def level_of_dimension(name: object) -> Level | None:
-    """Say whether a coordinate's or dimension's name means below the surface or aloft."""
-    rules, words = table("word_rules")["coordinates"], words_in(str(name))
-    if has_any(words, rules["ignored"]):
-        return None
-    return next(
-        (each for each in (Level.BELOW, Level.ALOFT) if has_any(words, rules[each.value])), None
-    )
+_HIGHEST_SCREEN = 100  # The greatest height above the ground, in metres, that is near the surface.
+_LEVELS = dict.fromkeys((Role.PRESSURE, Role.ALTITUDE, Role.MODEL_LEVEL), Level.ALOFT)
+_LEVELS[Role.DEPTH] = Level.BELOW
 
 
 def level_of_grib_type(name: object) -> Level:
@@ -29,14 +22,16 @@ def level_of_grib_type(name: object) -> Level:
     )
 
 
-def levels_in_metadata(variable: Any) -> list[Answer[Level]]:
-    """List the levels that a variable's coordinates, dimensions and GRIB keys imply, best first."""
+def levels_in_metadata(variable: Any, axes: tuple[Axis, ...]) -> list[Answer[Level]]:
+    """List the levels that a variable's axes and GRIB keys imply, best first."""
     attributes = variable.attributes
-    answers = [_by_coordinate(variable, coord) for coord in _vertical_candidates(variable)]
-    if VERTICAL_DIMENSION in attributes:
-        name = attributes[VERTICAL_DIMENSION]
-        answers.append(Answer(level_of_dimension(name), Evidence.DIMENSION, name))
-    elif str(attributes.get("MemoryOrder")).strip() == "XYZ" and not _has_no_levels(variable):
+    answers = [_by_axis(variable, axis) for axis in axes]
+    is_named = any(each.value and each.evidence is Evidence.DIMENSION for each in answers)
+    if (
+        not is_named
+        and str(attributes.get("MemoryOrder")).strip() == "XYZ"
+        and not _has_no_levels(variable)
+    ):
         answers.append(Answer(Level.ALOFT, Evidence.ATTRIBUTE, "MemoryOrder"))
     kind = attributes.get("GRIB_typeOfLevel")
     if kind in (None, "unknown"):
@@ -53,75 +48,41 @@ def is_over_a_grib_layer(variable: Any) -> bool:
     return variable.attributes.get("GRIB_typeOfLevel") in ("sigmaLayer", "pressureFromGroundLayer")
 
 
-def is_on_a_pressure_level(variable: Any) -> bool:
-    """Say whether a variable is at one level of pressure."""
+def is_on_a_pressure_level(cube: Cube) -> bool:
+    """Say whether a cube is at one level aloft, which is given as a pressure."""
     return any(
-        coord.units.is_convertible("Pa") and coord.shape == (1,) and coord.points[0] > 0
-        for coord in _vertical_candidates(variable)
-        if not _is_level_of_another_field(variable, coord)
+        axis.coord.shape == (1,) and axis.coord.units.is_convertible("Pa")
+        for axis in axes_of(cube)
+        if axis.coord is not None and _by_axis(cube, axis).value is Level.ALOFT
     )
 
 
 def _has_no_levels(variable: Any) -> bool:
     """Say whether a 3-D WRF field's third dimension holds months or classes, not levels."""
     words = words_in(str(variable.attributes.get("description")))
-    return has_any(words, table("word_rules")["coordinates"]["not_levels"])
+    return has_any(words, "monthly, category, surface")
 
 
-def _vertical_candidates(variable: Any) -> list[Any]:
-    """List the numeric 1-D and scalar coordinates off the grid that could be levels."""
-    if not hasattr(variable, "dim_coords"):
-        return []
-    coords = [*variable.dim_coords, *variable.aux_coords]
-    on_grid = {dim for coord in coords if role_of(coord) for dim in variable.coord_dims(coord)}
-    name = variable.name()
-    return [
-        coord
-        for coord in coords
-        if coord.dtype.kind in "iuf" and coord.ndim == 1 and not role_of(coord)
-        if on_grid.isdisjoint(variable.coord_dims(coord))
-        if not _is_reference_pressure(coord)
-        if coord.var_name != "threshold" and not name.startswith(f"probability_of_{coord.name()}")
-    ]
-
-
-def _is_reference_pressure(coord: Any) -> bool:
-    is_named = words_in(coord.name()) in ("reference pressure", "reference surface pressure")
-    return coord.shape == (1,) and (is_named or str(coord.var_name).lower() == "p0")
-
-
-def _by_coordinate(variable: Any, coord: Any) -> Answer[Level]:
-    rules, name = table("word_rules")["coordinates"], coord.var_name or coord.name()
-    words, level = words_in(coord.name()), None
-    grib_type = coord.attributes.get("GRIB_fixed_surface_type")
-    is_length = coord.units.is_convertible("m")
-    is_from_cfgrib = name == variable.attributes.get("GRIB_typeOfLevel")
-    is_height = words in listed(rules["height"]) or str(name).startswith("heightAboveGround")
-    is_height |= has_any(words, "above ground") and has_any(words, "height")
-    if grib_type is not None:
+def _by_axis(variable: Any, axis: Axis) -> Answer[Level]:
+    coord, level = axis.coord, _LEVELS.get(axis.role)
+    if coord is None:
+        return Answer(level, Evidence.DIMENSION, str(axis.name))
+    name = coord.var_name or coord.name()
+    if (grib_type := coord.attributes.get("GRIB_fixed_surface_type")) is not None:
         level = level_of_grib_type(grib_type)
     elif _is_level_of_another_field(variable, coord):
-        return Answer()
-    elif is_length and is_height:
-        level = _by_height(coord)
-    elif is_from_cfgrib:
-        return Answer()  # Its type of level is read from the attribute.
-    elif coord.units.is_convertible("Pa"):
-        level = Level.ALOFT if coord.points.max() > 0 else None  # PP files give -1 for no level.
-    else:
-        direction = str(coord.attributes.get("positive")).lower() if is_length else None
-        level = level_of_dimension(coord.name())
-        if direction == "down" or level_of_dimension(name) is Level.BELOW:
-            level = Level.BELOW
-        elif direction == "up" and not level:
-            level = _by_height(coord)
+        level = None
+    elif axis.role is Role.HEIGHT and coord.units.is_convertible("m"):
+        highest = float((coord.bounds if coord.has_bounds() else coord.points).max())
+        is_aloft = coord.units.convert(highest, "m") > _HIGHEST_SCREEN
+        level = Level.ALOFT if is_aloft else Level.NEAR_SURFACE
+    elif name == variable.attributes.get("GRIB_typeOfLevel") and not coord.units.is_convertible(
+        "Pa"
+    ):
+        level = None  # It is from cfgrib, and its type of level is read from the attribute.
+    elif level and coord.units.is_convertible("Pa") and not coord.points.max() > 0:
+        level = None  # PP files give -1 for no level.
     return Answer(level, Evidence.COORDINATE, name)
-
-
-def _by_height(coord: Any) -> Level:
-    highest = (coord.bounds if coord.has_bounds() else coord.points).max()
-    limit = table("word_rules")["coordinates"]["highest_screen"]
-    return Level.ALOFT if coord.units.convert(float(highest), "m") > limit else Level.NEAR_SURFACE
 
 
 def _is_level_of_another_field(variable: Any, coord: Any) -> bool:

@@ -12,10 +12,11 @@ from iris.cube import Cube, CubeList
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.grid_detection.grid_choice import read_grid
 from ..cubes.horizontal_coords import role_of
+from ..cubes.provenance import is_raster
 from ..fields.identification import is_orography
 from ..fields.vertical_levels import is_on_a_pressure_level
 from ..fields.vocabulary import table
-from ..formats.geotiff.reading import in_raster_chunks, is_raster
+from ..formats.geotiff.reading import in_raster_chunks
 from ..formats.loading import load_cached
 from ..formats.xarray_conversion import as_cube, is_dataarray
 from ..geometry.grids.grid_types import Grid, RectilinearGrid

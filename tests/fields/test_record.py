@@ -5,6 +5,7 @@ from iris.coords import AuxCoord, CellMethod
 from iris.fileformats.pp import STASH
 
 from iris_lsm_regrid.fields.identification import Field
+from iris_lsm_regrid.fields.overrides import with_overrides
 from tests.fields.sweep import answers, named
 
 WRF = {"MemoryOrder": "XY "}
@@ -98,7 +99,10 @@ CASES = [
     (field("sea surface elevation", "m", var_name="elevation"), "- sea near-surface -"),
     (field("area_type", "1", option_0="land", option_1="water"), "categorical - - mask"),
     # What is stated comes first.
-    (field("x_wind", "m s-1", treated_as="scalar,sea,aloft,flux"), "scalar sea aloft flux"),
+    (
+        with_overrides(field("x_wind", "m s-1"), {"x_wind": "scalar,sea,aloft,flux"}),
+        "scalar sea aloft flux",
+    ),
 ]
 
 

@@ -18,15 +18,13 @@ from iris.cube import Cube
 from iris.fileformats.netcdf import parse_cell_methods
 
 from ...cubes.coord_systems import degrees_per_unit, set_geographic_system, set_system
+from ...cubes.provenance import SourceFormat, update_provenance
 from ...geometry.datums import datum_name
 from ...support.arrays import Array, digest, is_lazy
 from ...support.errors import FileError, first_line, warn
 
 VARIABLE_TAG = "variable"
 """The band tag that holds the field's name. A band's description may also list coordinates."""
-
-FORMAT, GEOTIFF = "source_format", "GeoTIFF"
-"""An attribute and its value, by which a cube is known as a raster even after its data are read."""
 
 FLAG_TAGS = ("flag_values", "flag_masks", "flag_meanings")
 """The band tags that hold CF's attributes of a categorical field."""
@@ -40,11 +38,6 @@ def is_geotiff(path: str | os.PathLike[str]) -> bool:
     """Say whether a file starts as a TIFF or BigTIFF does."""
     with open(path, "rb") as stream:
         return stream.read(4) in _MAGIC
-
-
-def is_raster(variable: Any) -> bool:
-    """Say whether a variable comes from a GeoTIFF, and so may be far too big for memory."""
-    return variable.attributes.get(FORMAT) == GEOTIFF
 
 
 def in_raster_chunks(data: Any) -> da.Array:
@@ -197,7 +190,7 @@ def _set_name_and_units(cube: Cube, name: str, dataset: Any, number: int) -> Non
 
 def _set_attributes(cube: Cube, tags: dict[str, str]) -> None:
     """Give a cube the cell methods and flags that are in its band's tags."""
-    cube.attributes[FORMAT] = GEOTIFF
+    update_provenance(cube, format=SourceFormat.GEOTIFF)
     cube.cell_methods = parse_cell_methods(tags.get("cell_methods"))
     for name in tags.keys() & FLAG_TAGS:
         numbers = np.array(re.findall(r"-?\d+(?:\.\d*)?", tags[name]), float).astype(cube.dtype)

@@ -10,10 +10,16 @@ from iris.coord_systems import GeogCS
 from iris.coords import AuxCoord, DimCoord
 from iris.cube import Cube
 
+from ...cubes.axes import VERTICAL, role_of_dimension
 from ...cubes.coord_systems import WKT, crs_from_cf, is_better_described_by_wkt, set_system
 from ...cubes.grid_types import healpix
 from ...cubes.horizontal_coords import LATLON, PROJECTED, ROTATED, role_of
-from ...fields.vertical_levels import VERTICAL_DIMENSION, level_of_dimension
+from ...cubes.provenance import (
+    SourceFormat,
+    dimensions_to_remember,
+    provenance_of,
+    update_provenance,
+)
 from ...support.arrays import realised
 from .cf_positions import PositionPair, as_coords, best_pairs, bounds_of, valid_name
 from .cf_variables import Variable, Variables, referred_to
@@ -49,16 +55,7 @@ def complete(
         _restore_coord_system(cube, variable, variables, pairs)
         _add_positions(cube, variable, variables, pairs)
         add_staggered_positions(cube, variable, variables, pairs)
-    horizontal_dims = {
-        dim for coord in cube.coords() if role_of(coord) for dim in cube.coord_dims(coord)
-    }
-    for dim, name in enumerate(variable.dims):
-        # Iris forgets the name of a dimension, which may be the only sign that it is vertical.
-        is_anonymous = dim not in horizontal_dims and not cube.coords(
-            dimensions=dim, dim_coords=True
-        )
-        if horizontal_dims and is_anonymous and level_of_dimension(name):
-            cube.attributes[VERTICAL_DIMENSION] = str(name)
+    remember_dimensions(cube, variable.dims)
     for coord in cube.aux_coords:
         if coord.dtype.hasobject or (coord.has_lazy_points() and coord.dtype.kind == "U"):
             coord.points = np.asarray(coord.points).astype(str)
@@ -268,3 +265,17 @@ def horizontal_axes(variables: Variables) -> tuple[Any, ...]:
         role[1]: each.name for each in axes if (role := role_of(_as_aux_coord(each, np.zeros(1))))
     }
     return (found["y"], found["x"]) if {"x", "y"} <= found.keys() else ()
+
+
+def remember_dimensions(cube: Cube, names: tuple[Any, ...]) -> None:
+    """Keep the names of a cube's dimensions, which Iris forgets if they have no coordinate."""
+    dimensions = dimensions_to_remember(cube, names)
+    bare = [each.name for each in dimensions if not each.is_horizontal]
+    is_on_a_grid = len(bare) < len(dimensions)
+    levels = [str(name) for name in bare if is_on_a_grid and role_of_dimension(name) in VERTICAL]
+    update_provenance(
+        cube,
+        format=provenance_of(cube).format or SourceFormat.NETCDF,
+        levels=levels[-1] if levels else provenance_of(cube).levels,
+        dimensions=dimensions,
+    )

@@ -20,7 +20,7 @@ from iris.cube import Cube
 
 from ...cubes.grid_types.regions import OUTLINES
 from ...cubes.horizontal_coords import reference_surfaces
-from ...fields.vertical_levels import VERTICAL_DIMENSION
+from ...cubes.provenance import ATTRIBUTE
 from ...support.arrays import Array, digest, have_same_values, is_lazy
 from ...support.errors import FileError
 from .cf_variables import Variable, Variables
@@ -59,8 +59,7 @@ def save_netcdf(
             cube.data = _map_chunks(_with_fill_value, cube.core_data(), fill_values[number])
         cube.attributes.locals[PENDING] = str(number)
         mark_places(cube)
-        if sources[number]:
-            cube.attributes.pop(VERTICAL_DIMENSION, None)  # The dimension gets its name back.
+        cube.attributes.pop(ATTRIBUTE, None)
         for variable in (cube, *cube.dim_coords, *cube.aux_coords):
             _drop_wrong_limits(variable)
             if variable is not cube:

@@ -11,9 +11,10 @@ from iris.util import broadcast_to_shape
 
 from ...cubes.cube_grid import CubeGrid, label_of
 from ...cubes.grid_detection.grid_choice import has_grid, read_grid
+from ...cubes.provenance import is_raster
 from ...fields.mask_recognition import MaskType, is_land_ice, mask_type
 from ...formats.geojson.features import SUFFIXES
-from ...formats.geotiff.reading import in_raster_chunks, is_raster
+from ...formats.geotiff.reading import in_raster_chunks
 from ...formats.loading import load_cached
 from ...formats.xarray_conversion import as_cube, is_dataarray
 from ...geometry.grids.grid_types import Grid, PointGrid
