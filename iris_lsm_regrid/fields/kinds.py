@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..cubes.axes import Role
 from ..support.arrays import with_nan
 from ..support.classification import Kind, Quantity
 from . import cell_methods
@@ -130,7 +131,6 @@ def _is_order_statistic(clues: Clues, name: Name) -> bool:
     Such values are picked for u and v separately, so they do not form a vector. The components of a
     gust are an exception.
     """
-    coords = clues.variable.coords() if hasattr(clues.variable, "coords") else ()
     is_picked = cell_methods.is_order_statistic(clues.variable)
-    is_picked |= any(coord.name().startswith("percentile") for coord in coords)
+    is_picked |= any(axis.role is Role.PERCENTILE for axis in clues.axes)
     return is_picked and not has_any(words_in(name.text), "gust")
