@@ -1,13 +1,15 @@
 """Pair the slices of a mask that differs by depth or time with the slices of a field."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from iris.coords import Coord
 from iris.cube import Cube
 
+from ...cubes.axes import VERTICAL, Role, axes_of, role_along
 from ...cubes.cube_grid import CubeGrid, label_of
-from ...cubes.horizontal_coords import is_series
+from ...cubes.provenance import dimension_names
 from ...support.arrays import Array, realised
 from ...support.errors import MaskError
 
@@ -22,17 +24,22 @@ class Layer:
         The coordinates along it.
     position
         Its index among the mask cube's dimensions that are not the grid's.
+    name
+        Its name in the mask's file, if that is known.
     """
 
     coords: tuple[Coord, ...]
     length: int
     position: int
+    role: Role
+    name: Any
 
     @classmethod
     def of(cls, cube: Cube, dim: int, position: int) -> "Layer":
         """Describe a dimension of a cube."""
         coords = tuple(coord.copy() for coord in cube.coords(dimensions=dim))
-        return cls(coords, cube.shape[dim], position)
+        role = role_along(axes_of(cube), dim)
+        return cls(coords, cube.shape[dim], position, role, dimension_names(cube)[dim])
 
     def match(self, cube: Cube, cube_grid: CubeGrid) -> tuple[int | None, Array]:
         """Find this dimension in a data cube, and the slice of the mask for each index along it.
@@ -45,12 +52,12 @@ class Layer:
                 dims = cube.coord_dims(coord)
                 if len(dims) <= 1 and set(dims) <= set(others):
                     return (dims[0] if dims else None), _indices(own, coord, cube)
-        candidates = [dim for dim in others if cube.shape[dim] == self.length]
-        # Times or members may be as many as the levels by chance, so they are paired only by name.
+        axes = axes_of(cube)
         candidates = [
-            dim for dim in candidates if not any(map(is_series, cube.coords(dimensions=dim)))
+            dim
+            for dim in others
+            if cube.shape[dim] == self.length and self._may_be(cube, dim, role_along(axes, dim))
         ]
-        candidates = [] if any(map(is_series, self.coords)) else candidates
         if self.coords:
             # Models name one axis differently in their mask and output files.
             candidates = [dim for dim in candidates if self._has_same_points(cube, dim)]
@@ -64,6 +71,16 @@ class Layer:
             f"The mask differs along {along}, which matches no one dimension or coordinate of "
             f"{label_of(cube)}. Give both the same coordinate, or pass one slice of the mask."
         )
+
+    def _may_be(self, cube: Cube, dim: int, role: Role) -> bool:
+        """Say whether a dimension of the right length has a role that lets it be this one.
+
+        Times or members may be as many as the levels by chance. So only levels, and axes of unknown
+        role, are paired by their length alone.
+        """
+        if {role, self.role} <= {*VERTICAL, Role.UNKNOWN}:
+            return True
+        return role is self.role and (bool(self.coords) or dimension_names(cube)[dim] == self.name)
 
     def _has_same_points(self, cube: Cube, dim: int) -> bool:
         return any(
