@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 from iris.cube import Cube, CubeList
 
+from ...cubes.axes import VERTICAL, Role
 from ...cubes.cell_bounds import with_bounds
 from ...cubes.cube_grid import CubeGrid
 from ...cubes.grid_detection.grid_choice import read_grid
-from ...cubes.horizontal_coords import is_series
 from ...cubes.target import as_points_or_cells
 from ...fields.evidence import Rank
 from ...fields.identification import Field
 from ...fields.mask_recognition import MaskType, convention_or_guess, is_staggered, mask_type
-from ...fields.vocabulary import has_any, words_in
 from ...support.arrays import Array, digest, have_same_values, with_nan
 from ...support.classification import Quantity
 from ...support.errors import DataError, MaskError, warn
@@ -103,10 +102,10 @@ class StaticFields:
         mask = find_mask(self.mask, self.cube, read_grid(self.cube), self.side)
         if not isinstance(mask, MaskField):
             return False
-        layers = [each for each in mask.layers if not any(map(_is_time_or_member, each.coords))]
+        layers = [each for each in mask.layers if each.role in (*VERTICAL, Role.UNKNOWN)]
         if not layers or self.side == "source" or any(each.coords for each in layers):
             return bool(layers)
-        # A dimension with no coordinate may be NEMO's levels, or WRF's times, which only repeat.
+        # A dimension with no coordinate may be of times, along which a mask only repeats.
         first, last = (mask.data[(end,) * len(mask.layers)] for end in (0, -1))
         return not have_same_values(first, last)
 
@@ -156,11 +155,6 @@ class StaticFields:
             find_mask(self.mask, self.cube, cube_grid, self.side),
             find_orography(with_orography and self.orography, self.cube, cube_grid, self.side),
         )
-
-
-def _is_time_or_member(coord: Any) -> bool:
-    words = words_in(coord.name())
-    return is_series(coord) or has_any(words, "time, day, month, season, year, member, ensemble")
 
 
 def carried_statics_digest(cube: Cube, cube_grid: CubeGrid) -> str:
