@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from iris.cube import Cube
 
+from ...cubes.axes import Role
 from ...cubes.grid_detection.grid_choice import read_grid
 from ...fields.identification import Field
 from ...fields.overrides import aliases_of, check_names, with_overrides
@@ -353,8 +354,8 @@ def _has_screen_level_and_levels_aloft(field: Field) -> bool:
     """Say whether a field aloft also has one of the standard heights of observations."""
     if field.level is not Level.ALOFT or field.quantity not in NEAR_SURFACE_QUANTITIES:
         return False
-    heights = (coord for coord in field.variable.coords("height") if coord.units == "m")
-    return any(coord.ndim == 1 and {1.5, 2} & set(coord.points.tolist()) for coord in heights)
+    heights = (axis.coord for axis in field.axes if axis.role is Role.HEIGHT and axis.coord)
+    return any(each.units == "m" and {1.5, 2} & set(each.points.tolist()) for each in heights)
 
 
 def _name(cube: Cube) -> str:
