@@ -10,6 +10,7 @@ from cf_units import Unit
 from iris.coords import CellMethod
 from iris.cube import Cube
 
+from ....cubes.axes import Role, axes_of
 from ....support.grib_message import UnusableMessage
 from ..original_messages import PARAMETER, Place, origin_of
 from ..parameters import are_convertible, code_for, is_unit, numbers_in, udunits_spelling
@@ -19,9 +20,6 @@ from ..reading.times import EPOCH, PARTS_OF_A_DATE, SINCE_EPOCH, STATISTICS
 
 MISSING = 255
 _ALIASES = {"air_pressure": "pressure", "percentile_over_time": "percentile"}
-_PRESSURE_LEVEL = re.compile(r"(?i)(air.)?pressure(.levels?)?|p?lev(els?)?\d*|isobaric.*")
-# Layers above the ground, hybrid coefficients, and pressures in the sea.
-_OTHER_PRESSURE = re.compile(r"(?i)difference|ground|^level_pressure|depth|\bsea|d(eci)?bar")
 _ALWAYS_USED = {"time", "forecast_period", "forecast_reference_time", "realization", "percentile"}
 _HORIZONTAL = {"area", "latitude", "longitude", "lat", "lon"}
 # Attributes that say which quantity a field is, and for which a new message has no keys.
@@ -165,7 +163,7 @@ class ProductKeys:
         if derived is not None:
             return "derived", {"derivedForecast": derived}
         if "realization" in coords:
-            count = min(self._cube.coord("realization").shape[0], MISSING)
+            count = min(self._cube.coord(coords["realization"][0]).shape[0], MISSING)
             keys = {"perturbationNumber": _whole_number(coords["realization"])}
             return "member", keys | {"numberOfForecastsInEnsemble": count}
         return "plain", {}
@@ -213,30 +211,24 @@ class ProductKeys:
 
 
 def _usual_names(cube: Cube) -> dict[str, str]:
-    """Map a cube's own names for its time, pressure level and percentile to the usual ones."""
-    names, coords = dict(_ALIASES), cube.coords()
-    times = [
-        c.name() for c in coords if c.units.is_time_reference() and "reference" not in c.name()
-    ]
-    if len(times) == 1 and not cube.coords("time"):
-        names[times[0]] = "time"
-    levels = [coord.name() for coord in coords if _is_pressure_level(coord, cube)]
-    if len(levels) == 1 and not any("hybrid" in coord.name() for coord in coords):
-        names[levels[0]] = "pressure"
-    return names
-
-
-def _is_pressure_level(coord: Any, cube: Cube) -> bool:
-    """Say whether a coordinate is of isobaric levels, and not some other pressure."""
-    if not coord.units.is_convertible("Pa"):
-        return False
-    if _PRESSURE_LEVEL.fullmatch(coord.name()):
-        return True
-    if coord.standard_name or _OTHER_PRESSURE.search(f"{coord.name()} {coord.units}"):
-        return False
-    is_axis = "positive" in coord.attributes or coord in cube.dim_coords
-    is_axis |= _PRESSURE_LEVEL.fullmatch(coord.var_name or "") is not None
-    return is_axis and not cube.name().startswith("probability")  # Or else it is a threshold.
+    """Map a cube's own names for its time, member, pressure and percentile to the usual ones."""
+    axes = [(each, each.coord) for each in axes_of(cube) if each.coord is not None]
+    is_hybrid = any("hybrid" in coord.name() for coord in cube.coords())
+    found = {
+        "time": [coord for axis, coord in axes if axis.has_dates],
+        "realization": [c for axis, c in axes if axis.role is Role.MEMBER and c.dtype.kind in "iu"],
+        "percentile": [c for axis, c in axes if axis.role is Role.PERCENTILE and c.units == "%"],
+        "pressure": [
+            coord
+            for axis, coord in axes
+            if axis.role is Role.PRESSURE and coord.units.is_convertible("Pa") and not is_hybrid
+        ],
+    }
+    return _ALIASES | {
+        coords[0].name(): usual
+        for usual, coords in found.items()
+        if len(coords) == 1 and not cube.coords(usual)
+    }
 
 
 def _whole_number(entry: tuple[Any, ...]) -> int:
