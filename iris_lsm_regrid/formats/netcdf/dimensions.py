@@ -12,6 +12,7 @@ import numpy as np
 from iris.coords import DimCoord
 from iris.cube import Cube
 
+from ...cubes.axes import axes_of
 from ...cubes.horizontal_coords import role_of
 from ...support.arrays import digest, have_same_values
 from .cf_positions import valid_name
@@ -76,10 +77,10 @@ def index_ambiguous_dimensions(cubes: list[Cube], variables: Variables) -> None:
 def _shared_times(places: list[tuple[Cube, int]]) -> DimCoord | None:
     """Give the times along a dimension, if its fields agree on them and they are in order."""
     times = [
-        coord
+        axis.coord
         for cube, dim in places
-        for coord in cube.coords(dimensions=dim)
-        if coord.units.is_time_reference() and "reference" not in coord.name()
+        for axis in axes_of(cube)
+        if axis.dim == dim and axis.has_dates
     ]
     if not times or any(each != times[0] for each in times[1:]):
         return None
