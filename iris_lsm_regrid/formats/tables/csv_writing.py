@@ -15,9 +15,10 @@ import numpy as np
 from iris.coords import AuxCoord
 from iris.cube import Cube
 
+from ...cubes.axes import SERIES, role_in
 from ...cubes.cube_grid import CubeGrid, label_of
 from ...cubes.grid_detection.grid_choice import read_grid
-from ...cubes.horizontal_coords import LATLON, is_series, role_of
+from ...cubes.horizontal_coords import LATLON, role_of
 from ...fields.evidence import units_of
 from ...geometry.projection import WGS84
 from ...support.arrays import Array, realised
@@ -224,7 +225,7 @@ def _slice_keys(cube: Cube, cube_grid: CubeGrid, cubes: list[Cube]) -> list[Slic
     columns, labelled = {}, set()
     for coord in cube.coords():
         dims = cube.coord_dims(coord)
-        is_wanted = dims or has_namesake or is_series(coord) or len(cubes) == 1
+        is_wanted = dims or has_namesake or role_in(cube, coord) in SERIES or len(cubes) == 1
         if set(dims) <= set(others) and is_wanted and not role_of(coord):
             values = np.array(properties.values_of_coord(_in_common_units(coord, cubes)), object)
             places = [others.index(dim) for dim in dims]
