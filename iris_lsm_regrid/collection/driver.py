@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 from iris.coords import AncillaryVariable
 from iris.cube import Cube
 
-from ..cubes.horizontal_coords import is_series, reference_surfaces
+from ..cubes.axes import SERIES, role_in
+from ..cubes.horizontal_coords import reference_surfaces
 from ..cubes.provenance import update_provenance
 from ..fields.mask_recognition import MaskType, mask_type
 from ..fields.overrides import check_names, check_treat, with_overrides
@@ -151,7 +152,7 @@ def ancillary_as_field(variable: AncillaryVariable, cube: Cube) -> Cube | None:
     ancillary.attributes.globals = cube.attributes.globals
     for coord in (*cube.dim_coords, *cube.aux_coords):
         spanned = cube.coord_dims(coord)
-        if set(spanned) <= set(dims) and (spanned or is_series(coord)):
+        if set(spanned) <= set(dims) and (spanned or role_in(cube, coord) in SERIES):
             add = (
                 ancillary.add_dim_coord
                 if cube.coords(coord, dim_coords=True)
