@@ -75,13 +75,6 @@ def to_degrees_or_metres(coord: Coord, values: Array, *, angular: bool, label: s
     return units.convert(values, wanted)
 
 
-def is_series(coord: Coord) -> bool:
-    """Say whether a coordinate is of times or of ensemble members."""
-    is_time = coord.units.is_time_reference() or coord.units.is_time()
-    names = {str(name).lower() for name in (coord.name(), coord.var_name)}
-    return is_time or bool(names & {"time", "times", "xtime", "realization"})
-
-
 def horizontal_dims(cube: Cube) -> list[int]:
     """List the dimensions along which a cube's horizontal coordinates lie."""
     coords = (coord for coord in (*cube.dim_coords, *cube.aux_coords) if role_of(coord))

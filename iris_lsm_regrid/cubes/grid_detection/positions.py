@@ -14,8 +14,9 @@ from ...geometry.projection import GEOGRAPHIC, Projection
 from ...geometry.sphere import unit_vectors
 from ...support.arrays import Array, is_unknown_altitude, with_nan
 from ...support.errors import GridError, with_command_line_advice
+from ..axes import SERIES, role_in
 from ..cube_grid import CubeGrid, label_of
-from ..horizontal_coords import ECEF, GRIB_INCREMENT, LATLON, is_series, role_of, values_of
+from ..horizontal_coords import ECEF, GRIB_INCREMENT, LATLON, role_of, values_of
 from .candidate_coords import NAME_POSITIONS, Candidate
 
 _FILL = 999.0  # Degrees. Positions this large are fill values.
@@ -253,7 +254,9 @@ def _without_repeats(span: list[int], axes: list[Array]) -> tuple[list[int], lis
 
 def _check_tiles(cube: Cube, span: list[int], lon: Array, lat: Array) -> None:
     """Refuse positions on three dimensions, unless they are tiles that lie side by side."""
-    is_in_time = any(is_series(coord) for dim in span for coord in cube.coords(dimensions=dim))
+    is_in_time = any(
+        role_in(cube, each) in SERIES for dim in span for each in cube.coords(dimensions=dim)
+    )
     if len(span) > 3 or is_in_time or _tiles_overlap(lon, lat):
         raise GridError(
             f"The positions of {label_of(cube)} span {len(span)} dimensions, and are not tiles "
