@@ -10,12 +10,13 @@ from iris.cube import Cube
 from .collection.auto.regrid_cubes import AutomaticRegridding
 from .collection.datasets.xarray_result import regrid_dataarray, regrid_dataset
 from .collection.datasets.xarray_target import XarrayTarget
-from .collection.datasets.xarray_variables import items_of_dataset
+from .collection.datasets.xarray_variables import records_of_dataset
 from .collection.shared_regridders import SharedRegridders
-from .collection.variable_selection import field_grid
-from .formats.netcdf.cf_variables import variables_of_dataset
+from .collection.variable_selection import is_field
+from .fields.record import Record, records_of
+from .formats.netcdf.headers import header_of_dataset
 from .formats.xarray_conversion import decoded_dataset
-from .schemes.base import Scheme
+from .schemes.base import Scheme, recipe_of
 from .support.errors import OptionError
 
 __all__ = ["regrid"]
@@ -102,14 +103,14 @@ def regrid(
         raise OptionError(
             "Give a scheme, which has its own options, or 'auto' with those of regrid_cubes."
         )
-    regrid_fields = partial(SharedRegridders(xarray_target.cube).regrid, scheme=scheme)
+    regrid_fields = partial(SharedRegridders(Record(xarray_target.cube)).regrid, scheme=scheme)
     if isinstance(obj, xr.DataArray):
         return regrid_dataarray(obj, xarray_target, regrid_fields, treat)
     return regrid_dataset(
         obj,
         xarray_target,
         regrid_fields,
-        with_bounds=isinstance(scheme, Scheme) and scheme._method().conserves,
+        with_bounds=isinstance(scheme, Scheme) and recipe_of(scheme).method.conserves,
         treat=treat,
     )
 
@@ -125,9 +126,10 @@ def _regrid_automatically(
     others = []
     if isinstance(target, xr.Dataset):
         decoded = decoded_dataset(target)
-        items = items_of_dataset(decoded, variables_of_dataset(decoded))
-        others = [each.cube for each in items if each.cube is not None and field_grid(each.cube)]
-    operation = AutomaticRegridding(target=xarray_target.cube, target_cubes=others, **auto_options)
+        records = records_of_dataset(decoded, header_of_dataset(decoded))
+        others = [each.cube for each in records if is_field(each)]
+    (record,) = records_of([xarray_target.cube])
+    operation = AutomaticRegridding(target=record, target_cubes=others, **auto_options)
     if isinstance(obj, xr.DataArray):
         return regrid_dataarray(obj, xarray_target, operation, treat)
     return regrid_dataset(obj, xarray_target, operation, treat=treat)

@@ -10,6 +10,8 @@ from iris.cube import Cube
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.grid_detection.grid_choice import read_grid
 from ..cubes.target import ResultLayout
+from ..engine.regridder import core_of
+from ..fields.record import Record
 from ..geometry.grids.distinct_points import DistinctPoints
 from ..methods.kriging.geostatistical import Observations, Trends, with_minimum_nugget
 from ..methods.kriging.trend import Trend
@@ -133,9 +135,11 @@ class _KrigingOfField(LSMKriging):
 
     field: Observations = dataclasses.field(repr=False)
 
-    def _mask_and_orography(self, cube: Cube, cube_grid: CubeGrid, side: str) -> MaskAndOrography:
+    def _mask_and_orography(
+        self, record: Record, cube_grid: CubeGrid, side: str
+    ) -> MaskAndOrography:
         if side == "target":
-            return super()._mask_and_orography(cube, cube_grid, side)
+            return super()._mask_and_orography(record, cube_grid, side)
         flags = np.where(np.isfinite(self.field.values), self.field.surface, np.uint8(ABSENT))
         return MaskAndOrography(
             GridSurface(cube_grid.grid.shape, flags.reshape(cube_grid.grid.shape))
@@ -237,12 +241,9 @@ def krige(
         scheme = replace(scheme, kind="simple", trend=None, mean=0.0)
     fitted = _KrigingOfField(**{**vars(scheme), "variogram": variogram}, field=field)
     regridder = fitted.regridder(cube, target)
-    prediction, weights, target_grid = (
-        regridder(cube),
-        regridder._weights,
-        regridder._target.cube_grid,
-    )
-    layout = ResultLayout(cube.ndim, regridder._source, target_grid)
+    core = core_of(regridder)
+    prediction, weights, target_grid = regridder(cube), core.weights, core.target.cube_grid
+    layout = ResultLayout(cube.ndim, core.source, target_grid)
 
     def laid_out(values: Array) -> Array:
         shape = (1,) * len(layout.of_dim) + target_grid.grid.shape
@@ -252,7 +253,7 @@ def krige(
     assert variance_values is not None
     if trends and kind == "geostatistical":
         # The weights have already interpolated part of the trend. Add the remainder.
-        at_target = trends.design_for(target_grid.grid, regridder._provider.target.flags())
+        at_target = trends.design_for(target_grid.grid, core.provider.target.flags())
         remainder = at_target - weights.matrix() @ trends.design
         prediction.data += laid_out(remainder @ trends.coefficients).astype(prediction.dtype)
         variance_values = variance_values + ((remainder @ trends.covariance) * remainder).sum(

@@ -10,20 +10,21 @@ from typing import Any
 from iris.cube import Cube, CubeList
 
 from .. import geojson, schemes
+from ..collection.ancillaries import ancillary_fields
 from ..collection.auto.regrid_cubes import AutomaticRegridding
-from ..collection.driver import ancillary_fields
 from ..collection.named_grids import is_grid_name, make_grid
 from ..collection.target_selection import choose_target
-from ..collection.variable_selection import items_of
-from ..cubes.grid_detection.grid_choice import has_grid, read_grid
+from ..conventions.variables import referred_to
+from ..cubes.grid_detection.grid_choice import has_grid
 from ..cubes.grid_detection.overrides import GridOverrides
+from ..cubes.provenance import provenance_of, variable_of
 from ..cubes.target import AS_SAMPLES
 from ..fields.overrides import aliases_of, check_treat
+from ..fields.record import records_of
 from ..formats.cdo_grid_descriptions import is_grid_description
 from ..formats.grib.original_messages import writing_order
 from ..formats.loading import Loaded, load_cached, read_files
-from ..formats.netcdf.cf_variables import referred_to
-from ..formats.netcdf.unloaded_variables import UNLOADED
+from ..formats.netcdf.cf_completion import remember_origin
 from ..formats.region_files import is_region_file
 from ..formats.tables.site_lists import is_geojson_file, is_site_list, sites_of
 from ..methods.kriging.variogram import Variogram
@@ -50,8 +51,11 @@ def load_inputs(
     Ancillary variables become fields of their own. A list of sites gives a cube for each name.
     """
     others = [path for path in paths if not is_site_list(path)]
-    loaded = read_files(others) if others else Loaded(CubeList(), {}, LeftOut())
+    loaded = read_files(others) if others else Loaded(CubeList(), [], LeftOut())
     cubes = overrides.applied(list(loaded.cubes)) if overrides else list(loaded.cubes)
+    for cube in cubes if overrides and any(overrides) else ():
+        if (header := provenance_of(cube).header) and (variable := variable_of(cube)):
+            remember_origin(cube, variable, header)  # Other dimensions may now be horizontal.
     cubes += ancillary_fields(cubes)
     for path in filter(is_site_list, paths):
         if not names:
@@ -63,17 +67,20 @@ def load_inputs(
             found = ", ".join(sorted({repr(cube.name()) for cube in cubes}))
             raise OptionError(f"There is no field {name!r}. There are: {found}. {loaded.left_out}")
     chosen = [cube for cube in cubes if not names or aliases_of(cube) & set(names)]
-    # The bounds of hybrid coefficients are cubes of their own.
-    coords = (loaded.variables.get(coord.var_name) for cube in chosen for coord in cube.coords())
-    bounds = referred_to({each.name: each for each in coords if each}, "bounds")
-    terms = referred_to({k: v for k, v in loaded.variables.items() if k in bounds}, "formula_terms")
-    terms -= {each.var_name for cube in chosen for each in (cube, *cube.coords())}
-    chosen += [cube for cube in cubes if cube.var_name in terms and not has_grid(cube)]
+    if names:
+        terms = {name for cube in chosen for name in _terms_of_bounds(cube)}
+        terms -= {each.var_name for cube in chosen for each in (cube, *cube.coords())}
+        chosen += [cube for cube in cubes if cube.var_name in terms and not has_grid(cube)]
     chosen.sort(key=writing_order)
-    if not names:
-        return Loaded(CubeList(chosen), loaded.variables, loaded.left_out)
-    variables = {k: v for k, v in loaded.variables.items() if UNLOADED not in v.storage}
-    return Loaded(CubeList(chosen), variables, LeftOut())
+    return Loaded(CubeList(chosen), loaded.headers, LeftOut() if names else loaded.left_out)
+
+
+def _terms_of_bounds(cube: Cube) -> set[Any]:
+    """Name the bounds of a cube's hybrid coefficients, which Iris loads as cubes of their own."""
+    variables = header.variables if (header := provenance_of(cube).header) else {}
+    coords = {c.var_name: variables[c.var_name] for c in cube.coords() if c.var_name in variables}
+    bounds = referred_to(coords, "bounds") & variables.keys()
+    return referred_to({name: variables[name] for name in bounds}, "formula_terms")
 
 
 def load_sites(path: str, overrides: GridOverrides | None, data: str | None = None) -> Cube:
@@ -117,8 +124,8 @@ def load_grid(
         return make_grid(text)
     if is_site_list(text):
         return load_sites(text, overrides)
-    cubes, variables, _ = load_inputs([text], names, overrides)
-    return choose_target(items_of(cubes, variables), variables, repr(text), prefer_mask)
+    cubes, headers, _ = load_inputs([text], names, overrides)
+    return choose_target(records_of(cubes), next(iter(headers), None), repr(text), prefer_mask)
 
 
 def is_file_of_fields(text: str) -> bool:
@@ -170,9 +177,10 @@ def make_automatic_regridding(
         )
     _switch_off_orography(options)
     cubes = load_cached(target_text) if is_file_of_fields(target_text) else []
+    (record,) = records_of([target])
     return AutomaticRegridding(
-        target=target,
-        target_cubes=[cube for cube in cubes if is_on(cube, read_grid(target).grid)],
+        target=record,
+        target_cubes=[cube for cube in cubes if is_on(cube, record.grid.grid, record.read_grid)],
         shared_options={name: options[name] for name in shared if name in options},
         **{name: options[name] for name in auto_options if name in options},
     )

@@ -16,16 +16,17 @@ from ..collection.auto.regrid_cubes import AutomaticRegridding
 from ..collection.driver import FieldOperation, Losses, apply_to_each_field
 from ..collection.load_and_save import format_of
 from ..collection.shared_regridders import SharedRegridders, regrid_field
-from ..collection.variable_selection import Selection, items_of, select_variables
+from ..collection.variable_selection import Selection, select_variables
 from ..cubes.target import GRID_ATTRIBUTES
-from ..engine.regridder import load_regridder
-from ..fields.overrides import with_overrides
+from ..engine.regridder import core_of, load_regridder
+from ..fields.record import Record, records_of
 from ..formats.atomic_writing import atomic, check_does_not_exist, check_folder
 from ..formats.loading import Loaded
 from ..formats.region_files import is_region_file, read_regions
 from ..formats.tables.site_lists import is_site_list
 from ..gapfill import fill_cube
 from ..gapfill.rows_and_columns import HorizontalLayout
+from ..schemes.base import recipe_of
 from ..support.errors import FileError, GridError, OptionError, RegridError
 from ..surfaces.masks.finding import mask_cube
 from ..surfaces.masks.mask_cubes import land_fraction, land_mask, land_mask_from_coastline
@@ -68,7 +69,7 @@ def run(name: str, options: Options, arguments: list[str]) -> int:
                 _write_weights(options, partial)
             return 0
         if name == "mask":
-            save([_make_mask(options, output_options)], output, output_options, variables={})
+            save([_make_mask(options, output_options)], output, output_options)
             return 0
         inputs, names = options.pop("inputs"), options.pop("variable", ())
         overrides = pop_grid_overrides("source", options)
@@ -82,8 +83,8 @@ def run(name: str, options: Options, arguments: list[str]) -> int:
             # The mask and the orography may be among the fields that --variable leaves out.
             operation = replace(
                 operation,
-                source_cubes=[
-                    with_overrides(each.cube, treat)
+                source_records=[
+                    each.treated(treat)
                     for each in _select_from(load_inputs(files, overrides=overrides)).fields
                 ],
             )
@@ -97,7 +98,7 @@ def run(name: str, options: Options, arguments: list[str]) -> int:
             check_folder(path)
             loaded = load_inputs(paths, names, overrides)
             cubes = _process_fields(loaded, operation, treat, keeps_grid=name == "fill")
-            save(cubes, path, output_options, loaded.variables)
+            save(cubes, path, output_options, is_selection=bool(names))
 
         if folder is None:
             convert(inputs, output)
@@ -153,8 +154,8 @@ def _process_fields(
         fields = [cube for cube in loaded.cubes if _is_fillable(cube)] or list(loaded.cubes)
         kept = [cube for cube in loaded.cubes if not any(cube is each for each in fields)]
         selection = Selection(
-            fields=items_of(fields, {}),
-            kept=items_of(kept, {}),
+            fields=records_of(fields),
+            kept=records_of(kept),
             dropped=[],
             grid_dims=set(),
             left_out=loaded.left_out,
@@ -166,9 +167,7 @@ def _process_fields(
 
 
 def _select_from(loaded: Loaded) -> Selection:
-    return select_variables(
-        items_of(loaded.cubes, loaded.variables), loaded.variables, loaded.left_out
-    )
+    return select_variables(records_of(loaded.cubes), loaded.left_out)
 
 
 def _make_target(options: Options, output_options: OutputOptions | None = None) -> Cube:
@@ -220,29 +219,27 @@ def _regrid_operation(
             options, _make_target(options, output_options), text
         ), "auto"
     if "weights" not in options:
-        target, scheme = _make_target(options, output_options), make_scheme(options)
+        target, scheme = Record(_make_target(options, output_options)), make_scheme(options)
         return (
-            lambda cubes, losses: SharedRegridders(target).regrid(cubes, losses, scheme),
-            scheme._summary(),
+            lambda records, losses: SharedRegridders(target).regrid(records, losses, scheme),
+            recipe_of(scheme).summary,
         )
     path, threads = options.pop("weights"), options.pop("num_threads", None)
     if options:
         raise OptionError(
             f"--weights fixes the target and scheme, so leave out {as_flags(options)}."
         )
-    regridder = load_regridder(path, num_threads=threads)
+    core = core_of(load_regridder(path, num_threads=threads))
 
-    def regrid_with_weights(cubes: list[Cube], losses: Losses) -> list[Cube | None]:
-        return apply_to_each_field(
-            cubes, losses, lambda cube: regrid_field(cube, regridder, losses)
-        )
+    def regrid_with_weights(records: list[Record], losses: Losses) -> list[Cube | None]:
+        return apply_to_each_field(records, losses, lambda each: regrid_field(each, core, losses))
 
-    return regrid_with_weights, regridder._description.scheme
+    return regrid_with_weights, core.description.scheme
 
 
 def _fill_operation(options: Options) -> FieldOperation:
-    return lambda cubes, losses: apply_to_each_field(
-        cubes, losses, lambda cube: fill_cube(cube, **options)
+    return lambda records, losses: apply_to_each_field(
+        records, losses, lambda each: fill_cube(each.cube, **options)
     )
 
 

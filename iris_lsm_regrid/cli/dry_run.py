@@ -22,15 +22,16 @@ def table_lines(
     ``treatment`` names the scheme of every field. It is not used under ``--scheme auto``, where the
     plan names each field's own.
     """
-    cubes = fields_with_overrides(selection, treat)
-    rows = [_row(Field(cube), treatment) for cube in cubes]
+    records = fields_with_overrides(selection, treat)
+    rows = []
     if isinstance(operation, AutomaticRegridding):
-        rows = []
-        for step in operation.plan(cubes, selection.left_out):
-            for field in step.fields:
-                partners = [_title(each) for each in step.fields if each is not field]
+        for step in operation.plan(records, selection.left_out):
+            for record in step.records:
+                partners = [_title(each.field) for each in step.records if each is not record]
                 notes = [*(f"with {name}" for name in partners), step.note]
-                rows.append(_row(field, ", ".join(filter(None, (step.treatment, *notes)))))
+                rows.append(_row(record.field, ", ".join(filter(None, (step.treatment, *notes)))))
+    else:
+        rows = [_row(each.field, treatment) for each in records]
     blank = ("-",) * 4
     rows += [(str(each.name), *blank, "copied: it is not on the grid") for each in selection.kept]
     rows += [

@@ -11,7 +11,6 @@ from dask.diagnostics import ProgressBar
 from iris.cube import Cube
 
 from ..collection.load_and_save import format_of, write
-from ..formats.netcdf.cf_variables import Variables
 from ..support.errors import OptionError
 
 
@@ -29,7 +28,7 @@ class OutputOptions(NamedTuple):
 
 
 def save(
-    cubes: list[Cube], path: Path, output_options: OutputOptions, variables: Variables
+    cubes: list[Cube], path: Path, output_options: OutputOptions, is_selection: bool = False
 ) -> None:
     """Set the cubes' title, history and type in place, and then compute and write them."""
     if output_options.compress and format_of(path) != "netcdf":
@@ -43,7 +42,7 @@ def save(
             cubes,
             path,
             overwrite=output_options.overwrite,
-            variables=variables,
+            is_selection=is_selection,
             compress=output_options.compress,
         )
 

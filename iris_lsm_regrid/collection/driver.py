@@ -1,20 +1,18 @@
 """The loop over fields that files, cube lists and Datasets all share, so that they agree."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
-from iris.coords import AncillaryVariable
 from iris.cube import Cube
 
-from ..cubes.axes import SERIES, role_in
 from ..cubes.horizontal_coords import reference_surfaces
 from ..cubes.provenance import update_provenance
-from ..fields.mask_recognition import MaskType, mask_type
-from ..fields.overrides import check_names, check_treat, with_overrides
+from ..fields.overrides import check_names, check_treat
+from ..fields.record import Record
 from ..support.arrays import have_same_values
-from ..support.errors import GridError, LeftOut, warn
-from .variable_selection import CollectionItem, Selection, field_grid
+from ..support.errors import LeftOut, warn
+from .variable_selection import Selection, may_be_on_another_grid
 
 
 @dataclass
@@ -33,25 +31,24 @@ class Losses:
     left_out: LeftOut = field(default_factory=LeftOut)
 
 
-FieldOperation: TypeAlias = Callable[[list[Cube], Losses], list[Cube | None]]
+FieldOperation: TypeAlias = Callable[[list[Record], Losses], list[Cube | None]]
 """Regrids or fills fields. One that it cannot use gives None, and is recorded in the losses."""
 
 
 class Outcome(NamedTuple):
     """Each field paired with its result, and the variables to copy as they are not on a grid."""
 
-    results: list[tuple[CollectionItem, Cube]]
-    kept: list[CollectionItem]
+    results: list[tuple[Record, Cube]]
+    kept: list[Record]
 
 
-def fields_with_overrides(selection: Selection, treat: Mapping[str, str] | None) -> list[Cube]:
-    """Return the cubes of a collection's fields, with the user's ``treat`` overrides attached."""
-    cubes: list[Any] = [each.cube for each in selection.fields]
+def fields_with_overrides(selection: Selection, treat: Mapping[str, str] | None) -> list[Record]:
+    """Return a collection's fields, with the user's ``treat`` overrides attached."""
     if treat is None:
-        return cubes
+        return selection.fields
     check_treat(treat)
-    check_names("treat", treat, cubes)
-    return [with_overrides(cube, treat) for cube in cubes]
+    check_names("treat", treat, [each.cube for each in selection.fields])
+    return [each.treated(treat) for each in selection.fields]
 
 
 def run(
@@ -84,6 +81,11 @@ def run(
     if warn_of_dropped and (dropped := [name for name in losses.dropped if name not in in_output]):
         names = ", ".join(map(repr, dict.fromkeys(dropped)))
         warn(f"Dropped {names}: they belong to the old grid, and are not fields on it.")
+    if unplaced := [each.name for each in selection.kept if may_be_on_another_grid(each)]:
+        warn(
+            f"Copied {', '.join(map(repr, unplaced))} without regridding: they may be on another "
+            "grid, but nothing gives their positions."
+        )
     return Outcome(results, selection.kept)
 
 
@@ -113,53 +115,11 @@ def _name_of(variable: Any) -> str:
 
 
 def apply_to_each_field(
-    cubes: list[Cube], losses: Losses, work: Callable[[Cube], Cube]
+    records: list[Record], losses: Losses, work: Callable[[Record], Cube]
 ) -> list[Cube | None]:
-    """Apply ``work`` to each cube. One that cannot be used gives None, and joins ``losses``."""
-    results: list[Cube | None] = [None] * len(cubes)
-    for index, cube in enumerate(cubes):
-        with losses.left_out.skipping_on_error(cube.var_name or cube.name()):
-            results[index] = work(cube)
+    """Apply ``work`` to each field. One that cannot be used gives None, and joins ``losses``."""
+    results: list[Cube | None] = [None] * len(records)
+    for index, record in enumerate(records):
+        with losses.left_out.skipping_on_error(record.name):
+            results[index] = work(record)
     return results
-
-
-def ancillary_fields(cubes: Iterable[Cube]) -> list[Cube]:
-    """Return the cubes' gridded ancillary variables as cubes. One that is shared comes once."""
-    promoted: list[Cube] = []
-    for cube in cubes:
-        for variable in cube.ancillary_variables():
-            ancillary = ancillary_as_field(variable, cube)
-            if ancillary is not None and not any(_is_copy(ancillary, each) for each in promoted):
-                promoted.append(ancillary)
-    return promoted
-
-
-def _is_copy(first: Cube, second: Cube) -> bool:
-    return (
-        _name_of(first) == _name_of(second)
-        and first.dim_coords == second.dim_coords
-        and have_same_values(first.core_data(), second.core_data())
-    )
-
-
-def ancillary_as_field(variable: AncillaryVariable, cube: Cube) -> Cube | None:
-    """Return an ancillary variable as a cube, or None if it is a binary land mask or no field."""
-    dims = variable.cube_dims(cube)
-    if not dims or mask_type(variable) is MaskType.LAND_BINARY:
-        return None
-    ancillary = Cube(variable.core_data())
-    ancillary.metadata = variable.metadata
-    ancillary.attributes.globals = cube.attributes.globals
-    for coord in (*cube.dim_coords, *cube.aux_coords):
-        spanned = cube.coord_dims(coord)
-        if set(spanned) <= set(dims) and (spanned or role_in(cube, coord) in SERIES):
-            add = (
-                ancillary.add_dim_coord
-                if cube.coords(coord, dim_coords=True)
-                else ancillary.add_aux_coord
-            )
-            add(coord.copy(), tuple(dims.index(dim) for dim in spanned))
-    try:
-        return ancillary if field_grid(ancillary) else None
-    except GridError:
-        return None

@@ -9,16 +9,17 @@ from iris.cube import Cube, CubeList
 
 from ..cubes.grid_detection.grid_choice import has_grid
 from ..cubes.horizontal_coords import role_of
+from ..cubes.provenance import provenance_of
 from ..formats.atomic_writing import atomic, check_does_not_exist
 from ..formats.geotiff.writing import write_geotiff
 from ..formats.grib.original_messages import writing_order
 from ..formats.loading import read_files
-from ..formats.netcdf.cf_variables import Variables, referred_to
 from ..formats.netcdf.writing import save_netcdf
 from ..formats.pp.writing import save_pp
 from ..formats.tables.csv_writing import Columns, describe_csv, write_csv
 from ..support import options
 from ..support.errors import DataError, FileError, OptionError, RegridError, warn
+from .ancillaries import with_ancillaries_as_fields
 from .geojson_output import write as write_geojson
 
 _FORMATS = {".csv": "csv", ".geojson": "geojson", ".json": "geojson", ".pp": "pp"}
@@ -81,7 +82,8 @@ def load(paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]) -> Cu
     loaded.left_out.warn()
     # Leave out the positions and grid mappings, which the fields already carry as coordinates.
     parts = {coord.var_name for cube in loaded.cubes for coord in cube.coords() if role_of(coord)}
-    parts |= {name for name, each in loaded.variables.items() if each.is_mapping}
+    variables = (each for header in loaded.headers for each in header.variables.values())
+    parts |= {each.name for each in variables if each.is_mapping}
     cubes = [cube for cube in loaded.cubes if not cube.var_name or cube.var_name not in parts]
     return CubeList(sorted(cubes, key=writing_order))
 
@@ -149,21 +151,21 @@ def write(
     path: Path,
     *,
     overwrite: bool,
-    variables: Variables | None = None,
     compress: int | None = None,
+    is_selection: bool = False,
 ) -> None:
     """Compute and write cubes, which may be changed in place.
 
-    ``variables`` and ``compress`` apply only to NetCDF, and are as for `save_netcdf`.
+    ``compress`` and ``is_selection`` apply only to NetCDF, and are as for `save_netcdf`.
     """
     with atomic(path, overwrite) as partial:
-        columns = _write(cubes, partial, variables, compress)
+        columns = _write(cubes, partial, compress, is_selection)
     if columns:
         describe_csv(path, columns)
 
 
 def _write(
-    cubes: list[Cube], path: Path, variables: Variables | None, compress: int | None
+    cubes: list[Cube], path: Path, compress: int | None, is_selection: bool
 ) -> Columns | None:
     """Write the file. For CSV, return its columns, which the metadata file describes."""
     file_format = format_of(path)
@@ -172,13 +174,15 @@ def _write(
         cubes = [cube for cube in cubes if has_grid(cube)]
         if not cubes:
             raise FileError(f"A {path.suffix} file holds only fields, and {names} have no grid.")
-        terms = referred_to(variables or {}, "formula_terms")  # They only describe the levels.
+        headers = filter(None, (provenance_of(cube).header for cube in gridless))
+        terms = {name for each in headers for name in each.terms}  # They only describe the levels.
         if names := ", ".join(repr(cube.name()) for cube in gridless if cube.var_name not in terms):
             warn(f"Left out {names}: a {path.suffix} file holds only fields.")
     try:
         with iris.FUTURE.context(save_split_attrs=True, date_microseconds=True):
             if file_format == "netcdf":
-                save_netcdf(cubes, path, variables=variables or {}, compress=compress)
+                fields = with_ancillaries_as_fields(cubes)
+                save_netcdf(fields, path, compress=compress, is_selection=is_selection)
             elif file_format == "geojson":
                 write_geojson(cubes, path)
             elif file_format == "csv":

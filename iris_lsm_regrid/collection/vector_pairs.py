@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from iris.cube import Cube
 
-from ..cubes.grid_detection.grid_choice import read_grid
+from ..fields.record import Record, records_of
 from ..fields.vectors.pairs import check_pair, source_frame_of
 from ..formats.xarray_conversion import as_cube, is_dataarray
 from ..geometry.grids.axis_directions import has_axes
@@ -92,14 +92,15 @@ def regrid_vectors(
         return _regrid_dataarrays(
             u, v, target, scheme, source_frame=source_frame, target_frame=target_frame
         )
-    check_pair(u, v)
-    frame = source_frame_of(u, v, stated)[0]
-    regridders = SharedRegridders(as_cube(target) if is_dataarray(target) else target)
-    target_grid = read_grid(regridders.target)
+    first, second = records_of((u, v))
+    check_pair(first, second)
+    frame = source_frame_of(first, second, stated)[0]
+    regridders = SharedRegridders(Record(as_cube(target) if is_dataarray(target) else target))
+    target_grid = regridders.target.grid
     if wanted is Frame.GRID and not has_axes(target_grid.grid, target_grid.shape):
         raise GridError("The target's points have no axes of their own. Use target_frame='earth'.")
     return regridders.regrid_pair(
-        (u, v),
+        (first, second),
         (scheme, scheme),
         source_frame=frame,
         target_frame=wanted,
@@ -112,14 +113,14 @@ def _regrid_dataarrays(u: Any, v: Any, target: Any, scheme: Any, **frames: Any) 
     from .datasets.xarray_target import XarrayTarget
 
     xarray_target = XarrayTarget.of(target)
-    regridders = SharedRegridders(xarray_target.cube)
+    regridders = SharedRegridders(Record(xarray_target.cube))
 
     def as_dataarray(array: Any, result: Cube) -> Any:
         # The component is done. Any other cubes are its coordinates, such as a reference surface.
         return regrid_dataarray(
             array,
             xarray_target,
-            lambda cubes, losses: [result, *regridders.regrid(cubes[1:], losses, scheme)],
+            lambda records, losses: [result, *regridders.regrid(records[1:], losses, scheme)],
         )
 
     first, second = regrid_vectors(as_cube(u), as_cube(v), xarray_target.cube, scheme, **frames)

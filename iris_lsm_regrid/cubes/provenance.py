@@ -12,6 +12,8 @@ from urllib.parse import parse_qsl, urlencode
 
 from iris.cube import Cube
 
+from ..conventions.header import Header
+from ..conventions.variables import Variable
 from .horizontal_coords import horizontal_dims
 
 ATTRIBUTE = "iris_lsm_regrid_source"
@@ -43,12 +45,22 @@ class Provenance:
         level even after one has been picked out.
     stated
         The user's words for what it is, from ``treat``.
+    header, variable
+        For a cube from NetCDF or xarray, its file's header and its own entry there.
+    var_name
+        The cube's own, as it was loaded.
+    merged
+        The headers of any other files whose fields Iris joined to those of its own.
     """
 
     format: SourceFormat | None = None
     levels: str = ""
     stated: str = ""
     dimensions: tuple[Dimension, ...] = ()
+    header: Header | None = None
+    variable: Variable | None = None
+    var_name: str | None = None
+    merged: tuple[Header, ...] = ()
 
     @property
     def text(self) -> str:
@@ -58,10 +70,19 @@ class Provenance:
 
     def on_another_grid(self) -> "Provenance":
         """Return what is still true of a regridded cube."""
-        if self.format is SourceFormat.GEOTIFF:
-            return Provenance()
-        dimensions = tuple(each for each in self.dimensions if not each.is_horizontal)
-        return replace(self, stated="", dimensions=dimensions)
+        return replace(
+            self,
+            format=SourceFormat.NETCDF if self.header else None,
+            stated="",
+            dimensions=tuple(each for each in self.dimensions if not each.is_horizontal),
+        )
+
+    def to_save(self, names: Sequence[Any]) -> "Provenance":
+        """Return what a NetCDF file would not otherwise tell of a cube with these dimensions."""
+        return Provenance(
+            format=self.format if self.format is SourceFormat.GEOTIFF else None,
+            levels="" if self.levels in names else self.levels,
+        )
 
 
 class _Text(str):
@@ -100,6 +121,15 @@ def set_provenance(cube: Cube, provenance: Provenance) -> None:
     if provenance.text:
         cube.attributes.locals[ATTRIBUTE] = text = _Text(provenance.text)
         text.provenance = provenance
+
+
+def variable_of(cube: Cube) -> Variable | None:
+    """Return a cube's entry in its file's header, unless it has since become something else.
+
+    Arithmetic and renaming keep a cube's attributes, but not its ``var_name``.
+    """
+    provenance = provenance_of(cube)
+    return provenance.variable if cube.var_name == provenance.var_name else None
 
 
 def is_raster(variable: Any) -> bool:

@@ -12,7 +12,7 @@ from iris.cube import Cube
 from ..geometry.cells.regions import RegionGrid
 from ..support.arrays import Array
 from .cube_grid import CubeGrid
-from .grid_detection.grid_choice import read_grid
+from .grid_detection.grid_choice import GridReader, read_grid
 from .horizontal_coords import role_of
 
 GRID_ATTRIBUTES = "mosg__grid_"
@@ -66,7 +66,12 @@ class Target:
     local_attributes: dict[str, Any]
 
     @classmethod
-    def of(cls, cube: Cube, is_mask: Callable[[Coord], object] = lambda _: False) -> "Target":
+    def of(
+        cls,
+        cube: Cube,
+        is_mask: Callable[[Coord], object] = lambda _: False,
+        read_grid: GridReader = read_grid,
+    ) -> "Target":
         """Copy a cube's coordinates that span only the grid, and its attributes that describe it.
 
         A single station has only scalar coordinates. ``is_mask`` picks out the one that is its

@@ -12,8 +12,8 @@ from iris.cube import Cube
 
 from ..cubes.cell_bounds import with_bounds
 from ..cubes.cube_grid import CubeGrid, label_of
-from ..cubes.grid_detection.grid_choice import read_grid
 from ..cubes.grid_detection.positions import with_rounded_increments
+from ..fields.record import Record
 from ..formats.weights.scheme_description import SchemeDescription
 from ..geometry.cells.cell_choice import same_cells
 from ..geometry.grids.grid_types import Grid, PointGrid, same_heights
@@ -27,7 +27,7 @@ _REMEDY = "Make a regridder for this cube."
 
 
 def check_compatible(
-    cube: Cube,
+    record: Record,
     description: SchemeDescription,
     expected: Grid,
     provider: WeightsProvider | LoadedWeights,
@@ -37,7 +37,7 @@ def check_compatible(
     Raises `GridError` or `MaskError` if the cube needs a new regridder. A cube that carries no mask
     or no orography uses those of the cube that the regridder was made for.
     """
-    as_read = read_grid(cube)
+    cube, as_read = record.cube, record.grid
     cube_grid = _match_grid(cube, as_read, expected)
     if description.uses_cells and not same_cells(expected, with_bounds(cube, cube_grid).grid):
         raise GridError(

@@ -14,17 +14,20 @@ from ..cubes.grid_detection.grid_choice import read_grid
 from ..cubes.horizontal_coords import role_of
 from ..cubes.target import AS_SAMPLES
 from ..fields.identification import Field
+from ..fields.record import Record
 from ..geometry.grids.grid_types import RectilinearGrid
 from ..support.arrays import is_lazy
 from ..support.classification import Kind
 from ..support.errors import OptionError, OutsideError
+from .recipe import Recipe
+from .regridder_building import build_core
 
 
 class Interpolator:
     """Interpolates one cube at sample values of some of its coordinates."""
 
-    def __init__(self, scheme: Any, cube: Cube, coords: Sequence[Any]) -> None:
-        self._scheme, self._cube, self._cube_grid = scheme, cube, read_grid(cube)
+    def __init__(self, recipe: Recipe, cube: Cube, coords: Sequence[Any]) -> None:
+        self._recipe, self._cube, self._cube_grid = recipe, cube, read_grid(cube)
         self._coords = [self._template(coord) for coord in coords]
         self._roles = [role_of(coord) for coord in self._coords]
         axes = [role[1] for role in self._roles if role]
@@ -43,7 +46,8 @@ class Interpolator:
             )
         samples = list(zip(self._coords, self._roles, sample_points, strict=True))
         target = self._target({role[1]: (coord, points) for coord, role, points in samples if role})
-        result = self._scheme.regridder(self._cube, target)(self._cube)
+        source = Record(self._cube)
+        result = build_core(self._recipe, source, Record(target)).regrid(source)
         keys: list[Any] = [slice(None)] * result.ndim
         for coord, role, points in samples:
             if role and collapse_scalar and np.ndim(points) == 0:
@@ -61,11 +65,11 @@ class Interpolator:
         As in the horizontal, categorical fields take the nearest value, and directions are
         interpolated by their sine and cosine.
         """
-        field, mode = Field(cube), self._scheme.extrapolation_mode
+        field, mode = Field(cube), self._recipe.extrapolation_mode
         is_float = cube.dtype.kind == "f"
         if not is_float and mode.startswith("nan"):
             mode = "mask"
-        selects = getattr(self._scheme._method(), "selects", False)
+        selects = getattr(self._recipe.method, "selects", False)
         uses_nearest = selects or not is_float or field.kind is Kind.CATEGORICAL
         iris_scheme = (iris.analysis.Nearest if uses_nearest else iris.analysis.Linear)(mode)
 

@@ -10,17 +10,16 @@ from iris.cube import Cube
 
 from ..cubes.cell_bounds import add_target_bounds, gap_or_overlap_warning, with_bounds
 from ..cubes.cube_grid import CubeGrid, label_of
-from ..cubes.grid_detection.grid_choice import read_grid
 from ..cubes.provenance import is_raster
 from ..cubes.target import AS_SAMPLES, Target, as_points_or_cells
 from ..fields.mask_recognition import mask_type
+from ..fields.record import Record
 from ..formats.weights.scheme_description import SchemeDescription
 from ..geometry.cells.regions import RegionGrid
 from ..geometry.grids.grid_types import Grid, RectilinearGrid
 from ..geometry.projection import WGS84
 from ..methods.scaffold.method import Method
 from ..support.arrays import is_lazy
-from ..support.classification import Surface
 from ..support.errors import DataError, GridError, MaskError, OptionError, OutsideError, warn
 from ..surfaces.grid_surface import GridSurface
 from ..surfaces.mask_and_orography import MaskAndOrography
@@ -29,35 +28,33 @@ from ..surfaces.masks.sampling import sample
 from ..weights.downscaling.operator import Downscaling
 from ..weights.operator import ApplyOptions, Limits, Operator
 from ..weights.rules import Rule
+from .core import Core
 from .mask_slices import SlicePairing
 from .orography_checks import check_orographies
-from .regridder import Regridder
+from .recipe import Recipe
 from .size_limits import check_size
 from .weights_cache import WeightsProvider
 
 
-def build_regridder(scheme: Any, source_cube: Cube, target_cube: Cube) -> Regridder:
-    """Read the grids, masks and orographies, and build or load the first slice's weights.
-
-    ``scheme`` is a `Scheme`. It is not annotated as one, because that class is in a higher layer.
-    """
-    method: Method = scheme._method()
-    source, target = _read_grids(source_cube, target_cube, method)
+def build_core(recipe: Recipe, source_record: Record, target_record: Record) -> Core:
+    """Read the grids, masks and orographies, and build or load the first slice's weights."""
+    method, source_cube, target_cube = recipe.method, source_record.cube, target_record.cube
+    source, target = _read_grids(source_record, target_record, method)
     check_size(method, source.grid, target.cube_grid.grid)
     are_regions = isinstance(target.cube_grid.grid, RegionGrid)
     if are_regions:
-        method = _for_regions(scheme, method)
+        method = _for_regions(recipe, method)
     reads_mask = not are_regions or bool(getattr(method, "surface", None))
     source_static = target_static = MaskAndOrography()
     if reads_mask:
-        source_static = scheme._mask_and_orography(source_cube, source, "source")
+        source_static = recipe.find_static_fields(source_record, source, "source")
     if not are_regions:
-        target_static = scheme._mask_and_orography(target_cube, target.cube_grid, "target")
+        target_static = recipe.find_static_fields(target_record, target.cube_grid, "target")
     _require_both_orographies(source_static, target_static)
     target_surface = target_static.sample(
-        target.cube_grid.grid, threads=scheme.num_threads, as_fraction=method.reads_fractions
+        target.cube_grid.grid, threads=recipe.num_threads, as_fraction=method.reads_fractions
     )
-    has_explicit_mask = scheme.use_masks and scheme.target_mask is not None
+    has_explicit_mask = recipe.use_masks and "target_mask" in recipe.given
     if has_explicit_mask and _carries_another_mask(target_cube, target, target_surface):
         target = target.without(mask_type)
 
@@ -65,10 +62,10 @@ def build_regridder(scheme: Any, source_cube: Cube, target_cube: Cube) -> Regrid
         method=method,
         source_grid=source.grid,
         target_grid=target.cube_grid.grid,
-        fallback=scheme.fallback,
-        extrapolate=scheme.extrapolation_mode == "extrapolate",
-        threads=scheme.num_threads,
-        folder=_cache_folder(scheme.cache_dir),
+        fallback=recipe.fallback,
+        extrapolate=recipe.extrapolation_mode == "extrapolate",
+        threads=recipe.num_threads,
+        folder=_cache_folder(recipe.cache_dir),
         source=GridSurface(source.grid.shape),
         target=target_surface,
     )
@@ -78,8 +75,8 @@ def build_regridder(scheme: Any, source_cube: Cube, target_cube: Cube) -> Regrid
         weights = provider.weights(layers := pairing.layers({}))
     except GridError as error:
         raise GridError(f"Cannot regrid from {label_of(source_cube)}. {error}") from None
-    _check_overlap(weights, source_cube, provider, is_strict=scheme.extrapolation_mode == "error")
-    if AS_SAMPLES in target_cube.attributes and scheme.extrapolation_mode != "extrapolate":
+    _check_overlap(weights, source_cube, provider, is_strict=recipe.extrapolation_mode == "error")
+    if AS_SAMPLES in target_cube.attributes and recipe.extrapolation_mode != "extrapolate":
         _warn_of_sites_outside(weights, target.cube_grid.grid)
     if isinstance(weights, Downscaling) and source_static.orography and target_static.orography:
         check_orographies(weights, provider, source_static.orography, target_static.orography)
@@ -90,13 +87,13 @@ def build_regridder(scheme: Any, source_cube: Cube, target_cube: Cube) -> Regrid
         **target_static.account("Target", target.cube_grid.grid),
     }
     description = replace(
-        _description(scheme, method, source_cube, understood),
+        _description(recipe, method, source_cube, understood),
         uses_cells=method.conserves
         or (method.reads_fractions and source_static.is_resampled_to(source.grid)),
-        reads_own_mask=bool(scheme.use_masks) and reads_mask and scheme.source_mask is None,
-        own_heights=_carried_orography_fingerprint(scheme, source_static),
+        reads_own_mask=recipe.use_masks and reads_mask and "source_mask" not in recipe.given,
+        own_heights=_carried_orography_fingerprint(recipe, source_static),
     )
-    return Regridder(
+    return Core(
         description=description,
         source=source,
         target=add_target_bounds(target) if method.conserves else target,
@@ -106,9 +103,12 @@ def build_regridder(scheme: Any, source_cube: Cube, target_cube: Cube) -> Regrid
     )
 
 
-def _read_grids(source_cube: Cube, target_cube: Cube, method: Method) -> tuple[CubeGrid, Target]:
+def _read_grids(
+    source_record: Record, target_record: Record, method: Method
+) -> tuple[CubeGrid, Target]:
     """Read both grids, with cell bounds if the method needs them, and warn of any problems."""
-    source, target = read_grid(source_cube), Target.of(target_cube, is_mask=mask_type)
+    source_cube, target_cube, source = source_record.cube, target_record.cube, source_record.grid
+    target = Target.of(target_cube, is_mask=mask_type, read_grid=target_record.read_grid)
     if not method.conserves:
         check_source(source_cube, source)
     if method.reads_fractions:
@@ -145,11 +145,10 @@ def _datum_warning(cube: Cube, grid: Grid) -> str:
     )
 
 
-def _for_regions(scheme: Any, method: Method) -> Method:
+def _for_regions(recipe: Recipe, method: Method) -> Method:
     if (adapted := method.for_regions()) is None:
         raise OptionError(
-            f"{type(scheme).__name__} gives values at points, and regions are areas. Use "
-            "LSMAreaWeighted."
+            f"{recipe.name} gives values at points, and regions are areas. Use LSMAreaWeighted."
         )
     return adapted
 
@@ -165,9 +164,9 @@ def _require_both_orographies(source: MaskAndOrography, target: MaskAndOrography
         )
 
 
-def _carried_orography_fingerprint(scheme: Any, source: MaskAndOrography) -> str | None:
+def _carried_orography_fingerprint(recipe: Recipe, source: MaskAndOrography) -> str | None:
     """Fingerprint the orography if the source cube carried it, as later cubes' must match."""
-    is_own = source.orography and getattr(scheme, "source_orography", None) is None
+    is_own = source.orography and "source_orography" not in recipe.given
     return source.orography.fingerprint() if source.orography and is_own else None
 
 
@@ -185,28 +184,28 @@ def _first_field(cube: Cube, cube_grid: CubeGrid) -> Any:
 
 
 def _description(
-    scheme: Any, method: Method, cube: Cube, understood: dict[str, str]
+    recipe: Recipe, method: Method, cube: Cube, understood: dict[str, str]
 ) -> SchemeDescription:
-    limits = scheme._limits()
+    limits = recipe.limits
     fixed_limits = None
-    if limits not in (None, "auto"):
+    if isinstance(limits, tuple):
         fixed_limits = Limits(limits[0], limits[1], are_firm=True)
     return SchemeDescription(
-        scheme=scheme._summary(),
+        scheme=recipe.summary,
         rules=tuple(sorted({*method.rules, Rule.FALLBACK, Rule.OUTSIDE})),
         options=ApplyOptions(
-            mdtol=float(scheme.mdtol),
-            always_mask="mask" in (scheme.extrapolation_mode, scheme.fallback),
-            nan_outside=scheme.extrapolation_mode == "nan",
-            threads=scheme.num_threads,
+            mdtol=recipe.mdtol,
+            always_mask="mask" in (recipe.extrapolation_mode, recipe.fallback),
+            nan_outside=recipe.extrapolation_mode == "nan",
+            threads=recipe.num_threads,
             limits=fixed_limits,
         ),
-        extra_units=scheme._extra_units(cube),
+        extra_units=recipe.extra_units(cube),
         uses_altitudes=method.uses_altitudes,
         understood=understood,
         conserves=method.conserves,
         sums=method.sums,
-        surface=Surface(getattr(scheme, "surface", "both")),
+        surface=recipe.surface,
         implies_limits=limits == "auto",
     )
 

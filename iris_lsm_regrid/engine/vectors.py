@@ -6,7 +6,7 @@ and projected on to the target's axes. On a staggered grid, each component has i
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,7 +14,7 @@ from iris.cube import Cube
 
 from ..cubes.cube_grid import label_of
 from ..cubes.grid_detection.grid_choice import read_grid
-from ..fields.identification import Field
+from ..fields.record import Record
 from ..fields.vectors.frames import label_component
 from ..geometry.grids.axis_directions import AxisLayout, are_axes_ambiguous, axes_of, runs_east
 from ..geometry.grids.grid_types import Grid, PointGrid, RectilinearGrid
@@ -27,73 +27,79 @@ from ..weights.lazy import crop
 from ..weights.operator import Operator
 from ..weights.sparse import Weights
 from ..weights.vectors import cartesian_parts, project_on_axes, regrid_and_project
+from .core import Core, Job
 from .mask_slices import apply_real_or_lazy, stacked
-from .regridder import Regridder
 
 _CROPPED: WeakKeyDictionary[Operator, tuple[list[Array], Operator] | None] = WeakKeyDictionary()
+
+
+Foreign: TypeAlias = Callable[[Cube], Cube]
+"""A regridder from another package, which may be any function of a cube."""
 
 
 class _Components(NamedTuple):
     """One or both components on one grid, each with its axis: 0 for x or east, 1 for y or north."""
 
-    cubes: list[Cube]
+    jobs: list[Job]
     axes: list[int]
     frame: Frame
 
 
 def regrid_pair(
-    components: tuple[Cube, Cube],
-    regridders: list[Any],
-    target: Cube,
+    components: tuple[Record, Record],
+    regridders: list[Core | Foreign],
+    target: Record,
     *,
     source_frame: Frame,
     target_frame: Frame,
     dropped: list[Any] | None = None,
 ) -> tuple[Cube, Cube]:
-    """Regrid two components that have passed `check_pair`, each with its own grid's regridder.
-
-    A regridder from another package may be any function of a cube.
-    """
-    (u, v), target_grid = components, read_grid(target)
-    for cube, frame in ((u, source_frame), (target, target_frame)):
+    """Regrid two components that have passed `check_pair`, each with its own grid's regridder."""
+    (u, v), target_grid = components, target.grid
+    for record, frame in ((u, source_frame), (target, target_frame)):
         if frame is Frame.GRID:
-            _warn_of_guessed_axes(cube)
-    if v.units != u.units:
-        v = v.copy(v.core_data())
-        v.convert_units(u.units)
-    dtype = np.result_type(u.dtype, v.dtype, np.float32)
-    is_ours = isinstance(regridders[0], Regridder)
-    threads = thread_count(regridders[0]._description.options.threads if is_ours else None)
-    sources = [_Components([u, v], [0, 1], source_frame)]
-    is_shared = regridders[0] is regridders[1] and read_grid(u).grid.same_as(read_grid(v).grid)
-    if is_shared and is_ours:  # Each component may carry its own mask.
-        first, second = (regridders[0]._check_and_pair(cube)[1].provider.source for cube in (u, v))
-        is_shared = np.array_equal(first.keys, second.keys)
-    if not is_shared:
-        sources = [_Components([u], [0], source_frame), _Components([v], [1], source_frame)]
+            _warn_of_guessed_axes(record)
+    if v.cube.units != u.cube.units:
+        converted = v.cube.copy(v.cube.core_data())
+        converted.convert_units(u.cube.units)
+        v = v.beside(converted)
+    dtype = np.result_type(u.cube.dtype, v.cube.dtype, np.float32)
+    pairs = list(zip((u, v), regridders, strict=True))
+    jobs = [each.prepare(record) for record, each in pairs if isinstance(each, Core)]
+    foreign = [(record, each) for record, each in pairs if not isinstance(each, Core)]
+    threads = thread_count(jobs[0].core.description.options.threads if jobs else None)
     axes = _unit_axes(target_grid.grid, target_grid.lines, target_frame, dtype, threads)
-    sides = list(zip(sources, regridders, strict=False))
-    projected = _regrid_in_one_pass(sides, axes, threads) if is_ours else None
+
+    is_shared = regridders[0] is regridders[1] and u.grid.grid.same_as(v.grid.grid)
+    if is_shared and jobs:  # Each component may carry its own mask.
+        first, second = (each.pairing.provider.source for each in jobs)
+        is_shared = np.array_equal(first.keys, second.keys)
+    groups = [[0, 1]] if is_shared else [[0], [1]]
+    sides = [_Components([jobs[n] for n in each], each, source_frame) for each in groups if jobs]
+    projected = _regrid_in_one_pass(sides, axes, threads) if sides else None
     if projected is None:
-        regrid_parts = _regrid_parts if is_ours else _regrid_parts_as_cubes
-        parts = [regrid_parts(*side, dtype, threads) for side in sides]
+        parts = [_regrid_parts(side, dtype, threads) for side in sides] or [
+            _regrid_parts_as_cubes([foreign[n] for n in each], each, source_frame, dtype, threads)
+            for each in groups
+        ]
         projected = project_on_axes(
             [each.reshape(*each.shape[: -len(target_grid.grid.shape)], -1) for each in parts],
             axes,
             threads,
         )
+
     results = []
-    for cube, regridder, values in zip((u, v), regridders, projected, strict=True):
+    for axis, (record, values) in enumerate(zip((u, v), projected, strict=True)):
         values = values.reshape(*values.shape[:-1], *target_grid.grid.shape)
-        if is_ours:
-            result = regridder._result(
-                cube, *regridder._check_and_pair(cube), values, dropped=dropped
-            )
+        if jobs:
+            result = jobs[axis].result(values, dropped)
         else:
-            result = _with_values(regridder(cube.copy(cube.lazy_data())), values)
+            result = _with_values(
+                foreign[axis][1](record.cube.copy(record.cube.lazy_data())), values
+            )
         label_component(
             result,
-            Field(cube),
+            record.field,
             target_frame,
             is_rotated=source_frame is Frame.GRID,
             runs_east=runs_east(target_grid.grid, target_grid.lines),
@@ -102,12 +108,11 @@ def regrid_pair(
     return results[0], results[1]
 
 
-def _warn_of_guessed_axes(cube: Cube) -> None:
-    cube_grid = read_grid(cube)
-    if are_axes_ambiguous(cube_grid.grid, cube_grid.lines):
+def _warn_of_guessed_axes(record: Record) -> None:
+    if are_axes_ambiguous(record.grid.grid, record.grid.lines):
         warn(
-            f"The rows and columns of {label_of(cube)} have been flipped or transposed, and its "
-            "positions do not tell which, so its vectors may be rotated wrongly. Give it 1-D x "
+            f"The rows and columns of {label_of(record.cube)} have been flipped or transposed, and "
+            "its positions do not tell which, so its vectors may be rotated wrongly. Give it 1-D x "
             "and y coordinates, or store it with x along the rows and y rising."
         )
 
@@ -118,18 +123,16 @@ def _unit_axes(grid: Grid, lines: AxisLayout, frame: Frame, dtype: Any, threads:
     return MEMORY.get(key, lambda: axes_of(grid, lines, frame, threads).astype(dtype, copy=False))
 
 
-def _regrid_in_one_pass(
-    sides: list[tuple[_Components, Regridder]], axes: Array, threads: int
-) -> list[Array] | None:
+def _regrid_in_one_pass(sides: list[_Components], axes: Array, threads: int) -> list[Array] | None:
     """Regrid and project in one pass, which is faster, or return None if that is not possible.
 
     It needs real, unmasked data, and one set of ordinary sparse weights for each source grid.
     """
-    options, all_weights = sides[0][1]._description.options, []
-    for source, regridder in sides:
-        pairing = regridder._check_and_pair(source.cubes[0])[1]
+    options, all_weights = sides[0].jobs[0].core.description.options, []
+    for source in sides:
+        pairing = source.jobs[0].pairing
         weights = pairing.provider.weights(pairing.layers({}))
-        is_plain = all(type(cube.core_data()) is np.ndarray for cube in source.cubes)
+        is_plain = all(type(job.record.cube.core_data()) is np.ndarray for job in source.jobs)
         if (
             pairing.dims
             or options.always_mask
@@ -141,14 +144,13 @@ def _regrid_in_one_pass(
     if all_weights[0].spans != all_weights[-1].spans:
         return None
     unapplied = [
-        _regrid_parts(*side, axes.dtype, threads, finish=lambda *given: given[:2]) for side in sides
+        _regrid_parts(side, axes.dtype, threads, finish=lambda *given: given[:2]) for side in sides
     ]
     return regrid_and_project(unapplied, axes, options, threads)
 
 
 def _regrid_parts(
     source: _Components,
-    regridder: Regridder,
     dtype: Any,
     threads: int,
     finish: Callable[..., Any] = apply_real_or_lazy,
@@ -158,12 +160,9 @@ def _regrid_parts(
     ``finish(weights, parts, options)`` applies the weights. By default the result has the shape
     (other dimensions, 3, target grid).
     """
-    options = regridder._description.options
-    cube_grid, pairing = regridder._check_and_pair(source.cubes[0])
-    arrays = [
-        regridder._check_and_pair(cube)[0].grid_last(cube.core_data(), tuple(range(cube.ndim)))
-        for cube in source.cubes
-    ]
+    first = source.jobs[0]
+    options, cube_grid = first.core.description.options, first.grid
+    arrays = [job.grid_last(job.record.cube.core_data()) for job in source.jobs]
 
     def work(weights: Operator, *arrays: Any) -> Any:
         if getattr(weights, "extreme", None):
@@ -190,8 +189,7 @@ def _regrid_parts(
         parts = cartesian_parts([each.reshape(*lead, -1) for each in arrays], axes, threads)
         return finish(weights, parts.reshape(*lead, 3, *weights.source_shape), options)
 
-    others = tuple(dim for dim in range(source.cubes[0].ndim) if dim not in cube_grid.dims)
-    return pairing.each(work, arrays, others)
+    return first.pairing.each(work, arrays, first.other_dims)
 
 
 def _cropped_weights(weights: Operator) -> tuple[list[Array], Operator] | None:
@@ -222,20 +220,22 @@ def _take_indices(data: Any, lines: list[Array]) -> Any:
 
 
 def _regrid_parts_as_cubes(
-    source: _Components, regrid: Callable[[Cube], Cube], dtype: Any, threads: int
+    components: list[tuple[Record, Foreign]],
+    which: list[int],
+    frame: Frame,
+    dtype: Any,
+    threads: int,
 ) -> Any:
     """Regrid the three Cartesian parts as cubes, for a scheme from another package."""
-    first = source.cubes[0]
-    cube_grid = read_grid(first)
+    record, regrid = components[0]
+    first, cube_grid = record.cube, record.grid
     arrays = [
-        read_grid(cube).grid_last(cube.core_data(), tuple(range(cube.ndim)))
-        for cube in source.cubes
+        each.grid.grid_last(each.cube.core_data(), tuple(range(each.cube.ndim)))
+        for each, _ in components
     ]
     lead = arrays[0].shape[: -len(cube_grid.grid.shape)]
-    axes = _unit_axes(cube_grid.grid, cube_grid.lines, source.frame, dtype, threads)
-    parts = cartesian_parts(
-        [each.reshape(*lead, -1) for each in arrays], axes[source.axes], threads
-    )
+    axes = _unit_axes(cube_grid.grid, cube_grid.lines, frame, dtype, threads)
+    parts = cartesian_parts([each.reshape(*lead, -1) for each in arrays], axes[which], threads)
     results = [regrid(_with_values(first, parts[..., k, :])) for k in range(3)]
     laid_out = [
         read_grid(each).grid_last(each.core_data(), tuple(range(each.ndim))) for each in results

@@ -19,35 +19,30 @@ from iris.cube import Cube, CubeList
 from iris.exceptions import IgnoreCubeException
 from iris.fileformats.netcdf import load_cubes
 
+from ..conventions.header import Header
+from ..conventions.positions import best_pairs
+from ..conventions.variables import data_variables
 from ..cubes.coord_systems import WKT
+from ..cubes.provenance import provenance_of, update_provenance
 from ..support.arrays import digest
 from ..support.cache import MEMORY
 from ..support.errors import DataError, FileError, GridError, LeftOut, first_line
 from .geotiff.reading import file_versions, is_geotiff, read_geotiff
 from .grib.reading.messages import is_grib
 from .netcdf.cf_completion import complete
-from .netcdf.cf_positions import PositionPair, best_pairs, find_position_pairs
-from .netcdf.cf_variables import (
-    Variables,
-    bounds_and_mesh_variables,
-    data_variables,
-    fields_in_groups,
-    is_netcdf,
-    referred_to,
-    variables_of_file,
-)
 from .netcdf.gathering import index_variable_of, ungathered_cube
-from .netcdf.lazy_reading import lazy_values
+from .netcdf.headers import fields_in_groups, header_of_file, is_netcdf
+from .netcdf.lazy_reading import use_own_reader
 from .netcdf.truncation import check_not_truncated
-from .netcdf.unloaded_variables import mark_unloaded
+from .netcdf.unloaded_variables import read_unloaded
 from .pp.reading import cannot_unpack, is_pp, raise_at_damage, usable_fields
 
 
 class Loaded(NamedTuple):
-    """The cubes of some files, the variables of those that are NetCDF, and what did not load."""
+    """The cubes of some files, the headers of those that are NetCDF, and what did not load."""
 
     cubes: CubeList
-    variables: Variables
+    headers: list[Header]
     left_out: LeftOut
 
 
@@ -63,7 +58,7 @@ def read_files(paths: Sequence[str | os.PathLike[str]]) -> Loaded:
     others = [path for path in resolved if path not in gribs + tiffs]
     for path in paths:
         check_not_truncated(path)
-    loaded = Loaded(CubeList(), {}, LeftOut())
+    loaded = Loaded(CubeList(), [], LeftOut())
     for path in tiffs:
         loaded.cubes.extend(read_geotiff(path))
     if gribs:
@@ -99,10 +94,10 @@ def load_cached(path: str | os.PathLike[str]) -> CubeList:
 
 
 def _add_from_iris(paths: list[str], loaded: Loaded) -> None:
-    """Load files through Iris, and add their cubes, variables and failures to ``loaded``."""
-    file_variables = {path: variables_of_file(path) for path in paths if is_netcdf(path)}
-    pairs = {path: find_position_pairs(variables) for path, variables in file_variables.items()}
-    seen, ungathered = set(), {}
+    """Load files through Iris, and add their cubes, headers and failures to ``loaded``."""
+    headers = {path: header_of_file(path) for path in paths if is_netcdf(path)}
+    file_variables = {path: header.variables for path, header in headers.items()}
+    seen = set()
     every_attrs = [each.attrs for own in file_variables.values() for each in own.values()]
     if all(WKT in attrs for attrs in every_attrs if "horizontal_datum_name" in attrs):
         warnings.filterwarnings("ignore", "Ignoring a datum")  # It is read from the WKT instead.
@@ -122,13 +117,11 @@ def _add_from_iris(paths: list[str], loaded: Loaded) -> None:
                 )
                 cube.long_name = variable.attrs.get("long_name", name)
                 cube.attributes.pop("invalid_var_name", None)
-            if (values := lazy_values(path, variable, cube.core_data())) is not None:
-                cube.data = values
+            use_own_reader(cube, path, variable, variables)
             try:
                 if index_variable_of(variable, variables):
                     cube, variable = ungathered_cube(cube, variable, variables)
-                    ungathered[variable.name] = variable
-                complete(cube, variable, variables, pairs[path])
+                complete(cube, variable, headers[path])
             except (DataError, GridError) as error:
                 loaded.left_out.add(variable.name, str(error))
                 raise IgnoreCubeException from None
@@ -169,29 +162,45 @@ def _add_from_iris(paths: list[str], loaded: Loaded) -> None:
             unique=False
         )
     for path, variables in file_variables.items():
-        terms = _terms_that_are_fields(variables, pairs[path])
+        terms = _terms_that_are_fields(headers[path])
         for name in [name for name in terms if (path, name) not in seen]:
             with suppress(Exception):  # It is still there as a coordinate.
                 cubes += load_variable(path, name)
-        mark_unloaded(variables, cubes)
-        loaded.variables.update(variables | {k: v for k, v in ungathered.items() if k in variables})
         for name in data_variables(variables):
             if (path, name) not in seen and len(variables[name].dims) > 1:
                 loaded.left_out.add(name, "Iris cannot load it")
         for name in fields_in_groups(path):
             loaded.left_out.add(name, "it is in a group. Flatten the file, as with 'ncks -G :'")
+    _give_out_headers(cubes, list(headers.values()))
     _share_coord_systems(cubes)
+    loaded.headers.extend(headers.values())
     loaded.cubes.extend(cubes)
 
 
-def _terms_that_are_fields(variables: Variables, pairs: list[PositionPair]) -> list[str]:
-    """Name the ``formula_terms`` that are also horizontal fields, such as FVCOM's sea level."""
-    terms = referred_to(variables, "formula_terms") - bounds_and_mesh_variables(variables)
+def _terms_that_are_fields(header: Header) -> list[str]:
+    """Name the ``formula_terms`` that are also horizontal fields, such as the sea level."""
     return [
         name
-        for name, each in variables.items()
-        if name in terms and "formula_terms" not in each.attrs and best_pairs(pairs, each)
+        for name, each in header.variables.items()
+        if name in header.terms and name not in header.parts and "formula_terms" not in each.attrs
+        if best_pairs(header.pairs, each)
     ]
+
+
+def _give_out_headers(cubes: list[Cube], headers: list[Header]) -> None:
+    """Read what Iris left of each file, and see that some cube carries each file's header."""
+    own: dict[Header | None, list[Cube]] = {header: [] for header in (None, *headers)}
+    for cube in cubes:
+        own[provenance_of(cube).header].append(cube)
+    for header in headers:
+        # A joined cube has the header of its first file.
+        present = {cube.var_name for cube in own[header]}
+        absent = set(data_variables(header.variables)) - present
+        joined = [cube for cube in cubes if cube.var_name in absent] if absent else []
+        read_unloaded(header, own[header] + joined)
+    if merged := tuple(header for header in headers if header.unloaded and not own[header]):
+        for cube in (cube for header in headers for cube in own[header]):
+            update_provenance(cube, merged=merged)
 
 
 def _share_coord_systems(cubes: list[Cube]) -> None:

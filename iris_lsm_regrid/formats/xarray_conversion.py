@@ -10,19 +10,15 @@ import netCDF4
 import numpy as np
 from iris.cube import Cube
 
+from ..conventions.header import Header
+from ..conventions.positions import best_pairs
 from ..cubes.horizontal_coords import role_of
 from ..support.errors import GridError
 from .netcdf.cf_completion import complete, grid_mapping_of
-from .netcdf.cf_positions import (
-    PositionPair,
-    best_pairs,
-    bounds_of,
-    find_position_pairs,
-    valid_name,
-)
-from .netcdf.cf_variables import Variable, Variables, variables_of_dataset
 from .netcdf.gathering import index_variable_of, ungathered
+from .netcdf.headers import header_of_dataset
 from .netcdf.packing import LIMITS, is_unpacked
+from .netcdf.position_coords import bounds_of, valid_name
 
 _PASSED_TO_IRIS = (
     "standard_name long_name units axis positive calendar flag_values flag_masks flag_meanings "
@@ -67,7 +63,7 @@ def decoded_dataset(dataset: Any) -> Any:
 
 
 def _ungathered_dataset(dataset: Any) -> Any:
-    variables, expanded, used = variables_of_dataset(dataset), {}, set()
+    variables, expanded, used = header_of_dataset(dataset).variables, {}, set()
     for name in dataset.data_vars:
         if index_variable := index_variable_of(variables[name], variables):
             array = dataset[name]
@@ -161,23 +157,16 @@ def _masked_outside_limits(variable: Any) -> Any:
 def as_cube(array: Any) -> Cube:
     """Give a cube with a DataArray's values, name, units, positions and coordinate system."""
     array = decoded(array)
-    variables = variables_of_dataset(array.to_dataset(name=_UNNAMED))
     return dataset_variable_as_cube(
-        array, variables[_UNNAMED], variables, find_position_pairs(variables)
+        array, _UNNAMED, header_of_dataset(array.to_dataset(name=_UNNAMED))
     )
 
 
 _UNNAMED = "<values>"
 
 
-def dataset_variable_as_cube(
-    array: Any, variable: Variable, variables: Variables, pairs: list[PositionPair]
-) -> Cube:
-    """Convert a decoded DataArray to a cube, in the context of its Dataset.
-
-    ``variable`` describes the array, ``variables`` the whole Dataset, and ``pairs`` the Dataset's
-    latitudes and longitudes.
-    """
+def dataset_variable_as_cube(array: Any, key: Any, header: Header) -> Cube:
+    """Convert a decoded DataArray to a cube. It is the variable ``key`` of a Dataset's header."""
     import xarray as xr
     from ncdata.iris_xarray import cubes_from_xarray
 
@@ -186,6 +175,7 @@ def dataset_variable_as_cube(
         # rioxarray gives a raster's band names as a tuple.
         return {k: v for k, v in passed.items() if isinstance(v, str) or not k.endswith("_name")}
 
+    variable, variables, pairs = header.variables[key], header.variables, header.pairs
     dims = {dim: valid_name(dim, f"dim{n}") for n, dim in enumerate(array.dims)}
     attributes, coords = for_iris(array.attrs), {}
     data_vars: dict[str, Any] = {}
@@ -230,7 +220,7 @@ def dataset_variable_as_cube(
         if role_of(coord) and coord.var_name in variables:
             with suppress(ValueError):  # Bounds that Iris refuses are made afresh if needed.
                 coord.bounds = bounds_of(variables[coord.var_name], variables)
-    complete(cube, variable, variables, pairs)
+    complete(cube, variable, header)
     return cube
 
 

@@ -10,9 +10,8 @@ from .base import FALLBACKS, Scheme
 from .declaring import option
 
 if TYPE_CHECKING:
-    from iris.cube import Cube
-
     from ..cubes.cube_grid import CubeGrid
+    from ..fields.record import Record
     from ..methods.scaffold.method import Method
     from ..surfaces.mask_and_orography import MaskAndOrography
 
@@ -124,10 +123,12 @@ class LSMAreaWeighted(Scheme):
         method = AreaWeighted(surface, keeps_total=self.keep == "total")
         return method.for_totals() if self.statistic == "sum" else method
 
-    def _mask_and_orography(self, cube: Cube, cube_grid: CubeGrid, side: str) -> MaskAndOrography:
+    def _mask_and_orography(
+        self, record: Record, cube_grid: CubeGrid, side: str
+    ) -> MaskAndOrography:
         from ..surfaces.mask_and_orography import MaskAndOrography
 
         has_no_masks = self.source_mask is None and self.target_mask is None
         if has_no_masks and self.statistic == "sum" and self.surface == "both":
             return MaskAndOrography()  # A sum over both surfaces has no use for them.
-        return super()._mask_and_orography(cube, cube_grid, side)
+        return super()._mask_and_orography(record, cube_grid, side)

@@ -13,6 +13,7 @@ from dataclasses import KW_ONLY, dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal
 
 from ..support import options
+from ..support.classification import Surface
 from ..support.errors import OptionError
 from .declaring import flags_of, option
 
@@ -20,7 +21,9 @@ if TYPE_CHECKING:
     from iris.cube import Cube
 
     from ..cubes.cube_grid import CubeGrid
+    from ..engine.recipe import Recipe
     from ..engine.regridder import Regridder
+    from ..fields.record import Record
     from ..methods.scaffold.method import Method
     from ..surfaces.mask_and_orography import MaskAndOrography
     from ..surfaces.masks.mask_types import MaskLike
@@ -29,6 +32,7 @@ FALLBACKS = ("ignore_surface", "nearest", "mask")
 EXTRAPOLATION_MODES = ("nanmask", "nan", "mask", "error", "extrapolate")
 _MASKS = ("source_mask", "target_mask")
 _OROGRAPHIES = ("source_orography", "target_orography")
+_NOT_OF_VALUES = ("cache_dir", "num_threads")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -156,9 +160,11 @@ class Scheme(ABC):
         >>> regridder(gauges).data
         array([7])
         """
-        from ..engine.regridder_building import build_regridder
+        from ..engine.regridder import Regridder
+        from ..engine.regridder_building import build_core
+        from ..fields.record import Record
 
-        return build_regridder(self, src_grid, target_grid)
+        return Regridder(build_core(recipe_of(self), Record(src_grid), Record(target_grid)))
 
     def interpolator(self, cube: Cube, coords: Sequence[Any]) -> Callable[..., Cube]:
         """Return the function that ``cube.interpolate(sample_points, scheme)`` calls.
@@ -196,24 +202,29 @@ class Scheme(ABC):
         """
         from ..engine.interpolator import Interpolator
 
-        if self._method().conserves:
+        recipe = recipe_of(self)
+        if recipe.method.conserves:
             raise OptionError(
                 f"{type(self).__name__} needs cells, and sample points have none. Use regrid."
             )
-        return Interpolator(self, cube, coords)
+        return Interpolator(recipe, cube, coords)
 
     @abstractmethod
     def _method(self) -> Method:
         """Check the scheme's own options, and return the method that builds its weights."""
 
-    def _mask_and_orography(self, cube: Cube, cube_grid: CubeGrid, side: str) -> MaskAndOrography:
+    def _mask_and_orography(
+        self, record: Record, cube_grid: CubeGrid, side: str
+    ) -> MaskAndOrography:
         """Find the mask, and any orography, of the ``"source"`` or ``"target"`` side."""
         from ..surfaces.mask_and_orography import MaskAndOrography
         from ..surfaces.masks.finding import find_mask
 
         if not self.use_masks:
             return MaskAndOrography()
-        return MaskAndOrography(find_mask(getattr(self, f"{side}_mask"), cube, cube_grid, side))
+        return MaskAndOrography(
+            find_mask(getattr(self, f"{side}_mask"), record.cube, cube_grid, side, record.read_grid)
+        )
 
     def _limits(self) -> tuple[float, float] | str | None:
         """Return the bounds of a result, "auto" for each field's physical range, or None."""
@@ -223,30 +234,63 @@ class Scheme(ABC):
         """Return the units of diagnostics such as ``variance``, by name, where they are not 1."""
         return {}
 
-    def _summary(self) -> str:
-        """Describe the scheme by its name and the non-default options that affect its values."""
-        return self._format_call([], left_out=(*_MASKS, *_OROGRAPHIES, "cache_dir", "num_threads"))
-
-    def _format_call(self, first: list[str], left_out: tuple[str, ...]) -> str:
-        """Format a constructor call: the arguments ``first``, and then the non-default options."""
-        changed = [
-            f"{each.name}={getattr(self, each.name)!r}"
-            for each in fields(self)
-            if each.repr and each.name not in left_out
-            if getattr(self, each.name) != each.default
-        ]
-        return f"{type(self).__name__}({', '.join(first + changed)})"
-
     def __repr__(self) -> str:
         from ..surfaces.masks.arguments import describe_mask
 
-        first = [describe_mask(getattr(self, name)) for name in _MASKS]
-        given = (name for name in _OROGRAPHIES if getattr(self, name, None) is not None)
-        first += [f"{name}={describe_mask(getattr(self, name))}" for name in given]
-        return self._format_call(first, left_out=(*_MASKS, *_OROGRAPHIES))
+        return _format_call(self, describe_mask)
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and repr(other) == repr(self)
 
     def __hash__(self) -> int:
         return hash((type(self), self.fallback, self.extrapolation_mode, self.mdtol))
+
+
+def recipe_of(scheme: Scheme) -> Recipe:
+    """Return all that the engine needs of a scheme."""
+    from ..engine.recipe import Recipe
+
+    statics = (*_MASKS, *_OROGRAPHIES)
+    return Recipe(
+        name=type(scheme).__name__,
+        summary=_format_call(scheme, left_out=_NOT_OF_VALUES),
+        method=scheme._method(),
+        surface=Surface(getattr(scheme, "surface", Surface.BOTH.value)),
+        use_masks=bool(scheme.use_masks),
+        fallback=scheme.fallback,
+        extrapolation_mode=scheme.extrapolation_mode,
+        mdtol=float(scheme.mdtol),
+        num_threads=scheme.num_threads,
+        cache_dir=scheme.cache_dir,
+        limits=scheme._limits(),
+        given=frozenset(name for name in statics if getattr(scheme, name, None) is not None),
+        find_static_fields=scheme._mask_and_orography,
+        extra_units=scheme._extra_units,
+    )
+
+
+def describe_for_results(scheme: Any) -> str:
+    """Describe a scheme in the same words from run to run, so that results can be joined."""
+    from ..surfaces.masks.arguments import name_mask
+
+    if not isinstance(scheme, Scheme):
+        return repr(scheme)
+    return _format_call(scheme, name_mask, left_out=_NOT_OF_VALUES)
+
+
+def _format_call(
+    scheme: Scheme, describe: Callable[[Any], str] | None = None, left_out: tuple[str, ...] = ()
+) -> str:
+    """Format a constructor call, with the masks and orography only if ``describe`` is given."""
+    arguments = []
+    if describe:
+        given = (name for name in _OROGRAPHIES if getattr(scheme, name, None) is not None)
+        arguments += [describe(getattr(scheme, name)) for name in _MASKS]
+        arguments += [f"{name}={describe(getattr(scheme, name))}" for name in given]
+    arguments += [
+        f"{each.name}={getattr(scheme, each.name)!r}"
+        for each in fields(scheme)
+        if each.repr and each.name not in (*_MASKS, *_OROGRAPHIES, *left_out)
+        if getattr(scheme, each.name) != each.default
+    ]
+    return f"{type(scheme).__name__}({', '.join(arguments)})"

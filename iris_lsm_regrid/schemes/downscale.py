@@ -12,9 +12,8 @@ from .base import Scheme
 from .declaring import option
 
 if TYPE_CHECKING:
-    from iris.cube import Cube
-
     from ..cubes.cube_grid import CubeGrid
+    from ..fields.record import Record
     from ..methods.scaffold.method import Method
     from ..surfaces.mask_and_orography import MaskAndOrography
     from ..surfaces.masks.mask_types import MaskLike
@@ -131,11 +130,15 @@ class LSMDownscale(Scheme):
             standard_atmosphere=options.flag("standard_atmosphere", self.standard_atmosphere),
         )
 
-    def _mask_and_orography(self, cube: Cube, cube_grid: CubeGrid, side: str) -> MaskAndOrography:
+    def _mask_and_orography(
+        self, record: Record, cube_grid: CubeGrid, side: str
+    ) -> MaskAndOrography:
         from ..surfaces.orography import find_orography
 
-        orography = find_orography(getattr(self, f"{side}_orography"), cube, cube_grid, side)
-        return replace(super()._mask_and_orography(cube, cube_grid, side), orography=orography)
+        orography = find_orography(
+            getattr(self, f"{side}_orography"), record.cube, cube_grid, side, record.read_grid
+        )
+        return replace(super()._mask_and_orography(record, cube_grid, side), orography=orography)
 
     def _limits(self) -> tuple[float, float] | str | None:
         limits: Any = self.limits

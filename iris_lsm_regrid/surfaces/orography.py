@@ -10,7 +10,7 @@ from iris.coords import Coord
 from iris.cube import Cube, CubeList
 
 from ..cubes.cube_grid import CubeGrid, label_of
-from ..cubes.grid_detection.grid_choice import read_grid
+from ..cubes.grid_detection.grid_choice import GridReader, read_grid
 from ..cubes.horizontal_coords import role_of
 from ..cubes.provenance import is_raster
 from ..fields.identification import is_orography
@@ -183,7 +183,9 @@ def check_orography(orography: object, name: str) -> None:
         )
 
 
-def find_orography(given: Any, cube: Cube, cube_grid: CubeGrid, side: str) -> Orography | None:
+def find_orography(
+    given: Any, cube: Cube, cube_grid: CubeGrid, side: str, read_grid: GridReader = read_grid
+) -> Orography | None:
     """Resolve the ``source_orography`` or ``target_orography`` argument for a cube."""
     if given is False:
         return None
@@ -191,7 +193,7 @@ def find_orography(given: Any, cube: Cube, cube_grid: CubeGrid, side: str) -> Or
         if side == "target" and is_orography(cube):
             return _as_orography(cube, cube, cube_grid)
         return attached_orography(cube, cube_grid)
-    chosen = orography_cube(given, cube_grid.grid)
+    chosen = _orography_cube(given, cube_grid.grid, read_grid)
     own_grid = grid_matched_by_shape(chosen, cube_grid) or read_grid(chosen)
     may_carry_one = not is_orography(chosen) and chosen.standard_name not in _STANDARD_NAMES
     may_carry_one |= chosen.standard_name in _GENERAL_NAMES and bool(
@@ -202,7 +204,7 @@ def find_orography(given: Any, cube: Cube, cube_grid: CubeGrid, side: str) -> Or
     )
 
 
-def orography_cube(given: Any, grid: Grid | None = None) -> Cube:
+def _orography_cube(given: Any, grid: Grid, read_grid: GridReader) -> Cube:
     """Give a cube as it is, or pick the orography from a file or list, preferably on ``grid``."""
     if isinstance(given, Cube):
         return given
@@ -215,7 +217,7 @@ def orography_cube(given: Any, grid: Grid | None = None) -> Cube:
         or [cube for cube in cubes if cube.standard_name in _STANDARD_NAMES]
         or cubes
     )
-    named = [cube for cube in named if is_on(cube, grid)] or named
+    named = [cube for cube in named if is_on(cube, grid, read_grid)] or named
     if len(named) != 1:
         names = ", ".join(sorted({repr(cube.name()) for cube in named})[:10])
         where = repr(os.fspath(given)) if is_path else "the cube list"

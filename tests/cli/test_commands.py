@@ -136,7 +136,7 @@ def test_fill(coast):
 def test_an_output_is_never_replaced_unasked(monkeypatch):
     save = commands.save
     monkeypatch.setattr(
-        commands, "save", lambda *a: (Path("out.nc").write_text("theirs"), save(*a))
+        commands, "save", lambda *a, **k: (Path("out.nc").write_text("theirs"), save(*a, **k))
     )
     for _ in ("taken while we worked", "taken before"):
         assert "--overwrite" in run(BASIC, 1).stderr

@@ -83,7 +83,9 @@ def test_each_field_is_treated_as_what_it_is():
     scheme = LSMDownscale(
         cubes[7], target[0], source_orography=cubes[8], target_orography=target[1]
     )
-    assert temperature.attributes["regridded_with"] == repr(scheme)
+    assert temperature.attributes["regridded_with"] == re.sub(
+        r" \(\d+, \d+\) \w+>", ">", repr(scheme)
+    )
     assert_allclose(temperature.data, 280 + 5 * land.data - 0.0065 * heights.data, 0, 0.3)
     assert_array_equal(
         [u.data, v.data], [each.data for each in regrid_vectors(cubes[5], cubes[1], FINE, scheme)]

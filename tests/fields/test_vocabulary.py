@@ -3,6 +3,7 @@
 import re
 
 from iris_lsm_regrid.fields.identification import Field
+from iris_lsm_regrid.fields.record import records_of
 from iris_lsm_regrid.fields.vectors.pairs import group_into_vectors
 from iris_lsm_regrid.support.classification import Kind
 from tests.fields import sweep
@@ -18,7 +19,7 @@ def check_pairs(cubes, names):
     """Fields whose names differ only in a word for an axis are paired, if they are a vector."""
     spelt = {tuple(words(name)): key for key, name in names.items()}
     keys = [key for key in cubes if Field(cubes[key]).component]
-    groups = group_into_vectors([Field(cubes[key]) for key in keys])
+    groups = group_into_vectors(records_of(cubes[key] for key in keys))
     paired = {keys[place] for places in groups if len(places) == 2 for place in places}
     lone = {
         names[key]

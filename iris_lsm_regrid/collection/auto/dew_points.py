@@ -7,10 +7,10 @@ import numpy as np
 from iris.coords import Coord
 from iris.cube import Cube
 
-from ...cubes.grid_detection.grid_choice import read_grid
+from ...engine.core import Core
 from ...engine.mask_slices import apply_real_or_lazy
-from ...engine.regridder import Regridder
 from ...fields.identification import Field
+from ...fields.record import Record
 from ...fields.vertical_profiles import profile_of
 from ...fields.vocabulary import DryBulb, answer
 from ...support.arrays import Array, realised
@@ -18,18 +18,19 @@ from ...support.classification import Quantity
 from ...weights.operator import ApplyOptions
 
 
-def matching_temperature(dew_point: Field, others: list[Field]) -> int | None:
+def matching_temperature(dew_point: Record, others: list[Record]) -> int | None:
     """Return the index in ``others`` of the air temperature at a dew point's times and level.
 
     The result is None if there is none, or if the field is not a near-surface dew point.
     """
-    if dew_point.quantity is not Quantity.DEW_POINT or not profile_of(dew_point):
+    if dew_point.field.quantity is not Quantity.DEW_POINT or not profile_of(dew_point.field):
         return None
-    cube = dew_point.variable
-    for index, field in enumerate(others):
+    cube = dew_point.cube
+    for index, record in enumerate(others):
+        field, other = record.field, record.cube
         if field.quantity is Quantity.TEMPERATURE and profile_of(field) and _is_dry_bulb(field):
-            other = field.variable
             is_alike = other.shape == cube.shape and other.cell_methods == cube.cell_methods
+            is_alike = is_alike and record.grid.grid.same_as(dew_point.grid.grid)
             if is_alike and other.units.is_convertible(cube.units) and _share_coords(cube, other):
                 return index
     return None
@@ -42,13 +43,13 @@ def _is_dry_bulb(field: Field) -> bool:
 
 
 def _share_coords(first: Cube, second: Cube) -> bool:
-    """Say whether two cubes have the same grid, and agree in each 1-D coordinate that both have."""
+    """Say whether two cubes agree in each 1-D coordinate that both have."""
     return all(
         _have_same_points(coord, other) and first.coord_dims(coord) == second.coord_dims(other)
         for coord in first.coords()
         for other in second.coords(coord.name())
         if coord.ndim == 1
-    ) and read_grid(first).grid.same_as(read_grid(second).grid)
+    )
 
 
 def _have_same_points(first: Coord, second: Coord) -> bool:
@@ -57,30 +58,27 @@ def _have_same_points(first: Coord, second: Coord) -> bool:
     return np.array_equal(first.points, second.points)
 
 
-def cap_dew_point(
-    sources: tuple[Cube, Cube], results: tuple[Cube, Cube], regridder: Regridder
-) -> None:
+def cap_dew_point(sources: tuple[Record, Record], results: tuple[Cube, Cube], core: Core) -> None:
     """Cap a regridded dew point at the regridded temperature, in place.
 
     Where the source's dew point was already above its temperature, that excess is interpolated and
     added to the cap. ``sources`` and ``results`` each hold the dew point and then the temperature.
     """
-    dew_point, result = sources[0], results[0]
+    dew_point, result = sources[0].cube, results[0]
 
     def in_dew_point_units(cube: Cube) -> Any:
         cube = cube.copy(cube.core_data())
         cube.convert_units(dew_point.units)
         return cube.core_data()
 
-    cube_grid, pairing = regridder._check_and_pair(dew_point)
-    excess = np.maximum(dew_point.core_data() - in_dew_point_units(sources[1]), 0)
-    others = tuple(dim for dim in range(dew_point.ndim) if dim not in cube_grid.dims)
-    allowed = pairing.each(
+    job = core.prepare(sources[0])
+    excess = np.maximum(dew_point.core_data() - in_dew_point_units(sources[1].cube), 0)
+    allowed = job.pairing.each(
         lambda weights, data: apply_real_or_lazy(weights.linear(), data, ApplyOptions(mdtol=1.0)),
-        [cube_grid.grid_last(excess, tuple(range(dew_point.ndim)))],
-        others,
+        [job.grid_last(excess)],
+        job.other_dims,
     )
-    allowed = regridder._result(dew_point, cube_grid, pairing, allowed, dropped=[]).core_data()
+    allowed = job.result(allowed, dropped=[]).core_data()
     cap = in_dew_point_units(results[1]) + np.maximum(allowed, 0)
     values = result.core_data()
     if result.has_lazy_data():

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 from iris.cube import Cube
 
 from ...cubes.axes import Role
-from ...cubes.grid_detection.grid_choice import read_grid
 from ...fields.identification import Field
-from ...fields.overrides import aliases_of, check_names, with_overrides
+from ...fields.overrides import aliases_of, check_names
+from ...fields.record import Record
 from ...fields.vectors.frames import needs_rotating
 from ...fields.vectors.pairs import group_into_vectors, source_frame_of
 from ...schemes import LSMDownscale
-from ...schemes.base import Scheme
+from ...schemes.base import Scheme, recipe_of
 from ...support import options
 from ...support.classification import (
     NEAR_SURFACE_QUANTITIES,
@@ -85,7 +85,7 @@ class Step(NamedTuple):
     """
 
     indices: tuple[int, ...]
-    fields: tuple[Field, ...]
+    records: tuple[Record, ...]
     schemes: tuple[Any, ...]
     frame: Frame | None = None
     note: str = ""
@@ -98,7 +98,7 @@ class Step(NamedTuple):
         if self.is_replaced:
             return REPLACED
         scheme = self.schemes[0]
-        return scheme._summary() if isinstance(scheme, Scheme) else repr(scheme)
+        return recipe_of(scheme).summary if isinstance(scheme, Scheme) else repr(scheme)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,7 +107,7 @@ class Planner:
 
     Attributes
     ----------
-    source_cubes
+    source_records
         Where to look for the source's mask and orography. If empty, the fields are searched.
     target_cubes
         Where to look for the target's, besides the target itself.
@@ -115,8 +115,8 @@ class Planner:
         Options that every chosen scheme is given, such as ``num_threads``.
     """
 
-    target: Cube
-    source_cubes: list[Cube] = dataclasses.field(default_factory=list)
+    target: Record
+    source_records: list[Record] = dataclasses.field(default_factory=list)
     target_cubes: list[Cube] = dataclasses.field(default_factory=list)
     source_mask: Any = None
     target_mask: Any = None
@@ -146,29 +146,37 @@ class Planner:
     @cached_property
     def target_statics(self) -> StaticFields:
         """The target's mask and orography."""
-        candidates = [self.target, *(each for each in self.target_cubes if each is not self.target)]
+        others = (
+            self.target.beside(each) for each in self.target_cubes if each is not self.target.cube
+        )
         return StaticFields(
             self.target,
-            candidates,
+            [self.target, *others],
             side="target",
             given_mask=self.target_mask,
             given_orography=self.target_orography,
         )
 
-    def plan(self, cubes: list[Cube], left_out: LeftOut) -> list[Step]:
+    def plan(self, records: list[Record], left_out: LeftOut) -> list[Step]:
         """Choose a scheme for every field, without building any weights.
 
         A field that cannot be used gets no step, and is recorded in ``left_out``.
         """
-        check_names("schemes", self.schemes or {}, cubes)
+        check_names("schemes", self.schemes or {}, [each.cube for each in records])
         # Raise the error of a bad target or of its given orography, so that no field is blamed.
-        target_grid = read_grid(self.target)
+        target_grid = self.target.grid
         if self.target_orography is not None:
-            find_orography(self.target_orography, self.target, target_grid, "target")
-        plan = _Plan(self, cubes)
+            find_orography(
+                self.target_orography,
+                self.target.cube,
+                target_grid,
+                "target",
+                self.target.read_grid,
+            )
+        plan = _Plan(self, records)
         steps = []
-        for indices in group_into_vectors(plan.fields):
-            with left_out.skipping_on_error(*(_name(cubes[index]) for index in indices)):
+        for indices in group_into_vectors(records):
+            with left_out.skipping_on_error(*(records[index].name for index in indices)):
                 steps += plan.steps_for(indices)
         for text, names in plan.doubts.items():
             warn(text.format(", ".join(map(repr, dict.fromkeys(names)))))
@@ -181,7 +189,7 @@ class Planner:
         for name in ("source_mask", "target_mask"):
             is_used = any(each.use_masks and getattr(each, name) is BUILTIN for each in schemes)
             if name == "target_mask" and self.target_statics.mask is BUILTIN:
-                replaced = (step.fields[0] for step in steps if step.is_replaced)
+                replaced = (step.records[0].field for step in steps if step.is_replaced)
                 is_used |= any(each.quantity is Quantity.MASK for each in replaced)
             if is_used and getattr(self, name) is None:
                 warn(
@@ -199,104 +207,97 @@ class _Plan:
         For each warning's text, the names of the fields that it is about.
     """
 
-    def __init__(self, planner: Planner, cubes: list[Cube]) -> None:
-        self._planner, self._cubes = planner, cubes
+    def __init__(self, planner: Planner, records: list[Record]) -> None:
+        self._planner, self._records = planner, records
         self._selectors: dict[str, SchemeSelector] = {}
-        self.fields = [Field(cube) for cube in cubes]
         self.doubts: dict[str, list[str]] = defaultdict(list)
 
     def steps_for(self, indices: tuple[int, ...]) -> list[Step]:
         """Give one step for a field or a vector, or one each for components that stay scalars."""
         if len(indices) == 1:
             step = self._scalar_step(indices[0])
-            source_grid, target_grid = (
-                read_grid(step.fields[0].variable),
-                read_grid(self._planner.target),
-            )
-            if needs_rotating(step.fields[0], source_grid, target_grid):
-                self._note_doubt(_NO_PARTNER, *step.fields)
+            (record,) = step.records
+            if needs_rotating(record.field, record.grid, self._planner.target.grid):
+                self._note_doubt(_NO_PARTNER, record)
             return [step]
-        fields = tuple(self.fields[index] for index in indices)
-        u, v = (each.variable for each in fields)
+        u, v = records = self._records[indices[0]], self._records[indices[1]]
         try:
             stated = Frame(self._planner.source_frame) if self._planner.source_frame else None
             frame, why = source_frame_of(u, v, stated, overrules=False)
         except (OptionError, GridError):
-            self._note_doubt(_NO_FRAME, *fields)
+            self._note_doubt(_NO_FRAME, u, v)
             return [self._scalar_step(index)._replace(note="not rotated") for index in indices]
-        self._note_doubt(_MAY_BE_TOTAL, *(each for each in fields if each.may_be_total))
-        named = self._named_scheme(*fields)
-        if named:
-            schemes = tuple(self._selector(each).with_static_fields(named) for each in fields)
+        self._note_doubt(_MAY_BE_TOTAL, *(each for each in records if each.field.may_be_total))
+        if named := self._named_scheme(u, v):
+            schemes = tuple(self._selector(each).with_static_fields(named) for each in records)
         else:
-            schemes = tuple(self._selector(each).choose(fields[0]) for each in fields)
+            schemes = tuple(self._selector(each).choose(u.field) for each in records)
         note = f"in the {frame.value} frame, as {why}"
-        return [Step(indices, fields, schemes, frame, note, is_named=bool(named))]
+        return [Step(indices, records, schemes, frame, note, is_named=bool(named))]
 
     def _scalar_step(self, index: int) -> Step:
         """Plan a field that is not regridded as part of a vector."""
-        field = self.fields[index]
-        selector = self._selector(field)
-        if named := self._named_scheme(field):
-            return Step((index,), (field,), (selector.with_static_fields(named),), is_named=True)
+        record = self._records[index]
+        field, selector = record.field, self._selector(record)
+        if named := self._named_scheme(record):
+            return Step((index,), (record,), (selector.with_static_fields(named),), is_named=True)
         if selector.has_regions and field.quantity in (Quantity.MASK, Quantity.OROGRAPHY):
-            return Step((index,), (field,), (selector.choose(field),))
+            return Step((index,), (record,), (selector.choose(field),))
         if field.quantity is Quantity.MASK:
             return self._mask_step(index, selector)
         if field.quantity is Quantity.OROGRAPHY:
             return self._orography_step(index, selector)
         if not field.is_identified:
-            self._note_doubt(_UNIDENTIFIED, field)
+            self._note_doubt(_UNIDENTIFIED, record)
         if field.may_be_total:
-            self._note_doubt(_MAY_BE_TOTAL, field)
+            self._note_doubt(_MAY_BE_TOTAL, record)
         if _has_screen_level_and_levels_aloft(field):
-            self._note_doubt(_MIXED_HEIGHTS, field)
+            self._note_doubt(_MIXED_HEIGHTS, record)
         if field.kind is Kind.TOTAL and not selector.has_cells:
-            self._note_doubt(_NO_CELLS, field)
-        return Step((index,), (field,), (selector.choose(field),))
+            self._note_doubt(_NO_CELLS, record)
+        return Step((index,), (record,), (selector.choose(field),))
 
     def _mask_step(self, index: int, selector: SchemeSelector) -> Step:
         """Replace a mask with the target's, unless it has depth levels: the target's has none."""
-        field = self.fields[index]
-        if field.level is not Level.BELOW:
-            return Step((index,), (field,), (selector.unmasked,), is_replaced=True)
-        scheme = selector.unmasked if field.is_binary_mask else selector.unmasked_bounded
-        return Step((index,), (field,), (scheme,))
+        record = self._records[index]
+        if record.field.level is not Level.BELOW:
+            return Step((index,), (record,), (selector.unmasked,), is_replaced=True)
+        scheme = selector.unmasked if record.field.is_binary_mask else selector.unmasked_bounded
+        return Step((index,), (record,), (scheme,))
 
     def _orography_step(self, index: int, selector: SchemeSelector) -> Step:
         """Replace an orography with the target's, if there is one.
 
         A field that only might be the orography is regridded instead.
         """
-        field = self.fields[index]
-        verdict = is_orography(field.variable)
+        record = self._records[index]
+        verdict = is_orography(record)
         if verdict is False:
-            aloft = Field(with_overrides(field.variable, {field.variable.name(): "aloft,unknown"}))
-            return Step(
-                (index,), (aloft,), (selector.unmasked,), note="its values are not the ground's"
-            )
+            aloft = record.treated({record.cube.name(): "aloft,unknown"})
+            note = "its values are not the ground's"
+            return Step((index,), (aloft,), (selector.unmasked,), note=note)
         target_has_orography = self._planner.target_statics.orography is not False
         if verdict and target_has_orography:
-            return Step((index,), (field,), (selector.unmasked,), is_replaced=True)
-        if target_has_orography and selector.source_statics.orography is field.variable:
-            self._note_doubt(_MAY_BE_OROGRAPHY, field)
+            return Step((index,), (record,), (selector.unmasked,), is_replaced=True)
+        if target_has_orography and selector.source_statics.orography is record.cube:
+            self._note_doubt(_MAY_BE_OROGRAPHY, record)
         # ECMWF's surface geopotential is a spectral field, which is smooth across the coast.
-        is_smooth = "geopotential" in field.variable.name().lower()
-        return Step(
-            (index,), (field,), (selector.unmasked if is_smooth else selector.choose(field),)
-        )
+        is_smooth = "geopotential" in record.cube.name().lower()
+        scheme = selector.unmasked if is_smooth else selector.choose(record.field)
+        return Step((index,), (record,), (scheme,))
 
     def warn_of_unused_orography(self, steps: list[Step]) -> None:
         """Warn if only one side has an orography, and some field would have gained from both."""
         planner = self._planner
         if planner.source_orography is False or planner.target_orography is False:
             return
-        for field in (step.fields[0] for step in steps if not step.is_named):
+        for record in (step.records[0] for step in steps if not step.is_named):
+            field = record.field
             is_of_one_surface = field.surface in ONE_SURFACE
             is_near_surface = (
                 field.level not in (Level.ALOFT, Level.BELOW) and not is_of_one_surface
             )
-            selector = self._selector(field)
+            selector = self._selector(record)
             if selector.has_regions:
                 return
             if (
@@ -314,35 +315,31 @@ class _Plan:
                     )
                     return
 
-    def _note_doubt(self, text: str, *fields: Field) -> None:
-        for each in fields:
-            self.doubts[text].append(_name(each.variable))
+    def _note_doubt(self, text: str, *records: Record) -> None:
+        for each in records:
+            self.doubts[text].append(each.name)
 
-    def _named_scheme(self, *fields: Field) -> Any:
+    def _named_scheme(self, *records: Record) -> Any:
         """Return the scheme that the user's ``schemes`` gives for any of the fields, or None."""
         schemes = self._planner.schemes or {}
-        aliases = {name for each in fields for name in aliases_of(each.variable)}
+        aliases = {name for each in records for name in aliases_of(each.cube)}
         return next((scheme for name, scheme in schemes.items() if name in aliases), None)
 
-    def _selector(self, field: Field) -> SchemeSelector:
+    def _selector(self, record: Record) -> SchemeSelector:
         """Return the selector for a field's grid, and for any mask or orography that it carries."""
-        planner, cube = self._planner, field.variable
-        source_grid = read_grid(cube)
-        carried = carried_statics_digest(cube, source_grid)
-        key = source_grid.grid.digest + carried
+        planner, carried = self._planner, carried_statics_digest(record)
+        key = record.grid.grid.digest + carried
         if key not in self._selectors:
             # A field's own mask and orography come before those that another field carries.
-            candidates = [cube] * bool(carried) + (planner.source_cubes or self._cubes)
+            candidates = [record] * bool(carried) + (planner.source_records or self._records)
             statics = StaticFields(
-                cube,
+                record,
                 candidates,
                 side="source",
                 given_mask=planner.source_mask,
                 given_orography=planner.source_orography,
             )
             self._selectors[key] = SchemeSelector(
-                cube=cube,
-                target=planner.target,
                 source_statics=statics,
                 target_statics=planner.target_statics,
                 shared_options=planner.shared_options,
@@ -356,7 +353,3 @@ def _has_screen_level_and_levels_aloft(field: Field) -> bool:
         return False
     heights = (axis.coord for axis in field.axes if axis.role is Role.HEIGHT and axis.coord)
     return any(each.units == "m" and {1.5, 2} & set(each.points.tolist()) for each in heights)
-
-
-def _name(cube: Cube) -> str:
-    return cube.var_name or cube.name()

@@ -4,23 +4,23 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
-from iris.coords import AncillaryVariable
 from iris.cube import Cube, CubeList
 
-from ...cubes.grid_detection.grid_choice import read_grid
+from ...cubes.provenance import ATTRIBUTE
 from ...cubes.target import GRID_ATTRIBUTES
-from ...engine.regridder import Regridder
-from ...fields.identification import Field
+from ...engine.core import Core, Job
 from ...fields.mask_recognition import MaskType, mask_type
-from ...fields.overrides import with_overrides
+from ...fields.record import Record, records_of
 from ...formats.xarray_conversion import as_cube, is_dataarray
 from ...schemes import LSMDownscale
-from ...support.classification import Frame
+from ...schemes.base import describe_for_results
+from ...support.classification import Frame, Kind
 from ...support.errors import OptionError, warn
-from ..driver import Losses, ancillary_as_field, run
+from ..ancillaries import ancillary_as_field, attach_ancillary
+from ..driver import Losses, run
 from ..shared_regridders import SharedRegridders, regrid_field
 from ..target_selection import choose_target
-from ..variable_selection import items_of, select_variables
+from ..variable_selection import select_variables
 from .dew_points import cap_dew_point, matching_temperature
 from .planning import REPLACED, Planner, Step
 from .static_fields import values_on_target
@@ -29,21 +29,16 @@ from .static_fields import values_on_target
 class AutomaticRegridding(Planner):
     """The `FieldOperation` of ``auto``: it plans each field's regridding, and then does it."""
 
-    def __call__(self, cubes: list[Cube], losses: Losses) -> list[Cube | None]:
+    def __call__(self, records: list[Record], losses: Losses) -> list[Cube | None]:
         """Regrid some fields, giving None for each that cannot be used."""
-        regridders, scheme_reprs = SharedRegridders(self.target), {}
-        results: list[Cube | None] = [None] * len(cubes)
-        steps = self.plan(cubes, losses.left_out)
+        regridders = SharedRegridders(self.target)
+        results: list[Cube | None] = [None] * len(records)
+        steps = self.plan(records, losses.left_out)
         for step in steps:
-            names = (cubes[index].var_name or cubes[index].name() for index in step.indices)
-            with losses.left_out.skipping_on_error(*names):
+            with losses.left_out.skipping_on_error(*(each.name for each in step.records)):
                 made = self._run_step(step, regridders, losses)
                 for index, scheme, result in zip(step.indices, step.schemes, made, strict=True):
-                    if id(scheme) not in scheme_reprs:
-                        scheme_reprs[id(scheme)] = repr(
-                            scheme
-                        )  # This reads the masks, so do it once.
-                    text = REPLACED if step.is_replaced else scheme_reprs[id(scheme)]
+                    text = REPLACED if step.is_replaced else describe_for_results(scheme)
                     result.attributes["regridded_with"] = text
                     results[index] = result
         _cap_dew_points(steps, results, regridders)
@@ -52,29 +47,26 @@ class AutomaticRegridding(Planner):
     def _run_step(
         self, step: Step, regridders: SharedRegridders, losses: Losses
     ) -> tuple[Cube, ...]:
-        cubes = [_cube_to_regrid(each) for each in step.fields]
+        records = [_with_masks_as_categories(each) for each in step.records]
         if step.frame:
             return regridders.regrid_pair(
-                (cubes[0], cubes[1]),
+                (records[0], records[1]),
                 step.schemes,
                 source_frame=step.frame,
                 target_frame=Frame.EARTH,
                 dropped=losses.dropped,
             )
-        regridder = regridders.regridder(cubes[0], step.schemes[0])
-        if step.is_replaced:
-            return (self._replace_with_target(cubes[0], regridder, losses),)
+        regridder = regridders.regridder(records[0], step.schemes[0])
+        if step.is_replaced and isinstance(regridder, Core):
+            return (self._replace_with_target(regridder.prepare(records[0]), losses),)
         # The plan has given one warning for all the fields that a regridder would warn of.
-        return (regrid_field(cubes[0], regridder, losses, warns=False),)
+        return (regrid_field(records[0], regridder, losses, warns=False),)
 
-    def _replace_with_target(self, cube: Cube, regridder: Regridder, losses: Losses) -> Cube:
-        """Return the target's own mask or orography, with the metadata of a regridded ``cube``."""
-        values, new_type = values_on_target(cube, self.target_statics)
-        cube_grid, pairing = regridder._check_and_pair(cube)
-        other_lengths = [
-            length for dim, length in enumerate(cube.shape) if dim not in cube_grid.dims
-        ]
-        shape = read_grid(self.target).grid.shape
+    def _replace_with_target(self, job: Job, losses: Losses) -> Cube:
+        """Return the target's own mask or orography, with the metadata of the source's."""
+        values, new_type = values_on_target(job.record, self.target_statics)
+        cube, shape = job.record.cube, self.target.grid.grid.shape
+        other_lengths = [cube.shape[dim] for dim in job.other_dims]
         values = np.tile(values.reshape(shape), (*other_lengths, *[1] * len(shape)))
         gaps = np.isnan(values)
         is_integral = mask_type(cube) in (
@@ -85,13 +77,13 @@ class AutomaticRegridding(Planner):
             cube.dtype if is_integral else np.promote_types(cube.dtype, np.float32)
         )
         values = np.ma.array(values, mask=gaps) if gaps.any() else values
-        result = regridder._result(cube, cube_grid, pairing, values, dropped=losses.dropped)
+        result = job.result(values, dropped=losses.dropped)
         if new_type:
             result.standard_name, result.long_name, result.units = new_type.value, None, "1"
             result.attributes.locals = {
                 k: v
                 for k, v in result.attributes.locals.items()
-                if k.startswith((GRID_ATTRIBUTES, "STASH", "GRIB_"))
+                if k.startswith((GRID_ATTRIBUTES, "STASH", "GRIB_", ATTRIBUTE))
             }
         return result
 
@@ -106,20 +98,17 @@ def _cap_dew_points(
         if (result := results[step.indices[0]]) is not None
         if isinstance(step.schemes[0], LSMDownscale) and step.schemes[0].standard_atmosphere
     ]
-    fields = [step.fields[0] for step, _ in done]
-    for field, (step, result) in zip(fields, done, strict=True):
-        if (index := matching_temperature(field, fields)) is not None:
-            cap_dew_point(
-                sources=(field.variable, fields[index].variable),
-                results=(result, done[index][1]),
-                regridder=regridders.regridder(field.variable, step.schemes[0]),
-            )
+    records = [step.records[0] for step, _ in done]
+    for record, (step, result) in zip(records, done, strict=True):
+        if (index := matching_temperature(record, records)) is not None:
+            core = regridders.regridder(record, step.schemes[0])
+            assert isinstance(core, Core)
+            cap_dew_point((record, records[index]), results=(result, done[index][1]), core=core)
 
 
-def _cube_to_regrid(field: Field) -> Cube:
-    """Return a field's cube, marked as categorical if it is a binary mask."""
-    cube = field.variable
-    return with_overrides(cube, {cube.name(): "categorical"}) if field.is_binary_mask else cube
+def _with_masks_as_categories(record: Record) -> Record:
+    is_binary = record.field.is_binary_mask
+    return record.treated({record.cube.name(): Kind.CATEGORICAL.value}) if is_binary else record
 
 
 def regrid_cubes(
@@ -211,9 +200,9 @@ def regrid_cubes(
         )
     others = list(target) if isinstance(target, list | tuple) else []
     if others:
-        target = choose_target(items_of(others, {}), {}, "the target")
+        target = choose_target(records_of(others), None, "the target")
     operation = AutomaticRegridding(
-        target=as_cube(target) if is_dataarray(target) else target,
+        target=records_of([as_cube(target) if is_dataarray(target) else target])[0],
         target_cubes=others,
         source_mask=source_mask,
         target_mask=target_mask,
@@ -231,36 +220,14 @@ def regrid_cubes(
         for ancillary in (ancillary_as_field(each, cube) for each in cube.ancillary_variables())
         if ancillary is not None
     ]
-    items = items_of(listed + [ancillary for _, ancillary in ancillaries], {})
-    outcome = run(select_variables(items, {}), operation, treat)
-    made = {id(item.cube): result for item, result in outcome.results}
-    made |= {id(each.cube): each.cube.copy() for each in outcome.kept if each.cube is not None}
+    records = records_of(listed + [ancillary for _, ancillary in ancillaries])
+    outcome = run(select_variables(records), operation, treat)
+    made = {id(each.cube): result for each, result in outcome.results}
+    made |= {id(each.cube): each.cube.copy() for each in outcome.kept}
     for cube, ancillary in ancillaries:
         if id(cube) in made and id(ancillary) in made:
-            _attach_ancillary(made[id(ancillary)], made[id(cube)])
+            attach_ancillary(made[id(ancillary)], made[id(cube)])
     return CubeList(made[id(cube)] for cube in listed if id(cube) in made)
-
-
-def _attach_ancillary(ancillary: Cube, result: Cube) -> None:
-    """Attach a regridded ancillary variable to the result of the cube that it came from.
-
-    Dimensions other than the grid's are matched by their lengths and their coordinates' names.
-    """
-    dims = dict(zip(read_grid(ancillary).spanned, read_grid(result).spanned, strict=True))
-    free = [dim for dim in range(result.ndim) if dim not in dims.values()]
-    for dim in (dim for dim in range(ancillary.ndim) if dim not in dims):
-        names = {coord.name() for coord in ancillary.coords(dimensions=dim)}
-        dims[dim] = next(
-            other
-            for other in free
-            if result.shape[other] == ancillary.shape[dim]
-            and names == {coord.name() for coord in result.coords(dimensions=other)}
-        )
-        free.remove(dims[dim])
-    variable = AncillaryVariable(ancillary.core_data())
-    variable.metadata = ancillary.metadata._replace(attributes=ancillary.attributes.locals)
-    if not result.ancillary_variables(variable):
-        result.add_ancillary_variable(variable, [dims[dim] for dim in range(ancillary.ndim)])
 
 
 def _warn_of_unnamed_grib(cubes: list[Cube]) -> None:

@@ -6,10 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from iris.cube import Cube
-
 from ...cubes.cell_bounds import with_bounds
-from ...cubes.grid_detection.grid_choice import read_grid
 from ...fields.identification import Field
 from ...geometry.cells.cell_choice import has_cells
 from ...geometry.cells.regions import RegionGrid
@@ -31,13 +28,11 @@ from .static_fields import StaticFields
 
 @dataclass(frozen=True)
 class SchemeSelector:
-    """Chooses schemes for the fields on one source grid, of which ``cube`` is one.
+    """Chooses schemes for the fields on one source grid.
 
     Fields that get the same scheme get the same object, and so share its regridder.
     """
 
-    cube: Cube
-    target: Cube
     source_statics: StaticFields
     target_statics: StaticFields
     shared_options: Mapping[str, Any]
@@ -135,11 +130,11 @@ class SchemeSelector:
     @cached_property
     def has_regions(self) -> bool:
         """Whether the target is regions, over which every field is averaged."""
-        return isinstance(read_grid(self.target).grid, RegionGrid)
+        return isinstance(self.target_statics.record.grid.grid, RegionGrid)
 
     @cached_property
     def _is_reduced_grid(self) -> bool:
-        return ReducedRows.of(read_grid(self.cube).grid) is not None
+        return ReducedRows.of(self.source_statics.record.grid.grid) is not None
 
     @property
     def _bounded_class(self) -> Any:
@@ -147,7 +142,9 @@ class SchemeSelector:
 
         That is Delaunay for scattered points, where a bilinear fit to four of them can overshoot.
         """
-        is_scattered = len(read_grid(self.cube).grid.shape) == 1 and not self._is_reduced_grid
+        is_scattered = (
+            len(self.source_statics.record.grid.grid.shape) == 1 and not self._is_reduced_grid
+        )
         return LSMDelaunay if is_scattered else LSMBilinear
 
     @property
@@ -159,7 +156,8 @@ class SchemeSelector:
 
     @cached_property
     def _grids(self) -> list[Any]:
-        return [with_bounds(cube, read_grid(cube)).grid for cube in (self.cube, self.target)]
+        records = self.source_statics.record, self.target_statics.record
+        return [with_bounds(each.cube, each.grid).grid for each in records]
 
     @cached_property
     def has_cells(self) -> bool:

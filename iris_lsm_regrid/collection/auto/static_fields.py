@@ -11,11 +11,10 @@ from iris.cube import Cube, CubeList
 from ...cubes.axes import VERTICAL, Role
 from ...cubes.cell_bounds import with_bounds
 from ...cubes.cube_grid import CubeGrid
-from ...cubes.grid_detection.grid_choice import read_grid
 from ...cubes.target import as_points_or_cells
 from ...fields.evidence import Rank
-from ...fields.identification import Field
 from ...fields.mask_recognition import MaskType, convention_or_guess, is_staggered, mask_type
+from ...fields.record import Record
 from ...support.arrays import Array, digest, have_same_values, with_nan
 from ...support.classification import Quantity
 from ...support.errors import DataError, MaskError, warn
@@ -28,8 +27,8 @@ from ...surfaces.masks.finding import (
     mask_variables,
     values_of_variable,
 )
-from ...surfaces.masks.mask_types import BUILTIN, MaskField
-from ...surfaces.orography import attached_orography, find_orography
+from ...surfaces.masks.mask_types import BUILTIN, Mask, MaskField
+from ...surfaces.orography import Orography, attached_orography, find_orography
 from ...surfaces.resampling.onto_another_grid import at_points
 
 # These tell an orography from the height of a level aloft, by its values.
@@ -45,25 +44,26 @@ class StaticFields:
 
     Attributes
     ----------
-    cube
-        A cube on the grid.
+    record
+        A field on the grid.
     candidates
-        The cubes to search, for whichever of the two the user has not given.
+        The fields to search, for whichever of the two the user has not given.
     side
         ``"source"`` or ``"target"``.
     """
 
-    cube: Cube
-    candidates: list[Cube]
+    record: Record
+    candidates: list[Record]
     side: str
     given_mask: Any
     given_orography: Any
 
     @cached_property
-    def _search_order(self) -> tuple[list[Cube], list[Cube]]:
+    def _search_order(self) -> tuple[list[Record], list[Record]]:
         """The candidates on this grid, and then all. A staggered wind may need another grid's."""
-        grid = read_grid(self.cube).grid
-        return [each for each in self.candidates if is_on(each, grid)], self.candidates
+        grid = self.record.grid.grid
+        on_grid = [each for each in self.candidates if is_on(each.cube, grid, each.read_grid)]
+        return on_grid, self.candidates
 
     @cached_property
     def mask(self) -> Any:
@@ -81,14 +81,12 @@ class StaticFields:
         namesakes = [
             each
             for each in self._search_order[0]
-            if (each.name(), each.ndim) == (chosen.name(), chosen.ndim)
-            if (mask_type(each) if role is Quantity.MASK else is_orography(each))
+            if (each.cube.name(), each.cube.ndim) == (chosen.name(), chosen.ndim)
+            if (mask_type(each.cube) if role is Quantity.MASK else is_orography(each))
         ]
         if len(namesakes) < 2:
             return
-        first_slices = [
-            next(each.slices(read_grid(each).spanned)).core_data() for each in namesakes
-        ]
+        first_slices = [next(each.cube.slices(each.grid.spanned)).core_data() for each in namesakes]
         if not all(have_same_values(first_slices[0], each) for each in first_slices[1:]):
             warn(
                 f"The {self.side} has several different fields named {chosen.name()!r}, and the "
@@ -99,7 +97,7 @@ class StaticFields:
     @cached_property
     def has_mask_levels(self) -> bool:
         """Whether the mask differs by level, as an ocean model's does at the sea floor."""
-        mask = find_mask(self.mask, self.cube, read_grid(self.cube), self.side)
+        mask = self._find_mask(self.record.grid)
         if not isinstance(mask, MaskField):
             return False
         layers = [each for each in mask.layers if each.role in (*VERTICAL, Role.UNKNOWN)]
@@ -134,31 +132,36 @@ class StaticFields:
         if self.given_orography is not None:
             return self.given_orography, errors
         for group in self._search_order:
-            doubtful = [each for each in group if is_orography(each) is None]
-            for cube in sorted(group, key=lambda each: any(each is own for own in doubtful)):
+            verdicts = {each: is_orography(each) for each in group}
+            for each in sorted(group, key=lambda each: verdicts[each] is None):
                 try:
-                    if self._provides_orography(cube):
-                        return cube, errors
+                    if verdicts[each] is False:
+                        found = attached_orography(each.cube, each.grid)
+                    else:
+                        found = self._find_orography(each.cube, self.record.grid)
+                    if found is not None:
+                        return each.cube, errors
                 except DataError as error:
                     errors.append(error)
         return False, errors
 
-    def _provides_orography(self, cube: Cube) -> bool:
-        """Say whether a cube is an orography, or carries one with it."""
-        if is_orography(cube) is False:
-            return attached_orography(cube, read_grid(cube)) is not None
-        return find_orography(cube, self.cube, read_grid(self.cube), self.side) is not None
+    def _find_mask(self, cube_grid: CubeGrid) -> Mask:
+        return find_mask(self.mask, self.record.cube, cube_grid, self.side, self.record.read_grid)
+
+    def _find_orography(self, given: Any, cube_grid: CubeGrid) -> Orography | None:
+        return find_orography(given, self.record.cube, cube_grid, self.side, self.record.read_grid)
 
     def resolve(self, cube_grid: CubeGrid, with_orography: bool) -> MaskAndOrography:
         """Find the mask in the form that can be sampled, and the orography too if asked."""
         return MaskAndOrography(
-            find_mask(self.mask, self.cube, cube_grid, self.side),
-            find_orography(with_orography and self.orography, self.cube, cube_grid, self.side),
+            self._find_mask(cube_grid),
+            self._find_orography(with_orography and self.orography, cube_grid),
         )
 
 
-def carried_statics_digest(cube: Cube, cube_grid: CubeGrid) -> str:
+def carried_statics_digest(record: Record) -> str:
     """Return a hash of the masks and orography attached to a cube, or "" if it has none."""
+    cube, cube_grid = record.cube, record.grid
     parts = [digest(with_nan(values_of_variable(each))) for each in mask_variables(cube, cube_grid)]
     with suppress(DataError):  # The error is reported later, if the orography is needed.
         orography = attached_orography(cube, cube_grid)
@@ -166,15 +169,16 @@ def carried_statics_digest(cube: Cube, cube_grid: CubeGrid) -> str:
     return "".join(parts)
 
 
-def _best_mask(cubes: list[Cube]) -> Cube | None:
+def _best_mask(records: list[Record]) -> Cube | None:
     """Return the best mask among some cubes, or else a cube that carries one, or else None.
 
     In order of importance, the best is unstaggered, has the fewest dimensions, is binary rather
     than a fraction, and is of land rather than of sea.
     """
+    cubes = [each.cube for each in records]
     masks = [cube for cube in cubes if mask_type(cube)]
     if not masks:
-        return next((cube for cube in cubes if mask_variables(cube, read_grid(cube))), None)
+        return next((each.cube for each in records if mask_variables(each.cube, each.grid)), None)
 
     def rank(cube: Cube) -> tuple[Any, ...]:
         convention = convention_or_guess(cube)
@@ -185,22 +189,21 @@ def _best_mask(cubes: list[Cube]) -> Cube | None:
     return mask_cube(CubeList([min(masks, key=rank), *(c for c in cubes if not mask_type(c))]))
 
 
-def is_orography(cube: Cube) -> bool | None:
+def is_orography(record: Record) -> bool | None:
     """Say whether a field is the orography, or return None if the evidence is weak.
 
     A name such as ``z`` or ``geopotential`` may mean the height of the surface, or that of a level
     which the file does not state. A sample of the values settles it if the grid has some sea, as
     only the surface is at sea level there.
     """
-    field = Field(cube)
+    field = record.field
     if field.quantity is not Quantity.OROGRAPHY or field.quantity_rank < Rank.WORDS:
         return field.quantity is Quantity.OROGRAPHY
-    cube_grid = read_grid(cube)
+    cube_grid = record.grid
     count = round(_SAMPLE_SIZE ** (1 / len(cube_grid.grid.shape)))
     lines = tuple(np.linspace(0, n - 1, min(n, count)).astype(int) for n in cube_grid.grid.shape)
     try:
-        orography = find_orography(cube, cube, cube_grid, "source")
-        assert orography is not None
+        orography = _as_orography(record)
         heights = at_points(orography, cube_grid.grid, lines, read=orography.read, blank=np.nan)
     except DataError:
         return False  # It may be an "elevation" of the sea, which changes with time.
@@ -216,14 +219,21 @@ def is_orography(cube: Cube) -> bool | None:
     return None if heights[known].min() < _HIGHEST_VALLEY else False
 
 
-def values_on_target(cube: Cube, statics: StaticFields) -> tuple[Array, MaskType | None]:
+def _as_orography(record: Record) -> Orography:
+    orography = find_orography(record.cube, record.cube, record.grid, "source", record.read_grid)
+    assert orography is not None
+    return orography
+
+
+def values_on_target(record: Record, statics: StaticFields) -> tuple[Array, MaskType | None]:
     """Return the target's own values, to replace a source's mask or orography.
 
-    An orography's are in the units of ``cube``. A mask's follow the convention of ``cube`` if its
+    An orography's are in the units of the source's. A mask's follow the source's convention if its
     standard name gives that, or if it is 1 at sea. Otherwise they are 1 for land, and the second
     result, which is usually None, is the type of mask that they are.
     """
-    cube_grid = as_points_or_cells(statics.cube, with_bounds(statics.cube, read_grid(statics.cube)))
+    cube, target = record.cube, statics.record
+    cube_grid = as_points_or_cells(target.cube, with_bounds(target.cube, target.grid))
     own = mask_type(cube)
     is_fraction = own is not None and own.is_fraction
     surface = statics.resolve(cube_grid, with_orography=not own).sample(
@@ -232,11 +242,10 @@ def values_on_target(cube: Cube, statics: StaticFields) -> tuple[Array, MaskType
     top_layer = (0,) * len(surface.layers)
     fraction, height = surface.fraction_and_height(top_layer)
     if own is None:
-        orography = find_orography(cube, cube, read_grid(cube), "source")
-        assert orography is not None
+        orography = _as_orography(record)
         assert height is not None
         return height / orography.scale, None
-    if _is_one_at_sea(cube):
+    if _is_one_at_sea(record):
         return 1 - fraction, None
     if cube.standard_name != own.value or "flag_meanings" in cube.attributes:
         return fraction, MaskType.of(is_sea=False, is_fraction=is_fraction)
@@ -244,12 +253,12 @@ def values_on_target(cube: Cube, statics: StaticFields) -> tuple[Array, MaskType
     return share * (100 if cube.units == "%" else 1), None
 
 
-def _is_one_at_sea(mask: Cube) -> bool:
+def _is_one_at_sea(mask: Record) -> bool:
     """Say whether a mask is 0 on land and 1 at sea, as an ocean model's is."""
-    if mask.units == "%":
+    if mask.cube.units == "%":
         return False
     try:
-        found = find_mask(mask, mask, read_grid(mask), "source")
+        found = find_mask(mask.cube, mask.cube, mask.grid, "source", mask.read_grid)
         return isinstance(found, MaskField) and found.decoder(np.arange(2)).tolist() == [
             True,
             False,

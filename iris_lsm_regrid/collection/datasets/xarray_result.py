@@ -9,27 +9,24 @@ import xarray as xr
 from iris.coords import Coord
 from iris.cube import Cube
 
-from ...cubes.grid_detection.grid_choice import read_grid
+from ...conventions.header import Header
+from ...conventions.variables import referred_to, xesmf_edges_along
 from ...cubes.horizontal_coords import role_of
+from ...cubes.provenance import ATTRIBUTE
 from ...cubes.target import ResultLayout
 from ...engine.result_cube import is_stale
 from ...fields.mask_recognition import MaskType, mask_type
+from ...fields.record import Record
 from ...fields.vectors.frames import FRAME, GRIB_FLAG
-from ...formats.netcdf.cf_variables import (
-    Variables,
-    bounds_and_mesh_variables,
-    referred_to,
-    variables_of_dataset,
-    xesmf_edges_along,
-)
-from ...formats.xarray_conversion import as_cube, decoded_dataset
+from ...formats.netcdf.headers import header_of_dataset
+from ...formats.xarray_conversion import dataset_variable_as_cube, decoded_dataset
 from ...support.arrays import is_lazy
 from ...support.errors import LeftOut
 from ...surfaces.masks.finding import values_of_variable
 from ..driver import FieldOperation, run
-from ..variable_selection import CollectionItem, Selection, field_grid, select_variables
+from ..variable_selection import Selection, is_field, select_variables
 from .xarray_target import XarrayTarget
-from .xarray_variables import items_of_dataset
+from .xarray_variables import records_of_dataset
 
 # Attributes that name variables of the source grid.
 _REFERENCES = ("grid_mapping", "coordinates", "cell_measures", "bounds")
@@ -52,10 +49,10 @@ def regrid_dataset(
     ``with_bounds`` adds the bounds of the target's cells, unless ``only`` is given.
     """
     dataset = decoded_dataset(dataset)
-    variables = variables_of_dataset(dataset)
-    selection = _select_dataset_variables(dataset, variables, only)
+    header = header_of_dataset(dataset)
+    variables, selection = header.variables, _select_dataset_variables(dataset, header, only)
     outcome = run(selection, regrid, treat, warn_of_dropped=only is None)
-    results = {item.name: result for item, result in outcome.results}
+    results = {record.name: result for record, result in outcome.results}
     if only is not None and only not in results:
         raise selection.left_out.errors[0]
 
@@ -63,7 +60,7 @@ def regrid_dataset(
     gone = {
         *selection.dropped,
         *selection.left_out.reasons,
-        *bounds_and_mesh_variables(variables),
+        *header.parts,
         *xesmf_edges_along(selection.grid_dims, variables),
     } - referred_to(variables, "bounds")
     rest = rest.drop_vars(
@@ -73,10 +70,12 @@ def regrid_dataset(
     target = target.without_name_clashes({*rest.variables, *rest.dims, *other_dims, *results})
     data: dict[Hashable, xr.Variable] = {}
     coords = dict(target.coords)
-    for item, result in outcome.results:
-        names = _dim_names(item, target)
-        variable = _result_variable(dataset.variables[item.name], item.cube, result, names, target)
-        (coords if item.name in dataset.coords else data)[item.name] = variable
+    for record, result in outcome.results:
+        names = _dim_names(record, target)
+        variable = _result_variable(
+            dataset.variables[record.name], record.cube, result, names, target
+        )
+        (coords if record.name in dataset.coords else data)[record.name] = variable
         _add_land_mask(result, names, variable, data, coords)
         _add_areas_and_bounds(
             result,
@@ -108,37 +107,39 @@ def regrid_dataarray(
 
 
 def _select_dataset_variables(
-    dataset: xr.Dataset, variables: Variables, only: Hashable | None
+    dataset: xr.Dataset, header: Header, only: Hashable | None
 ) -> Selection:
     """Divide a Dataset's variables into fields, those to copy and those to drop.
 
     A binary land mask that is a field's ancillary variable is not regridded as a field.
     """
-    items = items_of_dataset(dataset, variables)
+    records = records_of_dataset(dataset, header)
     if only is not None:
         # A lone DataArray is regridded whatever it holds, or refused with the reason.
-        item = CollectionItem(only, variables[only].dims, as_cube(dataset[only]))
-        item = next((each for each in items if each.name == only and each.cube), item)
-        grid_dims = {item.dims[dim] for dim in read_grid(item.cube).spanned}
-        terms = [each for each in items if each.name != only and field_grid(each.cube)]
-        return Selection(
-            [item, *terms], kept=[], dropped=[], grid_dims=grid_dims, left_out=LeftOut()
-        )
+        own = [each for each in records if each.name == only]
+        own = own or [Record(dataset_variable_as_cube(dataset[only], only, header))]
+        grid_dims = {header.variables[only].dims[dim] for dim in own[0].grid.spanned}
+        terms = [each for each in records if each.name != only and is_field(each)]
+        return Selection(own + terms, kept=[], dropped=[], grid_dims=grid_dims, left_out=LeftOut())
     carried = {
         variable.var_name
-        for each in items
-        for variable in (each.cube.ancillary_variables() if each.cube else ())
+        for each in records
+        for variable in each.cube.ancillary_variables()
         if mask_type(variable) is MaskType.LAND_BINARY
     }
-    selection = select_variables([each for each in items if each.name not in carried], variables)
-    measures = referred_to(variables, "cell_measures") & set(dataset.coords)
+    unread = dataset.data_vars.keys() - {each.name for each in records}
+    selection = select_variables(
+        [each for each in records if each.name not in carried],
+        unread=[each for name, each in header.variables.items() if name in unread],
+    )
+    measures = header.measures & set(dataset.coords)
     return selection._replace(dropped=selection.dropped + sorted(measures))
 
 
-def _dim_names(item: CollectionItem, target: XarrayTarget) -> list[Hashable]:
+def _dim_names(record: Record, target: XarrayTarget) -> list[Hashable]:
     """Name a result's dimensions: the target's for its grid, and the source's for the rest."""
-    layout = ResultLayout(len(item.dims), read_grid(item.cube), target.cube_grid)
-    names = {new: item.dims[old] for old, new in layout.of_dim.items()}
+    layout = ResultLayout(len(record.dims), record.grid, target.cube_grid)
+    names = {new: record.dims[old] for old, new in layout.of_dim.items()}
     names |= {new: target.dims[axis] for axis, new in layout.of_axis.items()}
     return [names[dim] for dim in range(len(names))]
 
@@ -172,7 +173,7 @@ def _result_variable(
     attrs |= {
         k: v
         for k, v in result.attributes.items()
-        if k in _REWRITTEN or (k not in cube.attributes and k not in attrs)
+        if k in _REWRITTEN or (k not in cube.attributes and k not in attrs and k != ATTRIBUTE)
     }
     # The grid mapping is named in the encoding. Named in attrs, it would also be saved as a
     # coordinate, which misleads Iris.

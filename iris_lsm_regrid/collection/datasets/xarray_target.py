@@ -20,12 +20,11 @@ from ...cubes.grid_detection.grid_choice import read_grid
 from ...cubes.target import GRID_ATTRIBUTES, Target
 from ...fields.mask_recognition import mask_type
 from ...formats.netcdf.cf_completion import grid_mapping_of, with_cf_names
-from ...formats.netcdf.cf_positions import find_position_pairs
-from ...formats.netcdf.cf_variables import variables_of_dataset
+from ...formats.netcdf.headers import header_of_dataset
 from ...formats.xarray_conversion import as_cube, dataset_variable_as_cube, decoded, decoded_dataset
 from ...support.errors import GridError, MaskError
 from ..target_selection import choose_target, horizontal_dims_of
-from .xarray_variables import items_of_dataset
+from .xarray_variables import records_of_dataset
 
 _BLANK = "blank_on_the_grid"  # The name of a placeholder variable on the target's grid.
 
@@ -62,7 +61,8 @@ class XarrayTarget:
             cube, dataset, name = as_cube(target), decoded(target).to_dataset(name=_BLANK), _BLANK
         else:
             cube, dataset, name = target, _as_dataset(target), _BLANK
-        cube_grid, variables = read_grid(cube), variables_of_dataset(dataset)
+        cube_grid, header = read_grid(cube), header_of_dataset(dataset)
+        variables = header.variables
         variable, is_cube = variables[name], cube is target
         order = sorted(cube_grid.spanned) if is_cube else list(range(cube.ndim))
         dims = {
@@ -71,11 +71,7 @@ class XarrayTarget:
             if dim is not None
         }
         grid_coords = {each.coord.var_name for each in Target.of(cube, is_mask=mask_type).coords}
-        other_positions = (
-            {each.name for pair in find_position_pairs(variables) for each in pair}
-            - grid_coords
-            - set(variable.dims)
-        )
+        other_positions = header.positions - grid_coords - set(variable.dims)
         coords = {}
         for key, each in dataset.variables.items():
             belongs = key in grid_coords or (
@@ -125,25 +121,19 @@ def _target_in_dataset(dataset: xr.Dataset) -> tuple[Cube, xr.Dataset, Hashable]
     If none of its variables will do, a placeholder of zeros is added.
     """
     dataset = decoded_dataset(dataset)
-    variables = variables_of_dataset(dataset)
-    items = items_of_dataset(dataset, variables)
+    header = header_of_dataset(dataset)
+    records = records_of_dataset(dataset, header)
     with suppress(GridError, MaskError):
-        cube = choose_target(items, variables, "the target")
-        for item in items:
-            if item.cube is not None and item.cube.var_name == cube.var_name:
-                return cube, dataset, item.name
+        cube = choose_target(records, header, "the target")
+        for record in records:
+            if record.cube.var_name == cube.var_name:
+                return cube, dataset, record.name
     # The Dataset has no fields, or has them on several grids, so its coordinates give the grid.
     sizes = {dim: n for coord in dataset.coords.values() for dim, n in coord.sizes.items()}
-    dims = horizontal_dims_of(variables) or tuple(sizes)
+    dims = horizontal_dims_of(header) or tuple(sizes)
     dataset = dataset.assign({_BLANK: (dims, da.zeros([dataset.sizes[dim] for dim in dims]))})
-    variables = variables_of_dataset(dataset)
-    return (
-        dataset_variable_as_cube(
-            dataset[_BLANK], variables[_BLANK], variables, find_position_pairs(variables)
-        ),
-        dataset,
-        _BLANK,
-    )
+    cube = dataset_variable_as_cube(dataset[_BLANK], _BLANK, header_of_dataset(dataset))
+    return cube, dataset, _BLANK
 
 
 def _as_dataset(cube: Cube) -> xr.Dataset:

@@ -1,6 +1,8 @@
 """Find a cube's horizontal grid. Every kind of grid comes in through :func:`read_grid`."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeAlias
 
 from iris.cube import Cube
 
@@ -11,6 +13,9 @@ from ..horizontal_coords import LATLON, role_of
 from . import positions
 from .axis_checks import misplacement
 from .candidate_coords import NAME_POSITIONS, Candidate, candidates_of
+
+GridReader: TypeAlias = Callable[[Cube], CubeGrid]
+"""`read_grid`, or something that gives the same without reading a grid twice."""
 
 _NAME_SYSTEM = "give the system with --source-crs or --target-crs, such as EPSG:27700"
 

@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 import pyproj
+from cf_units import Unit
 from iris.coord_systems import GeogCS
 from iris.coords import AuxCoord, DimCoord
 from iris.cube import Cube
 
+from ...conventions.header import Header
+from ...conventions.positions import PositionPair, best_pairs
+from ...conventions.variables import Variable, Variables
 from ...cubes.axes import VERTICAL, role_of_dimension
 from ...cubes.coord_systems import WKT, crs_from_cf, is_better_described_by_wkt, set_system
 from ...cubes.grid_types import healpix
@@ -21,8 +25,7 @@ from ...cubes.provenance import (
     update_provenance,
 )
 from ...support.arrays import realised
-from .cf_positions import PositionPair, as_coords, best_pairs, bounds_of, valid_name
-from .cf_variables import Variable, Variables, referred_to
+from .position_coords import as_coords, bounds_of, valid_name
 from .staggered_positions import add_staggered_positions
 
 TRUE_SCALE = "true_scale_lat"
@@ -32,22 +35,25 @@ _ESRI = "esri_pe_string"  # The attribute of a field in which ArcGIS and LISFLOO
 _CELL_DIMENSIONS = ("cell", "cells", "value", "values")
 
 
-def complete(
-    cube: Cube, variable: Variable, variables: Variables, pairs: list[PositionPair]
-) -> None:
+def complete(cube: Cube, variable: Variable, header: Header) -> None:
     """Add to a cube, in place, what Iris left out when it read ``variable``.
 
     That is dropped axes and their coordinate system, HEALPix and staggered positions, and latitudes
-    and longitudes that the variable does not name. ``pairs`` are those of the file. Integers marked
-    ``_Unsigned`` are converted too.
+    and longitudes that the variable does not name. Integers marked ``_Unsigned`` are converted too,
+    and the cube is given its provenance.
     """
-    if cube.shape != variable.shape or len(set(variable.dims)) < len(variable.dims):
-        return
+    if cube.shape == variable.shape and len(set(variable.dims)) == len(variable.dims):
+        _restore(cube, variable, header)
+    remember_origin(cube, variable, header)
+
+
+def _restore(cube: Cube, variable: Variable, header: Header) -> None:
+    variables, pairs = header.variables, header.pairs
     units = str(variable.attrs.get("units", ""))
     if cube.units.is_unknown() and "{" in units:  # Iris keeps other units that it cannot read.
         cube.attributes["invalid_units"] = units
     _restore_coords(cube, variable, variables)
-    _drop_incomplete_factories(cube, variable, variables)
+    _drop_incomplete_factories(cube, variable, header)
     _add_healpix(cube, variable, variables)
     if not cube.mesh and not any(variable in pair for pair in pairs):
         _restore_prime_meridian(cube, variable, variables)
@@ -55,7 +61,7 @@ def complete(
         _restore_coord_system(cube, variable, variables, pairs)
         _add_positions(cube, variable, variables, pairs)
         add_staggered_positions(cube, variable, variables, pairs)
-    remember_dimensions(cube, variable.dims)
+    _restore_calendar(cube, header)
     for coord in cube.aux_coords:
         if coord.dtype.hasobject or (coord.has_lazy_points() and coord.dtype.kind == "U"):
             coord.points = np.asarray(coord.points).astype(str)
@@ -67,16 +73,23 @@ def complete(
             cube.attributes[name] = flags.astype(cube.dtype)
 
 
-def _drop_incomplete_factories(cube: Cube, variable: Variable, variables: Variables) -> None:
+def _drop_incomplete_factories(cube: Cube, variable: Variable, header: Header) -> None:
     """Remove the derived coordinates that Iris gives to the bounds of hybrid coefficients."""
-    for factory in (
-        cube.aux_factories if variable.name in referred_to(variables, "formula_terms") else ()
-    ):
+    for factory in cube.aux_factories if variable.name in header.terms else ():
         if None in factory.dependencies.values():
             cube.remove_aux_factory(factory)
             for term in factory.dependencies.values():
                 if term is not None and cube.coords(term, dim_coords=False):
                     cube.remove_coord(term)
+
+
+def _restore_calendar(cube: Cube, header: Header) -> None:
+    """Give the file's calendar to any time that names none of its own."""
+    for coord in (*cube.dim_coords, *cube.aux_coords) if header.calendar else ():
+        own = header.variables.get(coord.var_name)
+        if own and "calendar" not in own.attrs and coord.units.is_time_reference():
+            with suppress(ValueError):  # It is not one of CF's.
+                coord.units = Unit(coord.units.origin, calendar=header.calendar)
 
 
 def _restore_prime_meridian(cube: Cube, variable: Variable, variables: Variables) -> None:
@@ -267,9 +280,11 @@ def horizontal_axes(variables: Variables) -> tuple[Any, ...]:
     return (found["y"], found["x"]) if {"x", "y"} <= found.keys() else ()
 
 
-def remember_dimensions(cube: Cube, names: tuple[Any, ...]) -> None:
-    """Keep the names of a cube's dimensions, which Iris forgets if they have no coordinate."""
-    dimensions = dimensions_to_remember(cube, names)
+def remember_origin(cube: Cube, variable: Variable, header: Header) -> None:
+    """Give a cube its file's header, and the names of its dimensions, which Iris forgets."""
+    dimensions = dimensions_to_remember(
+        cube, variable.dims if len(variable.dims) <= cube.ndim else ()
+    )
     bare = [each.name for each in dimensions if not each.is_horizontal]
     is_on_a_grid = len(bare) < len(dimensions)
     levels = [str(name) for name in bare if is_on_a_grid and role_of_dimension(name) in VERTICAL]
@@ -278,4 +293,7 @@ def remember_dimensions(cube: Cube, names: tuple[Any, ...]) -> None:
         format=provenance_of(cube).format or SourceFormat.NETCDF,
         levels=levels[-1] if levels else provenance_of(cube).levels,
         dimensions=dimensions,
+        header=header,
+        variable=variable,
+        var_name=cube.var_name,
     )

@@ -1,7 +1,7 @@
 """Make Iris write the dimensions and coordinates that fields share as shared, and no others.
 
-Iris names a dimension that has no coordinate by its position, such as ``dim1``. It also writes
-equal coordinates only once, whatever their dimensions. Either can part a field from its own.
+Iris names a dimension that has no coordinate by its position, such as ``dim1``, which can part a
+field from its own.
 """
 
 from collections import defaultdict
@@ -13,13 +13,10 @@ from iris.coords import DimCoord
 from iris.cube import Cube
 
 from ...cubes.axes import axes_of
-from ...cubes.horizontal_coords import role_of
-from ...support.arrays import digest, have_same_values
-from .cf_positions import valid_name
-from .cf_variables import Variables
-
-PLACE = "awaits_removal"
-"""A temporary attribute that tells apart equal coordinates on different dimensions."""
+from ...cubes.horizontal_coords import horizontal_dims, role_of
+from ...cubes.provenance import dimension_names, provenance_of
+from ...support.arrays import have_same_values
+from .position_coords import valid_name
 
 
 def share_horizontal_bounds(cubes: list[Cube]) -> None:
@@ -38,17 +35,17 @@ def share_horizontal_bounds(cubes: list[Cube]) -> None:
                 coord.bounds = other.core_bounds()
 
 
-def index_ambiguous_dimensions(cubes: list[Cube], variables: Variables) -> None:
+def index_ambiguous_dimensions(cubes: list[Cube]) -> None:
     """Give an index coordinate to each dimension that its position would split or confuse.
 
-    That is so for the sites of fields with and without levels, for example. ``variables`` are
-    those of the input, which name the dimensions.
+    That is so for the sites of fields with and without levels, for example.
     """
     uses = defaultdict(list)
     for cube in cubes:
-        for dim, name in _anonymous_dimensions(cube, variables):
+        for dim, name in _anonymous_dimensions(cube):
             uses[name, cube.shape[dim]].append((cube, dim))
-    taken = set(variables) | {
+    headers = {provenance_of(cube).header for cube in cubes}
+    taken = {name for each in headers if each for name in each.variables} | {
         each.var_name or each.name() for cube in cubes for each in (cube, *cube.aux_coords)
     }
     # Of the dimensions with one position and length, one can go without an index. Times come
@@ -92,36 +89,16 @@ def _shared_times(places: list[tuple[Cube, int]]) -> DimCoord | None:
         return None
 
 
-def _anonymous_dimensions(cube: Cube, variables: Variables) -> Iterator[tuple[int, str]]:
+def _anonymous_dimensions(cube: Cube) -> Iterator[tuple[int, str]]:
     """Yield each dimension that has no dimension coordinate, and a name for it if one is known."""
-    horizontal = _horizontal_dimensions(cube)
+    horizontal = horizontal_dims(cube)
     # Positions keep their own order on a field that is stored the other way round.
     spans = (cube.coord_dims(each) for each in cube.aux_coords if role_of(each))
     in_order = next((dims for dims in spans if sorted(dims) == horizontal), horizontal)
     names = dict(zip(in_order, ("row", "column") if horizontal[1:] else ("point",), strict=False))
-    if source := variables.get(cube.var_name):
-        leading = range(min([*horizontal, cube.ndim, len(source.dims)]))
-        trailing = range(max(horizontal, default=cube.ndim) + 1 - cube.ndim, 0)[-len(source.dims) :]
-        for dims in (leading, trailing):
-            if all(source.shape[dim] == cube.shape[dim] for dim in dims):
-                names |= {dim % cube.ndim: str(source.dims[dim]) for dim in dims}
+    own = enumerate(dimension_names(cube))
+    names |= {dim: str(name) for dim, name in own if name is not None and dim not in horizontal}
     for dim, name in names.items():
         is_named = cube.coords(dimensions=dim, dim_coords=True) or dim == cube.mesh_dim()
         if not is_named and cube.shape[dim] and list(names.values()).count(name) == 1:
             yield dim, name
-
-
-def _horizontal_dimensions(cube: Cube) -> list[int]:
-    return sorted({dim for each in cube.coords() if role_of(each) for dim in cube.coord_dims(each)})
-
-
-def mark_places(cube: Cube) -> None:
-    """Mark each auxiliary coordinate with the dimensions off the grid that it lies along."""
-    horizontal = _horizontal_dimensions(cube)
-    for coord in (each for each in cube.aux_coords if not role_of(each)):
-        places: list[Any] = []
-        for dim in (dim for dim in cube.coord_dims(coord) if dim not in horizontal):
-            own = cube.coords(dimensions=dim, dim_coords=True)
-            places += [own[0].metadata, own[0].points, own[0].bounds] if own else [dim]
-        if places or not cube.coord_dims(coord):
-            coord.attributes[PLACE] = digest(*places)

@@ -9,10 +9,10 @@ import numpy as np
 from iris.coords import DimCoord
 from iris.cube import Cube
 
+from ...conventions.variables import Variable, Variables
 from ...cubes.horizontal_coords import role_of
 from ...support.arrays import Array, realised
 from ...support.errors import DataError
-from .cf_variables import Variable, Variables
 
 
 def index_variable_of(variable: Variable, variables: Variables) -> Variable | None:

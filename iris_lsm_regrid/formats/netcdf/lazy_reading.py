@@ -6,25 +6,44 @@ smaller, and are decoded outside that lock.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import dask.array as da
 import netCDF4
 import numpy as np
+from iris.cube import Cube
 from iris.fileformats.netcdf._thread_safe_nc import _GLOBAL_NETCDF4_LOCK
 
+from ...conventions.variables import Variable, Variables
 from ...support.arrays import Array, digest, is_lazy
-from .cf_variables import Variable
 from .packing import LIMITS, unpacking_for
 
 _CHUNK = 1 << 25  # Bytes. The file is opened again for each chunk, which takes milliseconds.
 _DECODING_ATTRIBUTES = {"scale_factor", "add_offset", "missing_value", *LIMITS}
 
 
-def lazy_values(path: str, variable: Variable, data: Any) -> da.Array | None:
+def use_own_reader(cube: Cube, path: str, variable: Variable, variables: Variables) -> None:
+    """Replace the values of a cube and its parts, where Iris would be slow or wrong."""
+    if (values := _lazy_values(path, variable, cube.core_data())) is not None:
+        cube.data = values
+    for coord in (*cube.dim_coords, *cube.aux_coords):
+        own = variables.get(coord.var_name)
+        if own and unpacking_for(own, coord.dtype):
+            with suppress(ValueError):  # A dimension coordinate may have no missing point.
+                coord.points = own.values.reshape(coord.shape)
+    for part in (*cube.ancillary_variables(), *cube.cell_measures()):
+        own = variables.get(part.var_name)
+        if own and own.shape == part.shape and unpacking_for(own, part.dtype):
+            part.data = _lazy_values(path, own, part.core_data())
+
+
+def _lazy_values(path: str, variable: Variable, data: Any) -> da.Array | None:
     """Give a Dask array to use in place of Iris's ``data``, or None if ``data`` will do."""
     decode: Callable[[Array], Array] | None = unpacking_for(variable, data.dtype)
+    if decode and not variable.dims:
+        return da.asanyarray(variable.values)
     if decode:
         data = da.asanyarray(data)
         meta = np.ma.empty((0,) * data.ndim, data.dtype)
@@ -43,7 +62,7 @@ def _smaller_chunks(data: da.Array, variable: Variable) -> tuple[int, ...]:
 
     Their lengths are multiples of those of the file's own chunks, so that none is read twice.
     """
-    stored = variable.storage["chunks"] or (1,) * data.ndim
+    stored = (variable.storage and variable.storage.chunks) or (1,) * data.ndim
     chunks, max_values = [max(1, length) for length in data.chunksize], _CHUNK // data.itemsize
     for axis in range(data.ndim - (2 if data.ndim > 2 else 1)):
         max_length = max_values // math.prod(chunks[:axis] + chunks[axis + 1 :])

@@ -11,8 +11,8 @@ from typing import Any
 import netCDF4
 import numpy as np
 
+from ...conventions.variables import Variable
 from ...support.arrays import Array
-from .cf_variables import Variable
 
 LIMITS = ("valid_min", "valid_max", "valid_range")
 
@@ -30,13 +30,15 @@ def is_unpacked(limit: Any, stored: np.dtype[Any], scale: float, offset: float) 
 
 def unpacking_for(variable: Variable, dtype: np.dtype[Any]) -> "Unpacking | None":
     """Give an `Unpacking` to ``dtype`` if the library would misread a variable, or else None."""
-    attrs, stored = variable.attrs, variable.storage["dtype"]
+    if variable.storage is None:
+        return None
+    attrs, stored = variable.attrs, variable.storage.dtype
     try:
         scale, offset = float(attrs.get("scale_factor", 1)), float(attrs.get("add_offset", 0))
     except (TypeError, ValueError):
         return None
     limits = [attrs[name] for name in LIMITS if name in attrs]
-    if not (limits and variable.is_numeric and variable.dims) or not all(
+    if not (limits and variable.is_numeric) or not all(
         is_unpacked(each, stored, scale, offset) for each in limits
     ):
         return None

@@ -9,12 +9,12 @@ import numpy as np
 from iris.coords import AuxCoord
 from iris.cube import Cube
 
+from ...conventions.positions import PositionPair
+from ...conventions.variables import Variable, Variables
 from ...cubes.horizontal_coords import role_of
 from ...geometry.grids.grid_types import halfway
 from ...geometry.sphere import lonlat_of, unit_vectors
 from ...support.arrays import Array, with_nan
-from .cf_positions import PositionPair
-from .cf_variables import Variable, Variables
 
 # For each dimension: the matching dimension of the mass points, and the index of its first point
 # among the cell edges. Edge 0 is half a cell before the first mass point. None means unstaggered.

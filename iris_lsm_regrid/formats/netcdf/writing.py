@@ -1,6 +1,6 @@
 """Write cubes as NetCDF that other tools read correctly.
 
-Iris writes the file, and `finishing` then adds what Iris omits or cannot write.
+Iris writes the file, and `finishing` and `inheritance` then add what Iris omits or cannot write.
 """
 
 import math
@@ -18,57 +18,59 @@ import numpy as np
 from dask.system import CPU_COUNT
 from iris.cube import Cube
 
+from ...conventions.variables import Variable
 from ...cubes.grid_types.regions import OUTLINES
-from ...cubes.horizontal_coords import reference_surfaces
-from ...cubes.provenance import ATTRIBUTE
-from ...support.arrays import Array, digest, have_same_values, is_lazy
-from ...support.errors import FileError
-from .cf_variables import Variable, Variables
-from .dimensions import index_ambiguous_dimensions, mark_places, share_horizontal_bounds
-from .finishing import HAS_GAPS, PENDING, finish
+from ...cubes.horizontal_coords import horizontal_dims, reference_surfaces
+from ...cubes.provenance import (
+    ATTRIBUTE,
+    dimension_names,
+    provenance_of,
+    set_provenance,
+    variable_of,
+)
+from ...support.arrays import Array, have_same_values, is_lazy
+from .dimensions import index_ambiguous_dimensions, share_horizontal_bounds
+from .finishing import finish
+from .formulas import Formulas
+from .inheritance import Inheritance
+from .naming import Names, parts_of
 from .packing import LIMITS
 
 _SMALL_FIELD, _WRITE_CHUNK, _MEMORY_BUDGET = 2**23, 2**24, 2**28  # Bytes.
 
 
 def save_netcdf(
-    cubes: list[Cube], path: Path, *, variables: Variables, compress: int | None = None
+    cubes: list[Cube], path: Path, *, compress: int | None = None, is_selection: bool = False
 ) -> None:
     """Write cubes to a NetCDF file. The cubes are modified in the process.
 
     Parameters
     ----------
-    variables
-        The input file's variables. Their fill values, compression and links to ancillary
-        variables are kept.
     compress
-        The zlib level, or None for that of the input.
+        The zlib level, or None for the highest that any of the cubes had in its own file.
+    is_selection
+        Whether the user chose the fields, and so wants none of their files' other variables.
     """
-    cubes = _without_reference_surfaces(cubes)
-    sources = [variables.get(cube.var_name) for cube in cubes]
+    formulas = Formulas([_as_characters(cube) for cube in _in_writing_order(cubes)])
+    cubes = _without_reference_surfaces(formulas.cubes)
+    sources = [variable_of(cube) for cube in cubes]
     if compress is None:
-        compress = max((each.storage["complevel"] for each in sources if each), default=0)
-    cubes = [_as_characters(cube) for cube in cubes]
-    share_horizontal_bounds(cubes)
-    index_ambiguous_dimensions(cubes, variables)
-    texts = _replace_non_ascii_labels(cubes)
+        levels = (each.storage.complevel for each in sources if each and each.storage)
+        compress = max(levels, default=0)
     fill_values = [_fill_value(cube, source) for cube, source in zip(cubes, sources, strict=True)]
-    for number, cube in enumerate(cubes):
+    inheritance, names = Inheritance(cubes, formulas, is_selection), Names()
+    share_horizontal_bounds(cubes)
+    kept = [provenance_of(cube).to_save(dimension_names(cube)) for cube in cubes]
+    index_ambiguous_dimensions(cubes)
+    for cube, provenance in zip(cubes, kept, strict=True):
+        _make_writable(cube)
+        set_provenance(cube, provenance)
+        names.give_to(cube, formulas.by_level)
+    texts = _replace_non_ascii_labels(cubes)
+    for cube, fill_value in zip(cubes, fill_values, strict=True):
         if cube.dtype.kind == "f":
             # Fill missing data here: netCDF4 would do it under the lock that all I/O shares.
-            cube.data = _map_chunks(_with_fill_value, cube.core_data(), fill_values[number])
-        cube.attributes.locals[PENDING] = str(number)
-        mark_places(cube)
-        cube.attributes.pop(ATTRIBUTE, None)
-        for variable in (cube, *cube.dim_coords, *cube.aux_coords):
-            _drop_wrong_limits(variable)
-            if variable is not cube:
-                variable.attributes.pop(OUTLINES, None)
-                if variable.dtype.kind == "b":
-                    variable.points = variable.core_points().astype(np.int8)
-                is_list = variable.ndim == 1 and variable.dtype.kind in "iuf"
-                if is_list and np.ma.is_masked(variable.points):
-                    variable.attributes[HAS_GAPS] = "true"
+            cube.data = _map_chunks(_with_fill_value, cube.core_data(), fill_value)
     # A compressed chunk of the file is compressed again each time that a part of it is written.
     _compute_small_fields(cubes, largest=_MEMORY_BUDGET if compress else _SMALL_FIELD)
     for cube in (cube for cube in cubes if cube.has_lazy_data() and cube.ndim):
@@ -76,18 +78,33 @@ def save_netcdf(
             cube.lazy_data(), _MEMORY_BUDGET // 2 if compress else _WRITE_CHUNK
         )
     storage = {"fill_value": fill_values, "zlib": bool(compress), "complevel": compress or 4}
-    try:
-        writes = iris.save(cubes, path, "nc", compute=False, **storage)
-    except ValueError as error:
-        if "vertical coordinate" not in str(error):
-            raise
-        raise FileError(
-            "One NetCDF file cannot hold fields whose levels have one name but depend on different "
-            "surfaces, as those of two ocean files may. Write each input to a file of its own."
-        ) from error
-    _compute_and_wait(writes)
+    _compute_and_wait(iris.save(cubes, path, "nc", compute=False, **storage))
     with netCDF4.Dataset(path, "a") as dataset:
-        finish(dataset, cubes, variables, texts)
+        finish(dataset, cubes, texts)
+        inheritance.write(dataset, names)
+
+
+def _in_writing_order(cubes: list[Cube]) -> list[Cube]:
+    """Put a file's ancillary variables after its fields, and then its variables with no grid."""
+    sources = [variable_of(cube) for cube in cubes]
+    ancillaries = {name for each in sources if each for name in each.names("ancillary_variables")}
+
+    def rank(cube: Cube) -> tuple[bool, bool]:
+        own = variable_of(cube)
+        return (not horizontal_dims(cube), own.name in ancillaries) if own else (False, False)
+
+    return sorted(cubes, key=rank)
+
+
+def _make_writable(cube: Cube) -> None:
+    _drop_wrong_limits(cube)
+    for coord in (*cube.dim_coords, *cube.aux_coords):
+        _drop_wrong_limits(coord)
+        if coord.dtype.kind == "b":
+            coord.points = coord.core_points().astype(np.int8)
+    for part in parts_of(cube):
+        for name in (OUTLINES, ATTRIBUTE):
+            part.attributes.pop(name, None)
 
 
 def _drop_wrong_limits(variable: Any) -> None:
@@ -185,7 +202,8 @@ def _fill_value(cube: Cube, source: Variable | None) -> Any:
     default = netCDF4.default_fillvals[cube.dtype.str[1:]]
     attrs = source.attrs if source else {}
     source_fill = np.ravel(attrs.get("_FillValue", attrs.get("missing_value", np.nan)))[0]
-    is_same_type = source and source.storage["dtype"] == cube.dtype and "scale_factor" not in attrs
+    is_same_type = source and source.storage and source.storage.dtype == cube.dtype
+    is_same_type = is_same_type and "scale_factor" not in attrs
     if cube.dtype.kind == "f":
         # A small fill value, such as zero, might also be a real value of the result.
         is_huge = isinstance(source_fill, np.floating) and abs(source_fill) >= 1e9
@@ -223,13 +241,12 @@ def _as_characters(cube: Cube) -> Cube:
 def _replace_non_ascii_labels(cubes: list[Cube]) -> dict[str, Array]:
     """Replace labels such as 'Köln', which Iris may refuse, with placeholders of the same size.
 
-    Returns their UTF-8 bytes, keyed by each coordinate's `PENDING`, to be written later.
+    Returns their UTF-8 bytes, by the name of each coordinate, to be written later.
     """
     texts = {}
     for coord in (coord for cube in cubes for coord in cube.aux_coords):
         if coord.dtype.kind == "U" and not "".join(coord.points.flat).isascii():
             encoded = np.char.encode(coord.points, "utf-8", "backslashreplace")
-            coord.attributes[PENDING] = key = digest(encoded)
-            texts[key] = encoded
+            texts[coord.var_name] = encoded
             coord.points = np.full(coord.shape, "?" * encoded.itemsize)
     return texts

@@ -42,6 +42,17 @@ def describe_mask(mask: MaskLike) -> str:
     return f"<{path!r} {digest(status and (status.st_size, status.st_mtime_ns))[:16]}>"
 
 
+def name_mask(mask: Any) -> str:
+    """Give the name of a mask or an orography, with nothing that tells one copy from another."""
+    if isinstance(mask, Cube):
+        return f"<{mask.name()}>"
+    if is_dataarray(mask):
+        return f"<{mask.attrs.get('standard_name') or mask.attrs.get('long_name') or mask.name}>"
+    if isinstance(mask, CubeList):
+        return "<from a list>"
+    return repr(mask) if mask is None or mask is False or mask == BUILTIN else "<from a file>"
+
+
 def _labels(variable: Any) -> list[object]:
     names = variable.standard_name, variable.long_name, variable.var_name
     return [names, str(variable.units), str(dict(variable.attributes))]

@@ -10,7 +10,7 @@ from iris.cube import Cube
 from iris.util import broadcast_to_shape
 
 from ...cubes.cube_grid import CubeGrid, label_of
-from ...cubes.grid_detection.grid_choice import has_grid, read_grid
+from ...cubes.grid_detection.grid_choice import GridReader, has_grid, read_grid
 from ...cubes.provenance import is_raster
 from ...fields.mask_recognition import MaskType, is_land_ice, mask_type
 from ...formats.geojson.features import SUFFIXES
@@ -29,7 +29,9 @@ _PICK_ONE = "pick it out with 'iris-lsm-regrid mask FILE -v NAME --from-values -
 _DESCRIPTION = ("standard_name", "long_name", "var_name", "units", "attributes")
 
 
-def find_mask(mask: MaskLike, cube: Cube, cube_grid: CubeGrid, side: str) -> Mask:
+def find_mask(
+    mask: MaskLike, cube: Cube, cube_grid: CubeGrid, side: str, read_grid: GridReader = read_grid
+) -> Mask:
     """Resolve the ``source_mask`` or ``target_mask`` argument for ``cube``."""
     if mask is None:
         if side == "target" and mask_type(cube):
@@ -46,7 +48,7 @@ def find_mask(mask: MaskLike, cube: Cube, cube_grid: CubeGrid, side: str) -> Mas
     is_path = isinstance(mask, str | os.PathLike)
     if is_path and (mask == BUILTIN or os.fspath(mask).lower().endswith(SUFFIXES)):
         return Coastline.of(mask)
-    chosen = attached_mask_or_self(mask_cube(mask, cube_grid.grid))
+    chosen = attached_mask_or_self(mask_cube(mask, cube_grid.grid, read_grid))
     own_grid = grid_matched_by_shape(chosen, cube_grid) or read_grid(chosen)
     return mask_field(chosen, chosen, tuple(range(chosen.ndim)), own_grid)
 
@@ -70,7 +72,7 @@ def attached_mask(cube: Cube, cube_grid: CubeGrid) -> MaskField | None:
     return mask_field(variable, cube, variable.cube_dims(cube), cube_grid)
 
 
-def mask_cube(mask: MaskLike, grid: Grid | None = None) -> Cube:
+def mask_cube(mask: MaskLike, grid: Grid | None = None, read_grid: GridReader = read_grid) -> Cube:
     """Give a cube as it is, or pick the mask from a file or list, preferably one on ``grid``."""
     if isinstance(mask, Cube):
         return mask
@@ -88,7 +90,7 @@ def mask_cube(mask: MaskLike, grid: Grid | None = None) -> Cube:
         names = ", ".join(sorted({repr(cube.name()) for cube in cubes})[:10])
         error = MaskError(f"No field of {where} is named as a mask: {names}. Pass the right cube.")
         raise with_command_line_advice(error, _PICK_ONE)
-    chosen = _preferred([cube for cube in masks if is_on(cube, grid)] or masks, where)
+    chosen = _preferred([cube for cube in masks if is_on(cube, grid, read_grid)] or masks, where)
     return with_land_ice(chosen, cubes)
 
 
@@ -107,7 +109,7 @@ def attached_mask_or_self(cube: Cube) -> Cube:
     return mask
 
 
-def is_on(cube: Cube, grid: Grid | None) -> bool:
+def is_on(cube: Cube, grid: Grid | None, read_grid: GridReader = read_grid) -> bool:
     """Say whether a cube is on a grid."""
     try:
         return grid is not None and read_grid(cube).grid.same_as(grid)

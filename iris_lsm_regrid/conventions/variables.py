@@ -1,15 +1,11 @@
-"""Describe a NetCDF file or an xarray Dataset as CF variables, so that the same code reads both."""
+"""The variables of a NetCDF file or an xarray Dataset, so that the same code reads both."""
 
-import os
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from functools import cached_property, partial
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
 
-import netCDF4
-import numpy as np
-
-_REFERENCES = (
+REFERENCES = (
     "coordinates",
     "bounds",
     "climatology",
@@ -18,6 +14,14 @@ _REFERENCES = (
     "ancillary_variables",
     "formula_terms",
 )
+
+
+class Storage(NamedTuple):
+    """A variable's type in its file, its level of compression from 0 to 9, and any chunks."""
+
+    dtype: Any
+    complevel: int
+    chunks: list[int] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +33,7 @@ class Variable:
     read
         A function that gives the decoded values.
     storage
-        For a variable in a file: its stored ``dtype``, its ``complevel`` and any ``chunks``.
+        How it is stored, if it is in a file.
     """
 
     name: Any
@@ -38,7 +42,7 @@ class Variable:
     attrs: dict[str, Any]
     is_numeric: bool
     read: Callable[[], Any]
-    storage: dict[str, Any] = field(default_factory=dict)
+    storage: Storage | None = None
 
     @cached_property
     def values(self) -> Any:
@@ -97,71 +101,5 @@ def xesmf_edges_along(dims: set[Any], variables: Variables) -> set[Any]:
 
 def data_variables(variables: Variables) -> list[Any]:
     """Give the names of the variables that are not a coordinate of, or part of, another."""
-    parts = referred_to(variables, *_REFERENCES) | bounds_and_mesh_variables(variables)
+    parts = referred_to(variables, *REFERENCES) | bounds_and_mesh_variables(variables)
     return [name for name, each in variables.items() if name not in parts and each.dims != (name,)]
-
-
-def is_netcdf(path: str | os.PathLike[str]) -> bool:
-    """Say whether a file starts as classic NetCDF or HDF5 does."""
-    with open(path, "rb") as stream:
-        return stream.read(4).startswith((b"CDF", b"\x89HDF"))
-
-
-def variables_of_file(path: str | os.PathLike[str]) -> Variables:
-    """Describe the variables of a NetCDF file, without reading their values."""
-
-    def read(name: str) -> Any:
-        with netCDF4.Dataset(path) as reopened:
-            return reopened.variables[name][...]
-
-    def describe(name: str, variable: Any) -> Variable:
-        filters = variable.filters() or {}
-        is_compressed = any(
-            filters.get(kind) for kind in ("zlib", "szip", "zstd", "bzip2", "blosc")
-        )
-        level = min(9, max(1, filters.get("complevel", 1))) if is_compressed else 0
-        chunks = variable.chunking() if isinstance(variable.chunking(), list) else None
-        return Variable(
-            name=name,
-            dims=variable.dimensions,
-            shape=variable.shape,
-            attrs={key: variable.getncattr(key) for key in variable.ncattrs()},
-            is_numeric=getattr(variable.dtype, "kind", "O") in "biuf",
-            read=partial(read, name),
-            storage={"dtype": variable.dtype, "complevel": level, "chunks": chunks},
-        )
-
-    with netCDF4.Dataset(path) as dataset:
-        return {name: describe(name, variable) for name, variable in dataset.variables.items()}
-
-
-def fields_in_groups(path: str | os.PathLike[str]) -> list[str]:
-    """Give the paths of the numeric arrays in NetCDF-4 groups, which Iris does not read."""
-
-    def search(parent: Any) -> Iterator[str]:
-        for group in parent.groups.values():
-            for name, variable in group.variables.items():
-                is_numeric = getattr(variable.dtype, "kind", "O") in "biuf"
-                if is_numeric and variable.size > 1 and variable.dimensions != (name,):
-                    yield f"{group.path}/{name}"
-            yield from search(group)
-
-    with netCDF4.Dataset(path) as dataset:
-        return list(search(dataset))
-
-
-def variables_of_dataset(dataset: Any) -> Variables:
-    """Describe a Dataset's variables, with the references that xarray moved to their encoding."""
-
-    def describe(name: Any, variable: Any) -> Variable:
-        moved = {key: variable.encoding[key] for key in _REFERENCES if variable.encoding.get(key)}
-        return Variable(
-            name=name,
-            dims=variable.dims,
-            shape=variable.shape,
-            attrs=moved | variable.attrs,
-            is_numeric=isinstance(variable.dtype, np.dtype) and variable.dtype.kind in "biuf",
-            read=lambda: variable.data,
-        )
-
-    return {name: describe(name, variable) for name, variable in dataset.variables.items()}

@@ -3,11 +3,7 @@
 import re
 from typing import Any, NamedTuple
 
-import numpy as np
-from iris.coords import AuxCoord
-
-from ...support.arrays import realised
-from .cf_variables import Variable, Variables, referred_to, xesmf_edges_of
+from .variables import Variable, Variables, referred_to
 
 _ANGLE = re.compile(r"(deg|rad).*|1|unknown|none|", re.IGNORECASE)
 _NORTH = re.compile(r"degrees?[ _]?(north|n|latitude)", re.IGNORECASE)
@@ -104,54 +100,3 @@ def best_pairs(pairs: list[PositionPair], field: Variable) -> list[PositionPair]
 
     fit = [pair for pair in pairs if set(pair.dims) <= set(field.dims)]
     return [pair for pair in fit if rank(pair) == max(map(rank, fit))]  # type: ignore[type-var]
-
-
-def as_coords(pair: PositionPair, variables: Variables) -> list[AuxCoord]:
-    """Make latitude and longitude coordinates from a pair, with any bounds that they name."""
-    units = str(pair.lat.attrs.get("units", ""))
-    # MPAS gives radians, often with no units.
-    is_mpas = not units and str(pair.lat.name) in ("latCell", "latEdge", "latVertex")
-    is_radians = units.lower().startswith("rad") or (
-        is_mpas and np.abs(pair.lat.values).max() < 1.571
-    )
-    return [
-        AuxCoord(
-            each.values,
-            name,
-            var_name=valid_name(each.name, name),
-            units="radians" if is_radians else "degrees",
-            bounds=bounds_of(each, variables),
-        )
-        for each, name in zip(pair, ("latitude", "longitude"), strict=True)
-    ]
-
-
-def bounds_of(variable: Variable, variables: Variables) -> Any:
-    """Give a variable's bounds with the vertex dimension last, or None if none fit it."""
-    bounds = variables.get(str(variable.attrs.get("bounds")))
-    if bounds is None and (edges := xesmf_edges_of(variable, variables)):
-        return _between_edges(realised(edges.values))
-    if (
-        bounds is None
-        or len(bounds.dims) != len(variable.dims) + 1
-        or not set(variable.dims) < set(bounds.dims)
-    ):
-        return None
-    order = [bounds.dims.index(dim) for dim in variable.dims]
-    return bounds.values.transpose([*order, *(set(range(len(bounds.dims))) - set(order))])
-
-
-def _between_edges(edges: Any) -> Any:
-    """Give CF's bounds of the cells between some edges, or between the corners of a 2-D grid."""
-    if edges.ndim == 1:
-        return np.stack([edges[:-1], edges[1:]], axis=-1)
-    return np.stack([edges[:-1, :-1], edges[:-1, 1:], edges[1:, 1:], edges[1:, :-1]], axis=-1)
-
-
-def valid_name(name: object, otherwise: str) -> str:
-    """Give ``name`` if NetCDF and Iris allow it, or else ``otherwise``.
-
-    "values" is refused too, because `xarray_conversion` calls the field itself that.
-    """
-    is_valid = isinstance(name, str) and name.isascii() and name.isidentifier() and name[0] != "_"
-    return str(name) if is_valid and name != "values" else otherwise

@@ -1,0 +1,190 @@
+"""The working part of a regridder, which is the interface that the rest of this package uses."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+from iris.coords import CellMethod
+from iris.cube import Cube
+
+from ..cubes.cell_bounds import areas_of
+from ..cubes.cube_grid import CubeGrid, label_of
+from ..cubes.target import Target
+from ..fields.cell_methods import is_extreme_over_cells
+from ..fields.identification import Field
+from ..fields.record import Record
+from ..fields.vectors.frames import mark_unrotated, needs_rotating
+from ..fields.vertical_profiles import profile_of
+from ..formats.weights.scheme_description import SchemeDescription
+from ..support.classification import ONE_SURFACE, Kind, Quantity
+from ..support.errors import GridError, MaskError, warn
+from ..weights.operator import ApplyOptions, Operator
+from .compatibility import check_compatible
+from .mask_slices import SlicePairing
+from .result_cube import build_result
+from .weights_cache import UNLAYERED, LayerPair, LoadedWeights, WeightsProvider
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Core:
+    """Two grids, and the weights between them.
+
+    Attributes
+    ----------
+    layers
+        The mask layers for the cube that it was made for, or None if that uses several.
+    first_field
+        That cube's first field, if missing data can change which rules apply.
+    """
+
+    description: SchemeDescription
+    source: CubeGrid
+    target: Target
+    provider: WeightsProvider | LoadedWeights
+    layers: LayerPair | None = UNLAYERED
+    first_field: Any = None
+
+    def regrid(self, record: Record, warns: bool = True, dropped: list[Any] | None = None) -> Cube:
+        """Regrid a field. ``warns`` enables the warnings of unrotated vectors and averaged totals.
+
+        ``dropped`` is as for `Job.result`.
+        """
+        field, cube = record.field, record.cube
+        job = self.prepare(record, sums=field.kind is Kind.TOTAL)
+        is_summed, extreme = job.pairing.provider.sums, job.pairing.provider.extreme
+        if is_summed and field.kind in (Kind.CATEGORICAL, Kind.DIRECTION):
+            is_summed = False
+            warn(
+                f"The values of {label_of(cube)} are categories or directions, so they are not "
+                "summed. To add them as numbers, state that with treat={NAME: scalar}."
+            )
+        is_averaged = not (is_summed or extreme)
+        if warns:
+            self._warn_of_misuse(job, is_averaged)
+        result = job.result(dropped=dropped)
+        mark_unrotated(field, job.grid, result, self.target.cube_grid)
+        if is_summed and field.kind is not Kind.TOTAL:
+            result.add_cell_method(CellMethod("sum", "area"))
+        is_coarse_mean = is_averaged and self.description.conserves
+        if is_coarse_mean and is_extreme_over_cells(cube) and field.kind is not Kind.CATEGORICAL:
+            result.add_cell_method(CellMethod("mean", "area"))  # It is no longer the extreme.
+        if extreme:
+            result.add_cell_method(CellMethod(f"{extreme}imum", "area"))
+        return result
+
+    def _warn_of_misuse(self, job: "Job", is_averaged: bool) -> None:
+        field, cube, target = job.record.field, job.record.cube, self.target.cube_grid
+        if needs_rotating(field, job.grid, target):
+            warn(
+                f"The values of {label_of(cube)} may be along its grid's axes, and the target's "
+                "axes point other ways. To rotate them, regrid the pair with regrid_vectors, or "
+                "use --scheme auto."
+            )
+        if field.kind is Kind.TOTAL and is_averaged and not job.grid.grid.same_as(target.grid):
+            warn(
+                f"The values of {label_of(cube)} are totals for each cell, but these weights do "
+                "not sum them. To keep the total, use LSMAreaWeighted."
+            )
+        if self.description.surface in ONE_SURFACE and field.quantity is Quantity.MASK:
+            warn(
+                f"The mask {cube.name()!r} is regridded over one surface only, so the result is "
+                "not the target's land fraction. Regrid it separately, without masks."
+            )
+
+    def prepare(self, record: Record, sums: bool = False) -> "Job":
+        """Check that these weights suit a field, and pair its slices with those of the masks.
+
+        With ``sums``, the weights add up cell totals, if the method can.
+        """
+        grid, provider = check_compatible(record, self.description, self.source.grid, self.provider)
+        provider = provider.for_totals() if sums else provider
+        return Job(self, record, grid, SlicePairing.of(provider, record.cube, grid))
+
+    def gives_own_result(self, record: Record) -> bool:
+        """Say whether a field would get, bit for bit, the result of its own weights."""
+        if self._points_digest != record.grid.grid.digest:
+            return False
+        try:
+            check_compatible(record, self.description, self.source.grid, self.provider)
+        except (GridError, MaskError):
+            return False
+        return True
+
+    @cached_property
+    def _points_digest(self) -> str:
+        """A fingerprint of the source grid's points, without their bounds."""
+        return replace(self.source.grid, bounds=(None, None)).digest
+
+    @property
+    def only_layers(self) -> LayerPair:
+        """The one pair of mask layers in use. Raises if the masks vary by slice."""
+        if self.layers is None:
+            raise MaskError(
+                "This regridder's masks differ by slice, so it has many sets of weights. "
+                "Make a regridder for one slice of the cube, and ask that."
+            )
+        return self.layers
+
+    @property
+    def weights(self) -> Operator:
+        """The one set of weights. Raises if the masks vary by slice."""
+        return self.provider.weights(self.only_layers)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One field that is ready to be regridded. ``grid`` places the core's source grid on it."""
+
+    core: Core
+    record: Record
+    grid: CubeGrid
+    pairing: SlicePairing
+
+    @property
+    def other_dims(self) -> tuple[int, ...]:
+        """The field's dimensions that are not its grid's."""
+        return tuple(dim for dim in range(self.record.cube.ndim) if dim not in self.grid.dims)
+
+    def grid_last(self, values: Any) -> Any:
+        """Rearrange an array of the field's shape, so that the grid's dimensions are last."""
+        return self.grid.grid_last(values, tuple(range(self.record.cube.ndim)))
+
+    def result(self, values: Any = None, dropped: list[Any] | None = None) -> Cube:
+        """Build the result cube, from ``values`` if the data are already regridded.
+
+        The names of variables that cannot be carried over are appended to ``dropped``, if that is
+        given. Otherwise they are reported in a warning.
+        """
+        core, cube = self.core, self.record.cube
+
+        def regrid(variable: Any, data: Any, others: tuple[int, ...]) -> Any:
+            if variable is not cube:
+                options = self._options_for(Field(variable), is_main=False)
+                return self.pairing.regrid_reference(data, others, options)
+            if values is not None:
+                return values
+            options = self._options_for(self.record.field, is_main=True)
+            return self.pairing.regrid(data, others, options)
+
+        areas = partial(areas_of, core.target.cube_grid.grid)
+        return build_result(
+            cube,
+            self.grid,
+            core.target,
+            regrid=regrid,
+            target_land=self.pairing.target_land,
+            target_areas=areas if core.description.conserves else None,
+            dropped_names=dropped,
+        )
+
+    def _options_for(self, field: Field, is_main: bool) -> ApplyOptions:
+        """Add what is known of a field to the options. ``is_main`` is False for a coordinate."""
+        description = self.core.description
+        options = replace(
+            description.options, angles=field.angles, is_categorical=field.kind is Kind.CATEGORICAL
+        )
+        if description.implies_limits or description.conserves or not is_main:
+            options = replace(options, limits=field.limits)
+        if self.core.provider.has_orography:
+            options = replace(options, profile=profile_of(field))
+        return options

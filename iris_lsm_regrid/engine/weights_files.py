@@ -1,0 +1,69 @@
+"""Save a regridder's weights, load them again, and export them for other tools."""
+
+import os
+
+from ..formats.weights import scrip_and_esmf
+from ..formats.weights.saved_regridder import SavedRegridder, load_weights, save_weights
+from ..support import options
+from ..support.classification import ONE_SURFACE
+from ..support.errors import warn
+from ..weights.sparse import Weights
+from .core import Core
+from .weights_cache import LoadedWeights
+
+
+def save(core: Core, path: str | os.PathLike[str]) -> None:
+    """Write a weights file."""
+    layers, surface = core.only_layers, core.provider.target
+    saved = SavedRegridder(
+        description=core.description,
+        source=core.source,
+        target=core.target,
+        operator=core.weights,
+        target_land=None if surface.values is None else surface.flags(layers[1]),
+        fingerprints=core.provider.fingerprints(layers),
+        own_mask=core.provider.own_mask(layers) if core.description.reads_own_mask else None,
+    )
+    save_weights(saved, path)
+
+
+def load(path: str | os.PathLike[str], threads: int | None) -> Core:
+    """Read a weights file."""
+    saved = load_weights(path, threads)
+    return Core(
+        description=saved.description,
+        source=saved.source,
+        target=saved.target,
+        provider=LoadedWeights(saved),
+    )
+
+
+def export(core: Core, path: str | os.PathLike[str], format: str) -> None:
+    """Write the weights in SCRIP's or ESMF's format."""
+    options.choice("format", format, scrip_and_esmf.FORMATS)
+    matrix = core.weights.export_matrix()
+    if format == "esmf" and (core.source.is_transposed or core.source.tiles):
+        warn(
+            "These weights number the source's points in C order of y and x, or of its tiles. "
+            "NCO takes the last two dimensions as they are stored, so reorder the source "
+            "first, with ncpdq, or it will give wrong values."
+        )
+    covered = None
+    if isinstance(core.weights, Weights) and core.description.conserves:
+        covered = core.weights.covered()
+    surface = core.provider.target_fraction(core.only_layers)
+    if surface is None and core.description.surface in ONE_SURFACE:
+        warn(
+            "A weights file holds no land fractions, so the exported fractions are those of "
+            "whole cells. To conserve totals with them, export a new regridder instead."
+        )
+    scrip_and_esmf.export(
+        path,
+        format,
+        matrix,
+        source=core.source.grid,
+        target=core.target.cube_grid.grid,
+        covered=covered,
+        surface=surface,
+        sums=core.description.sums,
+    )
