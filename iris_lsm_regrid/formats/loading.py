@@ -7,6 +7,7 @@ import glob
 import os
 import re
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -172,6 +173,7 @@ def _add_from_iris(paths: list[str], loaded: Loaded) -> None:
         for name in fields_in_groups(path):
             loaded.left_out.add(name, "it is in a group. Flatten the file, as with 'ncks -G :'")
     _give_out_headers(cubes, list(headers.values()))
+    _share_units_of_levels(cubes)
     _share_coord_systems(cubes)
     loaded.headers.extend(headers.values())
     loaded.cubes.extend(cubes)
@@ -201,6 +203,20 @@ def _give_out_headers(cubes: list[Cube], headers: list[Header]) -> None:
     if merged := tuple(header for header in headers if header.unloaded and not own[header]):
         for cube in (cube for header in headers for cube in own[header]):
             update_provenance(cube, merged=merged)
+
+
+def _share_units_of_levels(cubes: list[Cube]) -> None:
+    """Make the copies of a formula's term agree, as Iris gives units of 1 only to some."""
+    copies = defaultdict(list)
+    for cube in cubes:
+        if (header := provenance_of(cube).header) and header.terms:
+            for coord in (*cube.dim_coords, *cube.aux_coords):
+                if coord.var_name in header.terms:
+                    copies[header, coord.var_name].append(coord)
+    for coords in copies.values():
+        if any(coord.units == "1" for coord in coords):
+            for coord in (coord for coord in coords if coord.units.is_unknown()):
+                coord.units = "1"
 
 
 def _share_coord_systems(cubes: list[Cube]) -> None:

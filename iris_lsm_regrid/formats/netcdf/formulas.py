@@ -173,7 +173,8 @@ def _levels_with_formulas(cube: Cube, header: Header) -> Iterator[tuple[Any, Var
         if source and source.names("formula_terms"):
             # Iris keeps a standard name that is not CF's in one of two other places.
             others = level.long_name, level.attributes.get("invalid_standard_name")
-            if source.attrs.get("standard_name") in (level.standard_name, *others):
+            name = source.attrs.get("standard_name") or None
+            if name == level.standard_name or (name and name in others):
                 yield level, source
 
 
@@ -182,7 +183,7 @@ def _detach(taken: Taken) -> None:
     cube, terms = taken.cube, taken.formula.terms
     for factory in cube.aux_factories:
         names = {each.var_name for each in factory.dependencies.values() if each is not None}
-        if names <= terms.keys():
+        if names - {"ap"} <= terms.keys():  # Iris makes its own ap from a and p0.
             cube.remove_aux_factory(factory)
     in_use = {id(each) for f in cube.aux_factories for each in f.dependencies.values()}
     for coord in cube.aux_coords:
