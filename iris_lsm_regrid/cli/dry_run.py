@@ -41,6 +41,9 @@ def table_lines(
     widths = [max(map(len, column)) for column in zip(_HEADINGS, *rows, strict=True)]
     for row in (_HEADINGS, *rows):
         yield "  ".join(map(str.ljust, row, widths)).rstrip()
+    headers = filter(None, (each.header for each in records))
+    if names := dict.fromkeys(producer.name for each in headers for producer in each.producers):
+        yield f"Read by the conventions of {', '.join(names)}."
 
 
 def _row(field: Field, treatment: str) -> tuple[str, ...]:

@@ -7,7 +7,6 @@ from iris.cube import Cube
 
 from ..conventions.variables import (
     Variable,
-    xesmf_edges_along,
 )
 from ..cubes.axes import Role, role_along
 from ..cubes.grid_detection.candidate_coords import candidates_of
@@ -72,7 +71,7 @@ def select_variables(
 
     grid_dims = {each.dims[dim] for each in fields for dim in each.grid.spanned} - {None}
     headers = {each.header for each in records if each.header}
-    edges = {name for each in headers for name in xesmf_edges_along(grid_dims, each.variables)}
+    edges = {name for each in headers for name in each.edges_along(grid_dims)}
     parts = {coord.var_name for each in fields for coord in each.cube.coords()} | edges
     parts |= {name for each in headers for name in each.parts}
     selection = Selection(fields, kept=[], dropped=[], grid_dims=grid_dims, left_out=left_out)

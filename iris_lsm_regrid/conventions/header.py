@@ -1,10 +1,13 @@
 """A file's header, which is read once and then goes wherever the file's variables go."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from .positions import PositionPair, find_position_pairs
+from .positions import PositionPair, find_position_pairs, usable_pairs
+from .producer import Producer
+from .producers import PRODUCERS
 from .variables import Variable, Variables, bounds_and_mesh_variables, referred_to
 
 
@@ -14,6 +17,8 @@ class Header:
 
     Attributes
     ----------
+    producers
+        The models and tools whose conventions it follows.
     calendar
         The file's global attribute of that name, which Iris cannot hold.
     unloaded
@@ -22,18 +27,39 @@ class Header:
     """
 
     variables: Variables
+    producers: tuple[Producer, ...] = ()
     calendar: str | None = None
     unloaded: list[Variable] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, variables: Variables, attributes: Mapping[Any, Any]) -> "Header":
+        """Recognise a file's producers, and apply their conventions to its variables."""
+        marks = {*variables, *attributes}
+        marks.update(*(each.dims for each in variables.values()))
+        marks.update(*(each.attrs for each in variables.values()))
+        producers = tuple(each for each in PRODUCERS if each.made(marks, variables))
+        for producer in producers:
+            variables = variables | producer.in_cf_terms(variables)
+        calendar = attributes.get("calendar")
+        return cls(variables, producers, calendar if isinstance(calendar, str) else None)
 
     @cached_property
     def pairs(self) -> list[PositionPair]:
         """Its pairs of latitude and longitude."""
-        return find_position_pairs(self.variables)
+        pairs = find_position_pairs(self.variables)
+        for producer in self.producers:
+            pairs = producer.positions(pairs, self.variables)
+        return usable_pairs(pairs, self.variables)
 
     @cached_property
     def positions(self) -> set[Any]:
         """The names of the variables in those pairs."""
         return {each.name for pair in self.pairs for each in pair}
+
+    def edges_along(self, dims: set[Any]) -> set[Any]:
+        """Give the names of the cell edges of the coordinates on some dimensions."""
+        variables = self.variables.values()
+        return {each.edges.name for each in variables if each.edges and dims >= {*each.dims}}
 
     @cached_property
     def parts(self) -> set[Any]:

@@ -1,6 +1,7 @@
 """Find the latitudes and longitudes among some variables, whether or not a field names them."""
 
 import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from .variables import Variable, Variables, referred_to
@@ -8,8 +9,8 @@ from .variables import Variable, Variables, referred_to
 _ANGLE = re.compile(r"(deg|rad).*|1|unknown|none|", re.IGNORECASE)
 _NORTH = re.compile(r"degrees?[ _]?(north|n|latitude)", re.IGNORECASE)
 _EAST = re.compile(r"degrees?[ _]?(east|e|longitude)", re.IGNORECASE)
-_SPELLINGS = (("latitude", "longitude"), ("lat", "lon"), ("lat", "long"), ("gphi", "glam"))
-# The usual names win a tie: WRF's WPS files also have a pair for their computational grid.
+_SPELLINGS = (("latitude", "longitude"), ("lat", "lon"), ("lat", "long"))
+# The usual names win a tie, as a file may also have a pair for its computational grid.
 _PREFERRED = re.compile(r"(x|nav_|geo)?lat(itude)?(_[muvc])?", re.IGNORECASE)
 
 
@@ -26,59 +27,55 @@ class PositionPair(NamedTuple):
 
 
 def find_position_pairs(variables: Variables) -> list[PositionPair]:
-    """Find every pair of latitude and longitude variables.
+    """Find every pair of variables that could be a latitude and a longitude.
 
     Names that differ only in "lat" and "lon", or the like, are paired first. The rest are paired by
     their standard names or units.
     """
+    pairs = pairs_by_spelling(variables, _SPELLINGS)
+    paired = {each for pair in pairs for each in pair}
+    unpaired = [each for each in _angles(variables).values() if each not in paired]
+    lats = [each for each in unpaired if _is_labelled(each, "latitude", _NORTH)]
+    lons = [each for each in unpaired if _is_labelled(each, "longitude", _EAST)]
+    return pairs + [PositionPair(lat, lon) for lat in lats for lon in lons]
+
+
+def pairs_by_spelling(
+    variables: Variables, spellings: Sequence[tuple[str, str]]
+) -> list[PositionPair]:
+    """Pair the angles whose names differ only in a word for latitude and one for longitude."""
+    angles, pairs = _angles(variables), []
+    for name, lat in angles.items():
+        partners = (name.replace(old, new) for old, new in spellings if old in name)
+        lon = next((angles[partner] for partner in partners if partner in angles), None)
+        if lon is not None and not name.startswith("rlat"):
+            pairs.append(PositionPair(lat, lon))
+    return pairs
+
+
+def _angles(variables: Variables) -> dict[str, Variable]:
     bounds = referred_to(variables, "bounds")
-    angles = {
+    return {
         str(name).lower(): each
         for name, each in variables.items()
         if each.is_numeric and each.dims and name not in bounds
         if _ANGLE.fullmatch(str(each.attrs.get("units", "")).strip())
         if each.attrs.get("standard_name", "latitude") in ("latitude", "longitude")
     }
-    pairs = []
-    for name, lat in angles.items():
-        partners = (name.replace(old, new) for old, new in _SPELLINGS if old in name)
-        lon = next((angles[partner] for partner in partners if partner in angles), None)
-        if lon is not None and not name.startswith("rlat"):
-            pairs.append(PositionPair(lat, lon))
-    unpaired = [each for each in angles.values() if not any(each in pair for pair in pairs)]
-    lats = [each for each in unpaired if _is_labelled(each, "latitude", _NORTH)]
-    lons = [each for each in unpaired if _is_labelled(each, "longitude", _EAST)]
-    pairs += [
-        PositionPair(lat, lon)
-        for lat in lats
-        if not _is_column_of_a_table(lat, lats, variables)
-        for lon in lons
-    ]
+
+
+def usable_pairs(pairs: list[PositionPair], variables: Variables) -> list[PositionPair]:
+    """Leave out the pairs that do not lie along the same dimensions, or along one each.
+
+    Beside a grid, one place that no field names is left out too. It may be the grid's centre.
+    """
     pairs = [
         p for p in pairs if p.lat.dims == p.lon.dims or len(p.lat.dims) == len(p.lon.dims) == 1
     ]
-    if any(len(pair.dims) > 1 for pair in pairs):
-        return [pair for pair in pairs if not _is_setting(pair, variables)]
-    return pairs
-
-
-def _is_setting(pair: PositionPair, variables: Variables) -> bool:
-    """Say whether a pair is one place that no field names, such as the centre of a ROMS grid."""
-    is_one_place = len(pair.dims) == 1 and pair.lat.shape == (1,)
-    return is_one_place and pair.lat.name not in referred_to(variables, "coordinates")
-
-
-def _is_column_of_a_table(lat: Variable, lats: list[Variable], variables: Variables) -> bool:
-    """Say whether a latitude only describes something beside a grid, as FLEXPART's releases are.
-
-    That is so if its dimension has several latitudes, and no field names it as a coordinate.
-    """
-    if len(lat.dims) != 1 or sum(each.dims == lat.dims for each in lats) < 2:
-        return False
-    if lat.dims[0] in variables or lat.name in referred_to(variables, "coordinates"):
-        return False
-    axes = {name for name, each in variables.items() if each.dims == (name,)}
-    return any(len(axes.intersection(each.dims[-2:])) == 2 for each in variables.values())
+    if all(len(pair.dims) == 1 for pair in pairs):
+        return pairs
+    named = referred_to(variables, "coordinates")
+    return [p for p in pairs if len(p.dims) > 1 or p.lat.shape != (1,) or p.lat.name in named]
 
 
 def _is_labelled(variable: Variable, name: str, units: re.Pattern[str]) -> bool:

@@ -34,6 +34,10 @@ class Variable:
         A function that gives the decoded values.
     storage
         How it is stored, if it is in a file.
+    edges
+        The edges of its cells, with one more along each dimension, in place of CF's bounds.
+    projection
+        The well-known text of its projection, in place of a grid mapping.
     """
 
     name: Any
@@ -43,6 +47,8 @@ class Variable:
     is_numeric: bool
     read: Callable[[], Any]
     storage: Storage | None = None
+    edges: "Variable | None" = None
+    projection: str | None = None
 
     @cached_property
     def values(self) -> Any:
@@ -84,19 +90,6 @@ def bounds_and_mesh_variables(variables: Variables) -> set[Any]:
         k for k, v in variables.items() if str(v.attrs.get("cf_role")).endswith("connectivity")
     }
     return {*referred_to(variables, "bounds"), *meshes, *referred_to(meshes, *keys), *tables}
-
-
-def xesmf_edges_of(variable: Variable, variables: Variables) -> Variable | None:
-    """Find the cell edges that xESMF keeps beside a coordinate, as ``lon_b`` is beside ``lon``."""
-    edges = variables.get(f"{variable.name}_b")
-    fits = edges is not None and edges.shape == tuple(length + 1 for length in variable.shape)
-    return edges if fits and 0 < len(variable.dims) < 3 else None
-
-
-def xesmf_edges_along(dims: set[Any], variables: Variables) -> set[Any]:
-    """Give the names of xESMF's cell edges for the coordinates on some dimensions."""
-    found = (xesmf_edges_of(each, variables) for each in variables.values() if dims >= {*each.dims})
-    return {edges.name for edges in found if edges}
 
 
 def data_variables(variables: Variables) -> list[Any]:

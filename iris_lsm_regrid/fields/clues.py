@@ -6,10 +6,12 @@ from typing import Any
 
 from iris.cube import Cube
 
+from ..conventions.producer import Producer
+from ..conventions.producers import producer_of
 from ..cubes.axes import Axis, axes_of
 from ..support.classification import Level, Quantity, Surface
 from . import cell_methods
-from .evidence import Answer, Evidence, Name, Rank, model_of, names_of, units_of
+from .evidence import Answer, Evidence, Name, Rank, names_of, units_of
 from .overrides import overrides_for
 from .vertical_levels import levels_in_metadata
 from .vocabulary import Familiar, answer, listed, table
@@ -24,9 +26,14 @@ class Clues:
         self.units = units_of(variable)
 
     @cached_property
+    def producer(self) -> Producer | None:
+        """The model that wrote it, if its coordinates or attributes show that."""
+        return producer_of(self.variable)
+
+    @cached_property
     def names(self) -> list[Name]:
         """All its names and descriptions, most trustworthy first."""
-        return names_of(self.variable)
+        return names_of(self.variable, self.producer)
 
     @cached_property
     def deciding_names(self) -> list[Name]:
@@ -47,7 +54,7 @@ class Clues:
             if name.rank is Rank.WORDS
             for question in (Surface, Quantity, Familiar)
         )
-        if is_recognised and model_of(self.variable) is None:
+        if is_recognised and self.producer is None:
             return [each for each in names if each.rank <= Rank.WORDS]
         return names
 
@@ -59,7 +66,7 @@ class Clues:
     @cached_property
     def levels(self) -> list[Answer[Level]]:
         """The levels that its coordinates, dimensions and GRIB keys imply, best first."""
-        return levels_in_metadata(self.variable, self.axes)
+        return levels_in_metadata(self.variable, self.axes, self.producer)
 
     @property
     def modifier(self) -> str:

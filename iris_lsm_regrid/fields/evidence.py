@@ -6,6 +6,8 @@ from enum import Enum, IntEnum
 from functools import cache
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from ..conventions.producer import Producer
+from ..conventions.producers import cdo, cfgrib
 from ..support.errors import FileError
 from ..support.grib_message import opened
 from . import vocabulary
@@ -105,17 +107,11 @@ class Name(NamedTuple):
 def units_of(variable: Any) -> str:
     """Return a variable's units as text, even those that UDUNITS cannot parse."""
     is_unknown = variable.units.is_unknown()
-    return str(variable.attributes.get("invalid_units", "") if is_unknown else variable.units)
+    units = str(variable.attributes.get("invalid_units", "") if is_unknown else variable.units)
+    return cfgrib.units_behind_placeholder(variable.long_name, units, variable.attributes)
 
 
-def model_of(variable: Any) -> str | None:
-    """Return the model that wrote a variable, if its coordinates or attributes show that."""
-    coords = getattr(variable, "dim_coords", ()) + getattr(variable, "aux_coords", ())
-    marks = {*variable.attributes, *(coord.var_name for coord in coords)}
-    return vocabulary.model_with(marks | {f"{c.var_name}(2-D)" for c in coords if c.ndim > 1})
-
-
-def names_of(variable: Any) -> list[Name]:
+def names_of(variable: Any, producer: Producer | None) -> list[Name]:
     """List all the names of a cube, coordinate or ancillary variable, most trustworthy first."""
     units, attributes, names = units_of(variable), variable.attributes, []
     if parameter := _grib_parameter(variable, units):
@@ -130,7 +126,7 @@ def names_of(variable: Any) -> list[Name]:
     for evidence, text in texts.items():
         if isinstance(text, str) and text.lower() not in ("", "unknown"):
             names.append(Name(text, units, evidence))
-    model = model_of(variable)
+    model = producer.name if producer else None
     for short in dict.fromkeys(filter(None, (variable.var_name, variable.long_name))):
         if meaning := vocabulary.meaning_of(short, model):
             names.append(Name(meaning, units, Evidence.KNOWN_SHORT_NAME))
@@ -149,13 +145,7 @@ def grib_code_of(variable: Any) -> tuple[int, ...]:
     if "GRIB_PARAM" in attributes:
         numbers = tuple(map(int, re.findall(r"\d+", str(attributes["GRIB_PARAM"]))))
         return numbers if len(numbers) == 4 else ()
-    # CDO names an unknown parameter after its code, and assumes that tables from 128 are ECMWF's.
-    name, table = variable.var_name or "", str(attributes.get("table"))
-    if found := re.fullmatch(r"param(\d+)\.(\d+)\.(\d+)", name):
-        return 2, *map(int, found.groups()[::-1])
-    if re.fullmatch(r"var\d+", name) and table.isdecimal():
-        return 1, int(table), 98, int(name[3:])
-    return ()
+    return cdo.grib_code(variable.var_name or "", attributes)
 
 
 def _grib_parameter(variable: Any, units: str) -> tuple[str, str] | None:
@@ -167,8 +157,10 @@ def _grib_parameter(variable: Any, units: str) -> tuple[str, str] | None:
     attributes = variable.attributes
     if str(variable.name()).startswith("probability_of"):
         return None
-    if "GRIB_name" in attributes:
-        name, grib_units = str(attributes["GRIB_name"]), str(attributes.get("GRIB_units", ""))
+    if name := _name_in_grib_keys(variable):
+        grib_units = str(attributes.get("GRIB_units", ""))
+    elif "GRIB_name" in attributes:
+        return None
     elif code := grib_code_of(variable):
         name, grib_units = _look_up_in_eccodes(code)
     else:
@@ -183,6 +175,16 @@ def _grib_parameter(variable: Any, units: str) -> tuple[str, str] | None:
     ):
         return None
     return name, grib_units
+
+
+def _name_in_grib_keys(variable: Any) -> str:
+    """Return the first name of a parameter that ecCodes' keys give, or else ""."""
+    attributes = variable.attributes
+    short = vocabulary.meaning_of(str(attributes.get("GRIB_shortName")), None)
+    names = (attributes.get("GRIB_name"), attributes.get("GRIB_cfName"), short)
+    # A code or a standard name is better evidence than the last two.
+    trusted = names[:1] if "GRIB_PARAM" in attributes or variable.standard_name else names
+    return next((str(each) for each in trusted if each and str(each).lower() != "unknown"), "")
 
 
 @cache

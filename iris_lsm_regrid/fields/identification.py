@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 from typing import Any
 
+from ..conventions.producers import INDEX_TABLES
 from ..support.classification import NEAR_SURFACE_QUANTITIES, Kind, Level, Quantity, Surface
 from ..weights.operator import Angles, Limits
 from .clues import Clues
@@ -14,7 +15,7 @@ from .overrides import Overrides
 from .surface_and_quantity import ambiguous_orography, quantity_of, surface_of
 from .vectors.components import Component
 from .vertical_levels import is_over_a_grib_layer
-from .vocabulary import Familiar, RangeType, answer, has_any, listed, table, units_fit, words_in
+from .vocabulary import Familiar, RangeType, answer, has_any, table, units_fit, words_in
 
 
 class Field(Clues):
@@ -173,7 +174,7 @@ def holds_indices(variable: Any) -> bool:
     known = table("word_rules")["indices"]
     return variable.dtype.kind in "iu" and (
         "start_index" in variable.attributes
-        or str(variable.var_name).lower() in listed(known["short"])
+        or str(variable.var_name).lower() in INDEX_TABLES
         or has_any(words_in(variable.long_name or ""), known["names"])
     )
 

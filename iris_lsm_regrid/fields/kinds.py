@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..conventions.producers import wrf
 from ..cubes.axes import Role
 from ..support.arrays import with_nan
 from ..support.classification import Kind, Quantity
@@ -16,9 +17,6 @@ from .evidence import Answer, Evidence, Name, Rank
 from .vectors.components import Component, component_in
 from .vocabulary import answer, has_any, table, units_fit, words_in
 
-# The vocabulary's name for WRF's fractional cover of each land-use or soil class. WRF's files
-# label these fractions as if they were categorical.
-_CLASS_FRACTIONS = "fraction of each kind"
 _PER_AREA = re.compile(r"\bk?m(\*\*|\^)?-2\b|/ ?k?m(\*\*|\^)?2\b|\bha-1|/ ?ha\b")
 _SLICES_READ = 5  # To tell shares from classes. One would not do, as a class may be absent.
 
@@ -44,7 +42,7 @@ def _by_metadata(clues: Clues) -> Answer[Kind] | None:
     if clues.spread:
         return Answer(Kind.SCALAR, clues.spread)
     known = (each.text for each in clues.names if each.evidence is Evidence.KNOWN_SHORT_NAME)
-    if _CLASS_FRACTIONS in known:
+    if wrf.CLASS_FRACTIONS in known:
         return Answer(Kind.SCALAR, Evidence.KNOWN_SHORT_NAME)
     if evidence := _categorical_evidence(clues):
         return Answer(Kind.CATEGORICAL, evidence)

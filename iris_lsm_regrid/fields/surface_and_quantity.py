@@ -2,17 +2,13 @@
 
 from collections.abc import Iterator
 
-from iris.fileformats._ff_cross_references import STASH_TRANS
-
+from ..conventions.producers import cmip, um
 from ..support.classification import Level, Quantity, Surface
 from . import cell_methods
 from .clues import Clues
-from .evidence import Answer, Evidence, model_of
+from .evidence import Answer, Evidence
 from .mask_recognition import convention_or_guess
-from .vocabulary import answer, has_rule, listed, table, units_fit, words_in
-
-# The UM's grid codes for fields that are held only over land, or only over sea.
-_STASH_SURFACES = dict.fromkeys((2, 12, 21), Surface.LAND) | dict.fromkeys((3, 13), Surface.SEA)
+from .vocabulary import answer, has_rule, table, units_fit, words_in
 
 
 def surface_of(clues: Clues) -> Answer[Surface]:
@@ -25,21 +21,16 @@ def _surfaces(clues: Clues) -> Iterator[Answer[Surface]]:
     attributes = clues.variable.attributes
     for surface in cell_methods.surfaces_named(clues.variable):
         yield Answer(surface, Evidence.CELL_METHOD)
-    stash = str(attributes.get("STASH"))
-    if stash.startswith(("m02", "m03")):
-        yield Answer(Surface.SEA, Evidence.STASH)
-    if stash in STASH_TRANS and STASH_TRANS[stash].grid_code in _STASH_SURFACES:
-        yield Answer(_STASH_SURFACES[STASH_TRANS[stash].grid_code], Evidence.STASH)
+    if "STASH" in attributes and (own := um.surface_of_stash(str(attributes["STASH"]))):
+        yield Answer(own, Evidence.STASH)
     if str(attributes.get("GRIB_PARAM")).startswith("GRIB2:d010"):
         yield Answer(Surface.SEA, Evidence.GRIB_PARAMETER)
     for name in clues.deciding_names:
         if has_rule(Surface, name.text, name.units):
             yield Answer(answer(Surface, name.text, name.units), name.evidence)
-    model = model_of(clues.variable)
-    if model and (usual := table("model_short_names")[model].get("surface")):
-        yield Answer(Surface(usual), Evidence.MODEL_GRID, model)
-    realms = set(str(attributes.get("realm")).split())
-    if realms and realms <= set(listed(table("word_rules")["realms"]["sea"])):
+    if clues.producer and clues.producer.surface:
+        yield Answer(clues.producer.surface, Evidence.MODEL_GRID, clues.producer.name)
+    if cmip.is_of_the_sea(attributes):
         yield Answer(Surface.SEA, Evidence.ATTRIBUTE, "realm")
 
 

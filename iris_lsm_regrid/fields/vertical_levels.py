@@ -4,10 +4,12 @@ from typing import Any
 
 from iris.cube import Cube
 
+from ..conventions.producer import Producer
+from ..conventions.producers import cfgrib
 from ..cubes.axes import Axis, Role, axes_of
 from ..support.classification import Level
 from .evidence import Answer, Evidence
-from .vocabulary import has_any, listed, table, words_in
+from .vocabulary import listed, table
 
 _HIGHEST_SCREEN = 100  # The greatest height above the ground, in metres, that is near the surface.
 _LEVELS = dict.fromkeys((Role.PRESSURE, Role.ALTITUDE, Role.MODEL_LEVEL), Level.ALOFT)
@@ -22,17 +24,15 @@ def level_of_grib_type(name: object) -> Level:
     )
 
 
-def levels_in_metadata(variable: Any, axes: tuple[Axis, ...]) -> list[Answer[Level]]:
+def levels_in_metadata(
+    variable: Any, axes: tuple[Axis, ...], producer: Producer | None
+) -> list[Answer[Level]]:
     """List the levels that a variable's axes and GRIB keys imply, best first."""
     attributes = variable.attributes
     answers = [_by_axis(variable, axis) for axis in axes]
     is_named = any(each.value and each.evidence is Evidence.DIMENSION for each in answers)
-    if (
-        not is_named
-        and str(attributes.get("MemoryOrder")).strip() == "XYZ"
-        and not _has_no_levels(variable)
-    ):
-        answers.append(Answer(Level.ALOFT, Evidence.ATTRIBUTE, "MemoryOrder"))
+    if not is_named and producer and (stated := producer.level(attributes)):
+        answers.append(Answer(stated[0], Evidence.ATTRIBUTE, stated[1]))
     kind = attributes.get("GRIB_typeOfLevel")
     if kind in (None, "unknown"):
         kind = attributes.get("GRIB_typeOfFirstFixedSurface", kind)
@@ -57,12 +57,6 @@ def is_on_a_pressure_level(cube: Cube) -> bool:
     )
 
 
-def _has_no_levels(variable: Any) -> bool:
-    """Say whether a 3-D WRF field's third dimension holds months or classes, not levels."""
-    words = words_in(str(variable.attributes.get("description")))
-    return has_any(words, "monthly, category, surface")
-
-
 def _by_axis(variable: Any, axis: Axis) -> Answer[Level]:
     coord, level = axis.coord, _LEVELS.get(axis.role)
     if coord is None:
@@ -70,7 +64,7 @@ def _by_axis(variable: Any, axis: Axis) -> Answer[Level]:
     name = coord.var_name or coord.name()
     if (grib_type := coord.attributes.get("GRIB_fixed_surface_type")) is not None:
         level = level_of_grib_type(grib_type)
-    elif _is_level_of_another_field(variable, coord):
+    elif axis.dim is None and cfgrib.is_level_of_another_field(variable.attributes, coord.var_name):
         level = None
     elif axis.role is Role.HEIGHT and coord.units.is_convertible("m"):
         highest = float((coord.bounds if coord.has_bounds() else coord.points).max())
@@ -83,13 +77,3 @@ def _by_axis(variable: Any, axis: Axis) -> Answer[Level]:
     elif level and coord.units.is_convertible("Pa") and not coord.points.max() > 0:
         level = None  # PP files give -1 for no level.
     return Answer(level, Evidence.COORDINATE, name)
-
-
-def _is_level_of_another_field(variable: Any, coord: Any) -> bool:
-    """Say whether a scalar coordinate is the level of some other field.
-
-    In a Dataset from cfgrib, every field has the scalar coordinates of all the others.
-    """
-    own = variable.attributes.get("GRIB_typeOfLevel")
-    is_from_cfgrib = "GRIB_PARAM" not in variable.attributes and own is not None
-    return is_from_cfgrib and not variable.coord_dims(coord) and coord.var_name not in (own, None)

@@ -10,7 +10,7 @@ from iris.coords import Coord
 from iris.cube import Cube
 
 from ...conventions.header import Header
-from ...conventions.variables import referred_to, xesmf_edges_along
+from ...conventions.variables import referred_to
 from ...cubes.horizontal_coords import role_of
 from ...cubes.provenance import ATTRIBUTE
 from ...cubes.target import ResultLayout
@@ -61,7 +61,7 @@ def regrid_dataset(
         *selection.dropped,
         *selection.left_out.reasons,
         *header.parts,
-        *xesmf_edges_along(selection.grid_dims, variables),
+        *header.edges_along(selection.grid_dims),
     } - referred_to(variables, "bounds")
     rest = rest.drop_vars(
         [name for name in rest.variables if name in gone or variables[name].is_mapping]

@@ -30,7 +30,7 @@ class GridOverrides(NamedTuple):
 
 
 def _unrotate_names(cube: Cube) -> None:
-    """Name as latitude and longitude the axes that are rotated only in name, as FLEXPART's are."""
+    """Name as latitude and longitude the axes that are rotated only in name."""
     roles = [(coord, role) for coord in cube.coords() if (role := role_of(coord))]
     if all(role[0] == ROTATED and map_system_of(coord, ROTATED) is None for coord, role in roles):
         for coord, (_, axis) in roles:

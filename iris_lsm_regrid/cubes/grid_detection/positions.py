@@ -9,6 +9,7 @@ import scipy
 from iris.coords import Coord
 from iris.cube import Cube
 
+from ...conventions.producers import cfgrib, nemo
 from ...geometry.grids.grid_types import PointGrid, RectilinearGrid
 from ...geometry.projection import GEOGRAPHIC, Projection
 from ...geometry.sphere import unit_vectors
@@ -202,8 +203,8 @@ def _axis_directions(cube: Cube, span: list[int]) -> tuple[int, int, int] | None
             if axis in ("x", "y") and coord.dtype.kind in "iuf" and coord.shape[0] > 1:
                 steps = np.diff(with_nan(coord.core_points()))
                 axes.setdefault(axis, (dim, -1 if np.median(steps) < 0 else 1))
-    if not axes and cube.attributes.get("GRIB_iScansNegatively") == 1:  # As cfgrib gives it.
-        return span[1], -1, 1 if cube.attributes.get("GRIB_jScansPositively") else -1
+    if not axes and (signs := cfgrib.scanning(cube.attributes)):
+        return span[1], *signs
     if len(axes) < 2 or axes["x"][0] == axes["y"][0]:
         return None
     return *axes["x"], axes["y"][1]
@@ -227,15 +228,11 @@ def with_rounded_increments(cube: Cube, cube_grid: CubeGrid) -> RectilinearGrid 
 def has_no_position(lon: Array, lat: Array) -> Array:
     """Flag the positions that are missing, or are fill values."""
     is_missing = ~((lon > -_FILL) & (lon < _FILL) & (lat > -_FILL) & (lat < _FILL))
-    for filler in (0, -1) if lon.ndim > 1 else ():
-        # NEMO writes (0, 0) or (-1, -1) over the land subdomains that it does not compute.
-        repeated = (lon == filler) & (lat == filler)
-        is_missing |= repeated & (np.count_nonzero(repeated) > 3)
-    return is_missing
+    return is_missing | nemo.is_never_computed(lon, lat) if lon.ndim > 1 else is_missing
 
 
 def _without_repeats(span: list[int], axes: list[Array]) -> tuple[list[int], list[Array]]:
-    """Drop the dimensions along which the positions only repeat, as WRF's do in time."""
+    """Drop the dimensions along which the positions only repeat, such as time."""
     span = list(span)
     for dim in list(span):
         place = span.index(dim)

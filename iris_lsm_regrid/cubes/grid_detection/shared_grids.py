@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from iris.cube import Cube
 
+from ...conventions.producers import cfgrib
 from ...support.arrays import digest, is_lazy
 from ..cube_grid import CubeGrid
 from ..horizontal_coords import horizontal_dims, role_of
@@ -42,10 +43,8 @@ class SharedGrids:
 
 def _all_that_gives_the_grid(cube: Cube, dims: list[int]) -> tuple[str, list[Any]]:
     """Return a hash of the values from which a grid is read, and their metadata."""
-    scanning = [
-        str(cube.attributes.get(f"GRIB_{k}")) for k in ("iScansNegatively", "jScansPositively")
-    ]
-    parts: list[object] = [scanning, bool(cube.aux_factories), [cube.shape[dim] for dim in dims]]
+    shape = [cube.shape[dim] for dim in dims]
+    parts: list[object] = [cfgrib.scanning(cube.attributes), bool(cube.aux_factories), shape]
     labels = []
     for coord in (*cube.dim_coords, *cube.aux_coords):
         spanned = cube.coord_dims(coord)

@@ -10,9 +10,8 @@ from ...geometry.grids.axis_directions import has_axes, runs_east
 from ...geometry.grids.grid_types import RectilinearGrid
 from ...support.classification import Frame
 from ...support.errors import FileError, with_command_line_advice
-from ..evidence import Evidence, Rank, model_of
+from ..evidence import Evidence, Rank
 from ..identification import Field
-from ..vocabulary import table
 from .components import AXIS_AND_FRAME, Component, component_in, standard_name_for
 
 GRIB_FLAG = "GRIB_uvRelativeToGrid"
@@ -58,10 +57,9 @@ def frame_of(field: Field, cube_grid: CubeGrid) -> tuple[Frame | None, str]:
         return None, "Iris names some UM fields eastward on any grid"
     if named:
         return named, "its name says so"
-    model = model_of(field.variable)
     is_models_own = any(name.evidence is Evidence.KNOWN_SHORT_NAME for name in field.names)
-    if model and is_models_own and (usual := table("model_short_names")[model].get("frame")):
-        return Frame(usual), f"{model}'s own components are so"
+    if is_models_own and field.producer and field.producer.frame:
+        return field.producer.frame, f"{field.producer.name}'s own components are so"
     return None, "its name does not say"
 
 

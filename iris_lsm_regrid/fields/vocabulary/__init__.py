@@ -161,22 +161,10 @@ def _is_allowed(known: Enum | None, choices: type[Enum], words: list[str] | None
     return words is None or known in [choices(word) if word else None for word in words]
 
 
-def model_with(marks: set[str]) -> str | None:
-    """Return the model that is identified by any of these coordinate or attribute names."""
-    return next((name for name, own in _marks_by_model().items() if own & marks), None)
-
-
 def meaning_of(short_name: str, model: str | None) -> str | None:
     """Expand a short name such as ``t2m``, trying ``model``'s own names before the general ones."""
     meanings = _meanings()
     return meanings.get((model, short_name.lower())) or meanings.get((None, short_name.lower()))
-
-
-@cache
-def _marks_by_model() -> dict[str, set[str]]:
-    return {
-        name: set(own.get("marks", "").split()) for name, own in table("model_short_names").items()
-    }
 
 
 @cache

@@ -31,7 +31,6 @@ from .staggered_positions import add_staggered_positions
 TRUE_SCALE = "true_scale_lat"
 """What Iris writes for CF's ``standard_parallel`` of a polar grid, and does not read back."""
 
-_ESRI = "esri_pe_string"  # The attribute of a field in which ArcGIS and LISFLOOD give its WKT.
 _CELL_DIMENSIONS = ("cell", "cells", "value", "values")
 
 
@@ -60,7 +59,8 @@ def _restore(cube: Cube, variable: Variable, header: Header) -> None:
         _drop_misread_system(cube, variable, variables)
         _restore_coord_system(cube, variable, variables, pairs)
         _add_positions(cube, variable, variables, pairs)
-        add_staggered_positions(cube, variable, variables, pairs)
+        for producer in header.producers:
+            add_staggered_positions(cube, variable, header, producer)
     _restore_calendar(cube, header)
     for coord in cube.aux_coords:
         if coord.dtype.hasobject or (coord.has_lazy_points() and coord.dtype.kind == "U"):
@@ -230,11 +230,10 @@ def _restore_coord_system(
         c for c, role in roles if role and role[0] in (ROTATED, PROJECTED) and not c.coord_system
     ]
     mapping = grid_mapping_of(variable, variables) if without_system else None
-    esri = str(variable.attrs.get(_ESRI))
     if mapping is not None:
         attrs = with_cf_names(mapping.attrs)
-    elif without_system and esri.lstrip().startswith("PROJC") and not best_pairs(pairs, variable):
-        attrs = {WKT: esri}
+    elif without_system and variable.projection and not best_pairs(pairs, variable):
+        attrs = {WKT: variable.projection}
     else:
         return
     if without_system[0].units.is_convertible("m"):

@@ -23,8 +23,8 @@ def header_of_file(path: str) -> Header:
     """Read a NetCDF file's header."""
     with netCDF4.Dataset(path) as dataset:
         variables = {name: _described(path, each) for name, each in dataset.variables.items()}
-        calendar = dataset.getncattr("calendar") if "calendar" in dataset.ncattrs() else None
-    return Header(variables, calendar if isinstance(calendar, str) else None)
+        attributes = {name: dataset.getncattr(name) for name in dataset.ncattrs()}
+    return Header.of(variables, attributes)
 
 
 def _described(path: str, variable: Any) -> Variable:
@@ -85,4 +85,5 @@ def header_of_dataset(dataset: Any) -> Header:
             read=partial(getattr, variable, "data"),
         )
 
-    return Header({name: described(name, each) for name, each in dataset.variables.items()})
+    variables = {name: described(name, each) for name, each in dataset.variables.items()}
+    return Header.of(variables, dataset.attrs)

@@ -6,7 +6,7 @@ smaller, and are decoded outside that lock.
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,10 +14,10 @@ import dask.array as da
 import netCDF4
 import numpy as np
 from iris.cube import Cube
-from iris.fileformats.netcdf._thread_safe_nc import _GLOBAL_NETCDF4_LOCK
 
 from ...conventions.variables import Variable, Variables
 from ...support.arrays import Array, digest, is_lazy
+from ...support.iris_internals import netcdf_lock
 from .packing import LIMITS, unpacking_for
 
 _CHUNK = 1 << 25  # Bytes. The file is opened again for each chunk, which takes milliseconds.
@@ -42,8 +42,9 @@ def use_own_reader(cube: Cube, path: str, variable: Variable, variables: Variabl
 def _lazy_values(path: str, variable: Variable, data: Any) -> da.Array | None:
     """Give a Dask array to use in place of Iris's ``data``, or None if ``data`` will do."""
     decode: Callable[[Array], Array] | None = unpacking_for(variable, data.dtype)
-    if decode and not variable.dims:
-        return da.asanyarray(variable.values)
+    # Without Iris's lock, a read on another thread could crash the library.
+    if not variable.dims or netcdf_lock() is None:
+        return da.asanyarray(variable.values) if decode else None
     if decode:
         data = da.asanyarray(data)
         meta = np.ma.empty((0,) * data.ndim, data.dtype)
@@ -113,7 +114,7 @@ class _Reader:
         return len(self.shape)
 
     def __getitem__(self, keys: Any) -> Array:
-        with _GLOBAL_NETCDF4_LOCK, netCDF4.Dataset(self.path) as dataset:
+        with netcdf_lock() or nullcontext(), netCDF4.Dataset(self.path) as dataset:
             variable = dataset.variables[self.name]
             variable.set_auto_maskandscale(self.decode is None)
             if dataset.data_model.startswith("NETCDF4"):

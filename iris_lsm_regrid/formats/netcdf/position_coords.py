@@ -6,18 +6,13 @@ import numpy as np
 from iris.coords import AuxCoord
 
 from ...conventions.positions import PositionPair
-from ...conventions.variables import Variable, Variables, xesmf_edges_of
+from ...conventions.variables import Variable, Variables
 from ...support.arrays import realised
 
 
 def as_coords(pair: PositionPair, variables: Variables) -> list[AuxCoord]:
     """Make latitude and longitude coordinates from a pair, with any bounds that they name."""
-    units = str(pair.lat.attrs.get("units", ""))
-    # MPAS gives radians, often with no units.
-    is_mpas = not units and str(pair.lat.name) in ("latCell", "latEdge", "latVertex")
-    is_radians = units.lower().startswith("rad") or (
-        is_mpas and np.abs(pair.lat.values).max() < 1.571
-    )
+    is_radians = str(pair.lat.attrs.get("units")).lower().startswith("rad")
     return [
         AuxCoord(
             each.values,
@@ -33,8 +28,8 @@ def as_coords(pair: PositionPair, variables: Variables) -> list[AuxCoord]:
 def bounds_of(variable: Variable, variables: Variables) -> Any:
     """Give a variable's bounds with the vertex dimension last, or None if none fit it."""
     bounds = variables.get(str(variable.attrs.get("bounds")))
-    if bounds is None and (edges := xesmf_edges_of(variable, variables)):
-        return _between_edges(realised(edges.values))
+    if bounds is None and variable.edges:
+        return _between_edges(realised(variable.edges.values))
     if (
         bounds is None
         or len(bounds.dims) != len(variable.dims) + 1

@@ -1,0 +1,74 @@
+"""What a model or a tool may do in its own way. Each one's file is in ``producers/``."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
+
+from ..support.classification import Frame, Level, Surface
+from .positions import PositionPair
+from .variables import Variable, Variables
+
+
+class Stagger(NamedTuple):
+    """How a dimension of Arakawa's C grid lies beside one of the mass points.
+
+    Attributes
+    ----------
+    start
+        The index of its first point among the cell edges, of which edge 0 is half a cell before the
+        first mass point. None means that it is not staggered.
+    """
+
+    mass_dim: str
+    start: int | None
+
+
+class Producer:
+    """The conventions of one producer. By default it has none but CF's.
+
+    Attributes
+    ----------
+    file_marks
+        Variables, dimensions or attributes, any one of which shows that it made a file.
+    field_marks
+        Attributes or coordinates, any one of which shows that a field is its own, however that was
+        loaded. ``NAME(2-D)`` is a coordinate of two or more dimensions.
+    frame, surface
+        The frame of its vectors and the surface of its fields, where nothing else gives them.
+    staggering
+        Its horizontal dimensions, from which positions that a file lacks are worked out.
+    index_tables
+        The lower-case names of its tables of connectivity, which are not fields.
+    """
+
+    name: ClassVar[str]
+    file_marks: ClassVar[str] = ""
+    field_marks: ClassVar[str] = ""
+    frame: ClassVar[Frame | None] = None
+    surface: ClassVar[Surface | None] = None
+    staggering: ClassVar[Mapping[Any, Stagger]] = {}
+    index_tables: ClassVar[str] = ""
+
+    def made(self, marks: set[Any], variables: Variables) -> bool:
+        """Say whether it made a file, which has these variables, dimensions and attributes."""
+        return not marks.isdisjoint(self.file_marks.split())
+
+    def in_cf_terms(self, variables: Variables) -> Variables:
+        """Return any of a file's variables that it describes in its own way, as CF would."""
+        return {}
+
+    def positions(self, pairs: list[PositionPair], variables: Variables) -> list[PositionPair]:
+        """Correct the pairs of latitude and longitude that were found in a file."""
+        return pairs
+
+    def is_cut_out_rightly(
+        self, variable: Variable, variables: Variables, starts: tuple[int | None, int | None]
+    ) -> bool:
+        """Say whether staggered points start where `staggering` says, if their number does not."""
+        return False
+
+    def level(self, attributes: Mapping[str, Any]) -> tuple[Level, str] | None:
+        """Return the level that a field's attributes give, and the name of the attribute."""
+        return None
+
+    def __repr__(self) -> str:
+        return self.name

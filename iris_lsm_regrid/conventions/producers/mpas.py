@@ -1,0 +1,28 @@
+"""The Model for Prediction Across Scales."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...support.arrays import realised
+from ..producer import Producer
+from ..variables import Variables
+
+
+class Mpas(Producer):
+    """It lists its cells in tables of its own, and gives positions in radians."""
+
+    name = "MPAS"
+    file_marks = "latCell latEdge latVertex"
+    index_tables = """cellsoncell edgesoncell verticesoncell nedgesoncell cellsonedge cellsonvertex
+        edgesonedge edgesonvertex verticesonedge indextocellid indextoedgeid indextovertexid"""
+
+    def in_cf_terms(self, variables: Variables) -> Variables:
+        """Give units to the latitudes that have none, unless they have been made degrees."""
+        latitudes = (variables[name] for name in self.file_marks.split() if name in variables)
+        return {
+            each.name: replace(each, attrs=each.attrs | {"units": "radians"})
+            for each in latitudes
+            if each.is_numeric and all(each.shape) and not each.attrs.get("units")
+            if np.abs(realised(each.values)).max() < 1.571
+        }
