@@ -15,7 +15,6 @@ from .support.errors import (
     RegridError,
     RegridWarning,
 )
-from .support.released_paths import keep_old_paths as _keep_old_paths
 from .version import __version__ as __version__
 
 if _TYPE_CHECKING:
@@ -69,7 +68,6 @@ __all__ = [
     "voronoi_cells",
 ]
 __all__ += _schemes.__all__
-_keep_old_paths()
 
 # The public names in each module. They are imported on first use, so that the command's help
 # need not wait for Iris.

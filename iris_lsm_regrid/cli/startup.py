@@ -2,6 +2,8 @@
 
 About half of the time that it takes to import Iris goes on libraries that regridding seldom uses.
 Their imports are deferred until they are used. Nothing here changes a result.
+
+That relies on how Iris imports them, so it is done only for the releases of Iris that were tested.
 """
 
 import gc
@@ -16,6 +18,9 @@ from types import ModuleType
 from typing import Any
 
 from ..support.errors import RegridError
+
+_TESTED_IRIS = ("3.14", "3.15", "3.16")
+_PLAIN_IMPORTS = "IRIS_LSM_REGRID_PLAIN_IMPORTS"
 
 # Each module, with the functions in it that Iris refers to, but does not call, on import.
 _DEFERRED: dict[str, tuple[str, ...]] = {
@@ -62,8 +67,9 @@ def quick_imports(inputs: Sequence[str]) -> Iterator[None]:
 
     If the first of ``inputs`` is a GRIB file, ecCodes loads its tables in the meantime.
     """
-    if "iris" in sys.modules:
-        yield  # We are running inside another program, whose imports must be left alone.
+    # If Iris is loaded, we are inside another program, whose imports must be left alone.
+    if "iris" in sys.modules or os.environ.get(_PLAIN_IMPORTS) or not _is_iris_tested():
+        yield
         return
     # Iris would import Dask's cluster scheduler just to ask whether it is in use.
     if not any(name.startswith("DASK_SCHEDULER") for name in os.environ):
@@ -83,6 +89,15 @@ def quick_imports(inputs: Sequence[str]) -> Iterator[None]:
         gc.enable()
         if table_thread:
             table_thread.join()
+
+
+def _is_iris_tested() -> bool:
+    from importlib import metadata  # The command's help does not need it.
+
+    try:
+        return ".".join(metadata.version("scitools-iris").split(".")[:2]) in _TESTED_IRIS
+    except metadata.PackageNotFoundError:
+        return False
 
 
 def _read_grib_tables(path: str) -> threading.Thread | None:

@@ -25,6 +25,7 @@ from iris.cube import Cube
 from ..geometry.datums import SHORT_DATUMS, datum_crs, datum_name, prime_meridian
 from ..geometry.projection import GEOGRAPHIC, Projection
 from ..geometry.sphere import SEMI_MAJOR_AXIS
+from ..support.iris_internals import hidden_semi_axes
 from .grid_types.healpix import healpix_mapping_of
 from .horizontal_coords import LATLON, PROJECTED, ROTATED, role_of
 
@@ -148,8 +149,7 @@ def _default_datum(system: Any) -> str:
 
 def _own_axes(globe: Any) -> tuple[float, float]:
     """Return the semi-axes, in metres, that an ellipsoid had before an unknown datum hid them."""
-    axes = (vars(globe).get(f"_semi_{axis}_axis") for axis in ("major", "minor"))
-    major, minor = axes
+    major, minor = hidden_semi_axes(globe)
     return major or SEMI_MAJOR_AXIS, minor or major or 6_356_752.314245
 
 

@@ -23,3 +23,8 @@ def stash_grid_code(stash: str) -> int:
 def netcdf_lock() -> AbstractContextManager[Any] | None:
     """Return the lock that Iris holds while it uses the NetCDF library, if it can be found."""
     return _private("iris.fileformats.netcdf._thread_safe_nc", "_GLOBAL_NETCDF4_LOCK")
+
+
+def hidden_semi_axes(globe: Any) -> tuple[float | None, float | None]:
+    """Return the semi-major and semi-minor axes that a ``GeogCS`` hides once it has a datum."""
+    return vars(globe).get("_semi_major_axis"), vars(globe).get("_semi_minor_axis")
