@@ -17,11 +17,13 @@ from iris.fileformats.um_cf_map import STASH_TO_CF
 
 from ...cubes.cube_grid import label_of
 from ...cubes.grid_detection.grid_choice import read_grid
-from ...cubes.horizontal_coords import role_of
+from ...cubes.horizontal_coords import horizontal_dims, reference_surfaces, role_of
 from ...fields.vectors.frames import frame_to_write
+from ...fields.vocabulary import table
 from ...geometry.grids.axis_directions import runs_east
 from ...geometry.grids.grid_types import RectilinearGrid
 from ...geometry.sphere import unit_vectors
+from ...support.arrays import have_same_values
 from ...support.classification import Frame
 from ...support.errors import FileError, GridError, warn
 from ..netcdf.writing import mask_nans
@@ -34,6 +36,7 @@ _TOLERANCE = 2e-5  # Radians. The header's float32 spacing adds up to about 100 
 
 def save_pp(cubes: list[Cube], path: Path) -> None:
     """Write cubes, which may be changed in place, and warn of what is lost."""
+    cubes = _with_orography(cubes)
     for cube in cubes:
         _check_grid_and_frame(cube)
         _put_in_savers_form(cube)
@@ -54,6 +57,44 @@ def save_pp(cubes: list[Cube], path: Path) -> None:
             f"A .pp file cannot hold the name, units or coordinates of {', '.join(lost)}, so "
             "they are written without. NetCDF would keep them."
         )
+
+
+def _with_orography(cubes: list[Cube]) -> list[Cube]:
+    """Add the orography of hybrid heights as a field, which is how PP holds it.
+
+    A warning names any other reference surface that is not among the fields.
+    """
+    fields, lost = list(cubes), []
+    for cube in cubes:
+        for coord in reference_surfaces(cube):
+            namesakes = [each for each in fields if each.name() == coord.name()]
+            if any(have_same_values(each.core_data(), coord.core_points()) for each in namesakes):
+                continue
+            dims = cube.coord_dims(coord)
+            is_orography = coord.name() == "surface_altitude" and coord.units.is_convertible("m")
+            # Iris pairs levels with an orography by its name, so a file can hold only one.
+            if is_orography and not namesakes and sorted(dims) == horizontal_dims(cube):
+                fields.append(_as_orography_field(coord, cube))
+            else:
+                lost.append(f"the {coord.name()!r} of {label_of(cube)}")
+    if lost:
+        warn(
+            f"A .pp file cannot hold {', '.join(lost)}, so those levels lose their heights or "
+            "pressures. NetCDF would keep them."
+        )
+    return fields
+
+
+def _as_orography_field(coord: Coord, cube: Cube) -> Cube:
+    dims = cube.coord_dims(coord)
+    field = Cube(coord.core_points(), coord.standard_name, coord.long_name, units=coord.units)
+    field.attributes["STASH"] = pp.STASH.from_msi(table("mask_names")["orography"]["stash"])
+    for own in (*cube.dim_coords, *cube.aux_coords):
+        spanned = [dims.index(dim) for dim in cube.coord_dims(own) if dim in dims]
+        if role_of(own):
+            add = field.add_dim_coord if cube.coords(own, dim_coords=True) else field.add_aux_coord
+            add(own.copy(), spanned)
+    return field
 
 
 def _check_grid_and_frame(cube: Cube) -> None:
