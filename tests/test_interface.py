@@ -1,5 +1,6 @@
 """A program written against a release keeps working: nothing that it could name goes missing."""
 
+import importlib.util
 import json
 from pathlib import Path
 
@@ -53,11 +54,11 @@ def test_a_break_is_seen():
 
 
 def test_a_scheme_written_from_the_first_manual_still_imports():
+    from iris_lsm_regrid import LSMBilinear, options
     from iris_lsm_regrid.methods.engine import Method
     from iris_lsm_regrid.scheme import Scheme
 
-    from iris_lsm_regrid import LSMBilinear, options
-
+    assert importlib.util.find_spec("iris_lsm_regrid.options").origin.endswith("options.py")
     assert options.count("neighbours", 4) == 4
     assert issubclass(LSMBilinear, Scheme)
     assert "fill" in Method.__abstractmethods__

@@ -4,6 +4,7 @@ It is all held in one attribute, so that it follows the cube through slicing, jo
 and pickling.
 """
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
@@ -155,17 +156,20 @@ def dimension_names(cube: Cube) -> tuple[Any, ...]:
         bare = [dim for dim in range(cube.ndim) if dim not in names and dim not in horizontal]
         for dims, is_horizontal in ((bare, False), (horizontal, True)):
             own = [each for each in remembered if each.is_horizontal is is_horizontal]
-            names |= _matched({dim: cube.shape[dim] for dim in dims}, own)
+            labelled = {names.get(dim) for dim in dims} & {each.name for each in own}
+            lengths = {dim: cube.shape[dim] for dim in dims if names.get(dim) not in labelled}
+            names |= _matched(lengths, [each for each in own if each.name not in labelled])
     return tuple(names.get(dim) for dim in range(cube.ndim))
 
 
 def _matched(lengths: dict[int, int], remembered: list[Dimension]) -> dict[int, Any]:
     """Pair some dimensions with a file's, though they may have been cut, dropped or reordered."""
     now, then = list(lengths.values()), [each.length for each in remembered]
-    if now == then or (len(now) == len(then) == 1 and now < then):
+    if len(now) == len(then) and all(map(operator.le, now, then)):
         return {dim: each.name for dim, each in zip(lengths, remembered, strict=True)}
-    return {
-        dim: remembered[then.index(length)].name
-        for dim, length in lengths.items()
-        if now.count(length) == then.count(length) == 1
-    }
+    # If they were only reordered, a length tells which is which. Otherwise any longer one may have
+    # been cut to that length.
+    fits = operator.eq if sorted(now) == sorted(then) else operator.ge
+    names = {dim: [e.name for e in remembered if fits(e.length, n)] for dim, n in lengths.items()}
+    only = {dim: each[0] for dim, each in names.items() if len(each) == 1}
+    return {dim: name for dim, name in only.items() if list(only.values()).count(name) == 1}

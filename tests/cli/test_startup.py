@@ -30,6 +30,26 @@ def test_what_is_put_off_is_not_loaded_but_works_when_it_is_used():
     subprocess.run([sys.executable, "-c", LATER], check=True)
 
 
+PLAIN = """
+import importlib.metadata, sys
+{}
+from iris_lsm_regrid.cli.startup import quick_imports
+with quick_imports([]):
+    assert "scipy.stats" not in sys.modules and "distributed" not in sys.modules
+"""
+
+
+@pytest.mark.parametrize(
+    "first",
+    [
+        "import os; os.environ['IRIS_LSM_REGRID_PLAIN_IMPORTS'] = '1'",
+        "importlib.metadata.version = lambda name: '3.99.0'",
+    ],
+)
+def test_nothing_stands_in_when_asked_or_for_an_untested_iris(first):
+    subprocess.run([sys.executable, "-c", PLAIN.format(first)], check=True)
+
+
 @pytest.mark.parametrize("name", ["polar_stereo.grib2", "ostia_monthly.nc"])
 def test_a_process_gives_pythons_values_and_attributes(name, tmp_path):
     path, flags = f"{iris_sample_data.path}/{name}", "--no-masks -t 2 --no-history -o out.nc"

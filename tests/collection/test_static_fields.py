@@ -222,3 +222,13 @@ def test_a_total_over_a_sigma_layer_is_conserved():
     water.add_aux_coord(AuxCoord(0.5, long_name="sigma", bounds=[0, 1]))
     [result] = regrid_cubes([water], make.grid([43.0, 46], [4.0, 7]))
     assert_allclose(result.data, 1 / 3)
+
+
+def test_a_vector_whose_scheme_was_named_gets_no_warning_of_unused_heights():
+    winds = [named(5, name, "m s-1") for name in ("eastward_wind", "northward_wind")]
+    cubes, masks = [*winds, named(9, "surface_altitude", "m")], ("source_mask", "target_mask")
+    given = dict.fromkeys(masks, "builtin")
+    with pytest.warns(RegridWarning, match="went unused"):
+        regrid_cubes(cubes, TARGET, **given)
+    results = regrid_cubes(cubes, TARGET, schemes={"eastward_wind": LSMBilinear(use_masks=False)}, **given)
+    assert_allclose(results[0].data, 5, 1e-3)

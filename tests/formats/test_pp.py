@@ -92,3 +92,21 @@ def test_times_in_any_units_keep_their_dates(tmp_path, unit, day, calendar):
     save(cube, tmp_path / "out.pp")
     [field] = iris.fileformats.pp.load(str(tmp_path / "out.pp"))
     assert [str(field.t1), str(field.t2)] == ["2000-01-02 12:00:00", "2000-01-01 00:00:00"]
+
+
+@pytest.fixture
+def on_hybrid_heights(sample):
+    return iris.load_cube(sample("uk_hires.pp"), "air_potential_temperature")[0, :2, :5, :6]
+
+
+def test_hybrid_heights_take_their_orography(on_hybrid_heights, tmp_path):
+    save(on_hybrid_heights, tmp_path / "out.pp")
+    back = iris.load_cube(tmp_path / "out.pp", "air_potential_temperature")
+    assert_allclose(back.coord("altitude").points, on_hybrid_heights.coord("altitude").points)
+
+
+def test_a_second_orography_is_named_as_lost(on_hybrid_heights, tmp_path):
+    other = on_hybrid_heights.copy()
+    other.coord("surface_altitude").points = other.coord("surface_altitude").points + 100
+    with pytest.warns(RegridWarning, match="cannot hold the 'surface_altitude'"):
+        save([on_hybrid_heights, other], tmp_path / "out.pp")

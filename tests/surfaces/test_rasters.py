@@ -161,3 +161,19 @@ def test_a_damaged_file_or_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "rasterio", None)
     with pytest.raises(FileError, match=r"\[gis\]"):
         load("dem.tif")
+
+
+@pytest.mark.parametrize("is_real", [False, True])
+def test_a_real_raster_is_sampled_on_wgs84_as_a_lazy_one_is(is_real):
+    """The Swiss datum is some 80 m from WGS84, and these sites are 30 m from the coast."""
+    to_wgs84 = pyproj.Transformer.from_crs(21781, 4326, always_xy=True).transform
+    land = np.zeros((440, 480))
+    land[:, :240] = 1
+    (mask,) = load(write(lambda lat, lon: land, "EPSG:21781", dtype="u1"))
+    mask.rename("land_binary_mask")
+    if is_real:
+        mask.data = mask.data
+    lon, lat = to_wgs84(696e3 + np.array([-30, 30]), np.full(2, 200e3))
+    source = points_cube([46.9, 46.9, 47, 47], [8.6, 8.8] * 2, land=[1, 0] * 2, data=[20, 10] * 2)
+    scheme = LSMNearest(target_mask=mask)
+    assert source.regrid(points_cube(lat, lon), scheme).data.tolist() == [20, 10]

@@ -68,10 +68,14 @@ def _with_orography(cubes: list[Cube]) -> list[Cube]:
     for cube in cubes:
         for coord in reference_surfaces(cube):
             namesakes = [each for each in fields if each.name() == coord.name()]
-            if any(have_same_values(each.core_data(), coord.core_points()) for each in namesakes):
+            is_orography = coord.name() == "surface_altitude" and coord.units.is_convertible("m")
+            if same := [
+                e for e in namesakes if have_same_values(e.core_data(), coord.core_points())
+            ]:
+                if is_orography:
+                    same[0].attributes.setdefault("STASH", _orography_code())
                 continue
             dims = cube.coord_dims(coord)
-            is_orography = coord.name() == "surface_altitude" and coord.units.is_convertible("m")
             # Iris pairs levels with an orography by its name, so a file can hold only one.
             if is_orography and not namesakes and sorted(dims) == horizontal_dims(cube):
                 fields.append(_as_orography_field(coord, cube))
@@ -85,10 +89,14 @@ def _with_orography(cubes: list[Cube]) -> list[Cube]:
     return fields
 
 
+def _orography_code() -> pp.STASH:
+    return pp.STASH.from_msi(table("mask_names")["orography"]["stash"])
+
+
 def _as_orography_field(coord: Coord, cube: Cube) -> Cube:
     dims = cube.coord_dims(coord)
     field = Cube(coord.core_points(), coord.standard_name, coord.long_name, units=coord.units)
-    field.attributes["STASH"] = pp.STASH.from_msi(table("mask_names")["orography"]["stash"])
+    field.attributes["STASH"] = _orography_code()
     for own in (*cube.dim_coords, *cube.aux_coords):
         spanned = [dims.index(dim) for dim in cube.coord_dims(own) if dim in dims]
         if role_of(own):
