@@ -50,7 +50,8 @@ def _all_that_gives_the_grid(cube: Cube, dims: list[int]) -> tuple[str, list[Any
         spanned = cube.coord_dims(coord)
         if role_of(coord) or (len(spanned) == 1 and spanned[0] in dims):
             points = coord.core_points()
-            parts += [[dims.index(dim) for dim in spanned], str(coord.units), type(coord)]
+            parts += [[dims.index(dim) for dim in spanned], str(coord.units)]
+            parts.append(getattr(coord, "circular", False))  # Iris ignores it when it compares.
             if is_lazy(points):
                 parts.append(points.name)
             else:
