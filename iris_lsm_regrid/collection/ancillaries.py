@@ -1,5 +1,6 @@
 """Turn a cube's ancillary variables into fields of their own, and attach them again."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -95,12 +96,18 @@ def with_ancillaries_as_fields(cubes: list[Cube]) -> list[Cube]:
 
     So they are written with their positions and missing values, as the command writes them.
     """
-    promoted: list[Cube] = []
+    namesakes = defaultdict(list)
     for cube in cubes:
         listed = own.names("ancillary_variables") if (own := variable_of(cube)) else []
         for variable in (each for each in cube.ancillary_variables() if each.var_name in listed):
-            if (ancillary := ancillary_as_field(variable, cube)) is not None:
+            if (field := ancillary_as_field(variable, cube)) is not None:
+                key = provenance_of(cube).header, variable.var_name
+                namesakes[key].append((field, variable, cube))
+    promoted: list[Cube] = []
+    for (first, *rest), variables, owners in (zip(*e, strict=True) for e in namesakes.values()):
+        # If slices or edits have made several of one, a name no longer says which is whose.
+        if all(_is_copy(first, each) for each in rest):
+            for variable, cube in zip(variables, owners, strict=True):
                 cube.remove_ancillary_variable(variable)
-                is_new = not any(_is_copy(ancillary, each) for each in (*cubes, *promoted))
-                promoted += [ancillary] * is_new
+            promoted += [first] * (not any(_is_copy(first, each) for each in (*cubes, *promoted)))
     return cubes + promoted

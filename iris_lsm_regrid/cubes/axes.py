@@ -57,7 +57,8 @@ _PATTERNS = {
     Role.ALTITUDE: "altitude",
     Role.PRESSURE: "plev|isobaric|pressure level",
     Role.MODEL_LEVEL: (
-        "(?<!sea )level|[in]?lev|[an]level|hybrid|sigma|eta|potential temp(erature)?|theta|isotherm"
+        "(?<!sea )level|[in]?lev|[an]level|hybrid|sigma|potential temp(erature)?|theta|isotherm"
+        "|eta(?! (rho|u|v|psi)$)"  # Those four are the rows of ROMS.
         "|potential vorticity|bottom top|pfull|phalf|nvertlevel|generalized height"
     ),
 }

@@ -69,13 +69,17 @@ class Provenance:
         parts = {"format": self.format and self.format.value, "levels": self.levels}
         return urlencode({k: v for k, v in (parts | {"stated": self.stated}).items() if v})
 
-    def on_another_grid(self) -> "Provenance":
-        """Return what is still true of a regridded cube."""
+    def on_another_grid(self, outlived: Sequence[Any]) -> "Provenance":
+        """Return what is still true of a regridded cube, which has the dimensions ``outlived``.
+
+        Positions may have spanned one of those, as WRF's span its times.
+        """
+        kept = (each for each in self.dimensions if not each.is_horizontal or each.name in outlived)
         return replace(
             self,
             format=SourceFormat.NETCDF if self.header else None,
             stated="",
-            dimensions=tuple(each for each in self.dimensions if not each.is_horizontal),
+            dimensions=tuple(each._replace(is_horizontal=False) for each in kept),
         )
 
     def to_save(self, names: Sequence[Any]) -> "Provenance":

@@ -12,7 +12,7 @@ from iris.cube import Cube
 
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.horizontal_coords import role_of
-from ..cubes.provenance import ATTRIBUTE, provenance_of, set_provenance
+from ..cubes.provenance import ATTRIBUTE, dimension_names, provenance_of, set_provenance
 from ..cubes.target import AS_SAMPLES, GRID_ATTRIBUTES, ResultLayout, Target
 from ..fields.mask_recognition import mask_type
 from ..support.arrays import Array
@@ -92,7 +92,10 @@ def build_result(
         for name in [name for name in group if is_stale(name, target.cube_grid)]:
             del group[name]
     if ATTRIBUTE in cube.attributes:
-        set_provenance(result, provenance_of(cube).on_another_grid())
+        provenance = provenance_of(cube)
+        known = dimension_names(cube) if provenance.dimensions else ()
+        outlived = [name for dim, name in enumerate(known) if dim not in cube_grid.spanned]
+        set_provenance(result, provenance.on_another_grid(outlived))
 
     surfaces = _reference_surfaces(cube)
     dropped = _lost_variables(cube, cube_grid, keeps_areas=target_areas is not None)

@@ -221,9 +221,15 @@ def _share_units_of_levels(cubes: list[Cube]) -> None:
 
 def _share_coord_systems(cubes: list[Cube]) -> None:
     """Copy coordinate systems to identical axes that lack one, as an orography's may."""
-    axes = [coord for cube in cubes for coord in cube.dim_coords]
-    known = [coord for coord in axes if coord.coord_system]
-    for coord in (coord for coord in axes if not coord.coord_system and coord.var_name):
-        for other in known:
-            if other.var_name == coord.var_name and np.array_equal(other.points, coord.points):
+    axes = [(coord, provenance_of(cube).header) for cube in cubes for coord in cube.dim_coords]
+    known = [(coord, header) for coord, header in axes if coord.coord_system]
+    for coord, header in (each for each in axes if not each[0].coord_system and each[0].var_name):
+        for other, its_header in known:
+            # An axis that has a system as WKT may be on another map, if it is in another file.
+            may_share = its_header is header or WKT not in coord.attributes
+            is_same = other.var_name == coord.var_name and np.array_equal(
+                other.points, coord.points
+            )
+            if may_share and is_same:
                 coord.coord_system = other.coord_system
+                coord.attributes.pop(WKT, None)

@@ -230,5 +230,7 @@ def test_a_vector_whose_scheme_was_named_gets_no_warning_of_unused_heights():
     given = dict.fromkeys(masks, "builtin")
     with pytest.warns(RegridWarning, match="went unused"):
         regrid_cubes(cubes, TARGET, **given)
-    results = regrid_cubes(cubes, TARGET, schemes={"eastward_wind": LSMBilinear(use_masks=False)}, **given)
+    results = regrid_cubes(
+        cubes, TARGET, schemes={"eastward_wind": LSMBilinear(use_masks=False)}, **given
+    )
     assert_allclose(results[0].data, 5, 1e-3)

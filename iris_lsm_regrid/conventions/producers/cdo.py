@@ -19,7 +19,8 @@ class Cdo(Producer):
 
 def grib_code(name: str, attributes: Any) -> tuple[int, ...]:
     """Return the GRIB code in a variable's name, as `grib_code_of` does."""
-    if found := re.fullmatch(r"param(\d+)\.(\d+)\.(\d+)", name):
+    # Iris cannot write the dots, so our own outputs have underscores.
+    if found := re.fullmatch(r"param(\d+)[._](\d+)[._](\d+)", name):
         return 2, *map(int, found.groups()[::-1])
     table = str(attributes.get("table"))
     if re.fullmatch(r"var\d+", name) and table.isdecimal():

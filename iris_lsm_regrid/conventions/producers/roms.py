@@ -1,6 +1,8 @@
 """The Regional Ocean Modeling System, and CROCO, which is built on it."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
+
+import numpy as np
 
 from ...support.arrays import with_nan
 from ...support.classification import Frame, Surface
@@ -29,17 +31,21 @@ class Roms(Producer):
         self, variable: Variable, variables: Variables, starts: tuple[int | None, int | None]
     ) -> bool:
         """Check the masks of a subset: a velocity point is wet only between two wet mass points."""
-        masks = (each for name, each in variables.items() if str(name).startswith("mask_"))
-        staggered = next((each for each in masks if each.dims == variable.dims[-2:]), None)
-        if staggered is None or "mask_rho" not in variables:
-            return False
-        expected = with_nan(variables["mask_rho"].values) > 0.5
-        if starts[0] is not None:
-            expected = expected[:-1] & expected[1:]
-        if starts[1] is not None:
-            expected = expected[:, :-1] & expected[:, 1:]
-        actual = with_nan(staggered.values)[: expected.shape[0], : expected.shape[1]] > 0.5
         if None not in starts:
-            # At the coast, the mask of psi points depends on the slip condition.
-            return bool(actual[expected].all())
-        return bool(expected.any() and not expected.all() and (actual == expected).all())
+            # The mask of psi points depends on the slip condition, so go by those of u and v.
+            return _mask_fits(variables, "mask_u", axis=1) and _mask_fits(variables, "mask_v", 0)
+        masks = (name for name, each in variables.items() if each.dims == variable.dims[-2:])
+        name = next((each for each in masks if str(each).startswith("mask_")), None)
+        return _mask_fits(variables, name, axis=1 if starts[0] is None else 0)
+
+
+def _mask_fits(variables: Variables, name: Any, axis: int) -> bool:
+    """Say whether the mask of points staggered along an axis shows that they follow the mass's."""
+    if name not in variables or "mask_rho" not in variables:
+        return False
+    wet, actual = (
+        np.moveaxis(with_nan(variables[each].values) > 0.5, axis, 0) for each in ("mask_rho", name)
+    )
+    expected = wet[:-1] & wet[1:]
+    has_coast = expected.any() and not expected.all()
+    return bool(has_coast and np.array_equal(actual[:-1], expected))

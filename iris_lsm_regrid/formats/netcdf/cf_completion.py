@@ -62,6 +62,11 @@ def _restore(cube: Cube, variable: Variable, header: Header) -> None:
         for producer in header.producers:
             add_staggered_positions(cube, variable, header, producer)
     _restore_calendar(cube, header)
+    for coord in (*cube.dim_coords, *cube.aux_coords):
+        own = variables.get(coord.var_name)
+        if own and own.edges and role_of(coord) and not coord.has_bounds():
+            with suppress(ValueError):  # They are not in order, and so are not its cells' edges.
+                coord.bounds = bounds_of(own, variables)
     for coord in cube.aux_coords:
         if coord.dtype.hasobject or (coord.has_lazy_points() and coord.dtype.kind == "U"):
             coord.points = np.asarray(coord.points).astype(str)

@@ -112,6 +112,7 @@ class Formulas:
         self.taken: list[Taken] = []
         self.by_level: dict[int, Formula] = {}
         self._terms: dict[tuple[Header, Any], list[Term]] = defaultdict(list)
+        self._fields: dict[Any, list[Term]] = defaultdict(list)
         self._gather_terms(cubes)
         for cube in self.cubes:
             if (header := provenance_of(cube).header) and header.terms:
@@ -121,20 +122,20 @@ class Formulas:
             _detach(taken)
         for cube in self.cubes:
             for factory in cube.aux_factories:
-                terms = {k: Term(v, cube) for k, v in factory.dependencies.items() if v is not None}
+                terms = _terms_of_factory(factory, cube)
                 if holder := next(
                     (terms[name] for name in _FORMULA_HOLDERS if name in terms), None
                 ):
                     self.by_level[id(holder.variable)] = Formula(terms)
 
     def _gather_terms(self, cubes: list[Cube]) -> None:
-        fields: dict[Any, list[Term]] = defaultdict(list)
         for cube in cubes:
             header, own, term = provenance_of(cube).header, variable_of(cube), Term(cube, cube)
             if header and own and own.name in header.terms:
                 if horizontal_dims(cube):  # Several files may each have had a copy.
-                    term = next((each for each in fields[own.name] if each.is_same_as(term)), term)
-                    fields[own.name].append(term)
+                    namesakes = self._fields[own.name]
+                    term = next((each for each in namesakes if each.is_same_as(term)), term)
+                    namesakes.append(term)
                 self._terms[header, own.name].append(term)
             self.cubes += [cube] * (term.cube is cube)
         for cube in self.cubes:
@@ -150,16 +151,31 @@ class Formulas:
             terms = self._terms[header, name]
             own = next((each for each in terms if each.cube is cube), None)
             if own:
-                fields = (each for each in terms if each.variable is each.cube)
+                # Iris gives one file's header to the like fields of several files.
+                fields = (
+                    each
+                    for each in (*terms, *self._fields[name])
+                    if each.variable is each.cube and each.suits(own.cube)
+                )
                 found[name] = next((each for each in fields if each.is_same_as(own)), own)
             elif other := next((each for each in terms if not cube or each.suits(cube)), None):
                 found[name] = other
         return found
 
+    def has_terms(self, header: Header, source: Variable, cube: Cube | None = None) -> bool:
+        """Say whether the output can have every term that a formula had in its file."""
+        present = self.terms_of(header, source, cube).keys() | {e.name for e in header.unloaded}
+        return header.variables.keys() & source.names("formula_terms") <= present
+
     def _take(self, cube: Cube, header: Header, level: Any, source: Variable) -> None:
         terms = self.terms_of(header, source, cube)
-        needed = header.variables.keys() & source.names("formula_terms")
-        if needed <= terms.keys() | {each.name for each in header.unloaded}:
+        for factory in cube.aux_factories:
+            names = _names_of_terms(factory)
+            if names & terms.keys() and not names <= terms.keys():
+                # The user has replaced a term, so the file's formula no longer holds.
+                self.by_level[id(level)] = Formula(_terms_of_factory(factory, cube))
+                return
+        if self.has_terms(header, source, cube):
             bounds = header.variables.get(source.attrs.get("bounds"))
             bounds_terms = self.terms_of(header, bounds, cube) if bounds else {}
             self.by_level[id(level)] = formula = Formula(terms)
@@ -170,21 +186,32 @@ def _levels_with_formulas(cube: Cube, header: Header) -> Iterator[tuple[Any, Var
     """Yield the cube and those of its coordinates that had a formula, and still mean the same."""
     coords = ((c, header.variables.get(c.var_name)) for c in (*cube.dim_coords, *cube.aux_coords))
     for level, source in ((cube, variable_of(cube)), *coords):
-        if source and source.names("formula_terms"):
-            # Iris keeps a standard name that is not CF's in one of two other places.
-            others = level.long_name, level.attributes.get("invalid_standard_name")
-            name = source.attrs.get("standard_name") or None
-            if name == level.standard_name or (name and name in others):
-                yield level, source
+        # Iris drops a standard name that is not CF's.
+        if (
+            source
+            and source.names("formula_terms")
+            and level.standard_name in (None, source.attrs.get("standard_name"))
+        ):
+            yield level, source
+
+
+def _terms_of_factory(factory: Any, cube: Cube) -> dict[Any, Term]:
+    return {k: Term(v, cube) for k, v in factory.dependencies.items() if v is not None}
+
+
+def _names_of_terms(factory: Any) -> set[Any]:
+    """Name a derived coordinate's terms, but for the ``ap`` that Iris may make of a and p0."""
+    return {each.var_name for each in factory.dependencies.values() if each is not None} - {"ap"}
 
 
 def _detach(taken: Taken) -> None:
     """Remove a formula's derived coordinate from its cube, and its copies of fields."""
     cube, terms = taken.cube, taken.formula.terms
     for factory in cube.aux_factories:
-        names = {each.var_name for each in factory.dependencies.values() if each is not None}
-        if names - {"ap"} <= terms.keys():  # Iris makes its own ap from a and p0.
+        if _names_of_terms(factory) <= terms.keys():
             cube.remove_aux_factory(factory)
+            for made in cube.coords(var_name="ap") if "ap" not in taken.header.variables else ():
+                cube.remove_coord(made)
     in_use = {id(each) for f in cube.aux_factories for each in f.dependencies.values()}
     for coord in cube.aux_coords:
         term = terms.get(coord.var_name)

@@ -33,12 +33,12 @@ class Inheritance:
             if each.header
         ]
         self._ancillaries = _ancillaries(cubes)
-        self._calendars = [
-            (part, source.attrs["calendar"])
+        self._attributes = [
+            (part, lost)
             for cube, header, _ in self._dims
             for part in (cube, *parts_of(cube))
-            if (source := header.variables.get(part.var_name)) and "calendar" in source.attrs
-            if not part.units.calendar
+            if (source := header.variables.get(part.var_name))
+            if (lost := _lost_attributes(part, source))
         ]
         self._listed = {
             id(cube): own.names("coordinates")
@@ -50,21 +50,15 @@ class Inheritance:
         """Add it all to an open file, in which the cubes have been written."""
         for cube, ancillary in self._ancillaries:
             _edit_list(dataset[cube.var_name], "ancillary_variables", add=[ancillary.var_name])
-        for part, calendar in self._calendars:
-            dataset[part.var_name].calendar = calendar
+        for part, attributes in self._attributes:
+            dataset[part.var_name].setncatts(attributes)
         if len(calendars := {each.calendar for each in self._headers}) == 1 and all(calendars):
             dataset.calendar = calendars.pop()
         dims = self._name_dimensions(dataset)
-        # A selection of a file's fields takes no unloaded variable, unless its levels need one.
-        needed = {
-            each.header
-            for each in self._formulas.taken
-            if {own.name for own in each.header.unloaded} & {*each.source.names("formula_terms")}
-        }
-        headers = [each for each in self._headers if each in needed or not self._is_selection]
-        unloaded = copy_unloaded(dataset, headers, dims, names)
-        for header in headers:
-            for source in (each for each in header.unloaded if each.names("formula_terms")):
+        wanted = {header: self._wanted_unloaded(header) for header in self._headers}
+        unloaded = copy_unloaded(dataset, wanted, dims, names)
+        for header, sources in wanted.items():
+            for source in (each for each in sources if each.names("formula_terms")):
                 terms = self._formulas.terms_of(header, source, None)
                 text = _formula_text(source, header, terms, unloaded)
                 dataset[unloaded[header, source.name]].formula_terms = (
@@ -76,6 +70,16 @@ class Inheritance:
             if taken.level.var_name not in done:
                 done.add(taken.level.var_name)
                 _write_formula(dataset, taken, unloaded)
+
+    def _wanted_unloaded(self, header: Header) -> list[Variable]:
+        """Choose which of a file's unloaded variables to copy."""
+        taken = (each for each in self._formulas.taken if each.header is header)
+        terms = {name for each in taken for name in each.source.names("formula_terms")}
+        if any(each.name in terms for each in header.unloaded):
+            return header.unloaded
+        # Unused levels are no use without their terms, which a few of a file's fields may lack.
+        broken = {e.dims for e in header.unloaded if not self._formulas.has_terms(header, e)}
+        return [] if self._is_selection else [e for e in header.unloaded if e.dims not in broken]
 
     def _name_dimensions(self, dataset: Any) -> dict[tuple[Header, Any], str]:
         """Rename Iris's ``dim0`` and the like, and return what each of the files' now is."""
@@ -108,6 +112,15 @@ class Inheritance:
             add=[new for old, new in names.items() if old in listed and is_field[old]],
             remove=[new for old, new in names.items() if old not in listed and is_own[old]],
         )
+
+
+def _lost_attributes(part: Any, source: Variable) -> dict[str, Any]:
+    """Give a calendar that Iris cannot hold, or the direction that it drops from some degrees."""
+    units = str(source.attrs.get("units"))
+    if isinstance(part, Cube) and part.units == "degrees" and units.startswith("degrees_"):
+        return {"units": units}
+    has_lost_calendar = "calendar" in source.attrs and not part.units.calendar
+    return {"calendar": source.attrs["calendar"]} if has_lost_calendar else {}
 
 
 def _ancillaries(cubes: list[Cube]) -> list[tuple[Cube, Cube]]:

@@ -46,7 +46,10 @@ def _is_horizontal(variable: Variable) -> bool:
 
 
 def copy_unloaded(
-    dataset: Any, headers: list[Header], dims: dict[tuple[Header, Any], str], names: Names
+    dataset: Any,
+    wanted: dict[Header, list[Variable]],
+    dims: dict[tuple[Header, Any], str],
+    names: Names,
 ) -> dict[tuple[Header, Any], str]:
     """Add some files' unloaded variables to an open file, and return the name that each was given.
 
@@ -56,9 +59,9 @@ def copy_unloaded(
     names.taken |= {*dataset.variables, *dataset.dimensions}
     given: dict[tuple[Header, Any], str] = {}
     copies: dict[str, list[str]] = {}
-    for header in headers:
-        for dim in dict.fromkeys(each.dims[0] for each in header.unloaded):
-            group = [each for each in header.unloaded if each.dims == (dim,)]
+    for header, sources in wanted.items():
+        for dim in dict.fromkeys(each.dims[0] for each in sources):
+            group = [each for each in sources if each.dims == (dim,)]
             shared = dims.get((header, dim))
             shared = (
                 shared if shared and len(dataset.dimensions[shared]) == group[0].shape[0] else None
