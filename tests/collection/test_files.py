@@ -1,6 +1,7 @@
 """`load` and `save`, and files in which one variable cannot be used."""
 
 import sys
+from pathlib import Path
 
 import iris
 import netCDF4
@@ -105,3 +106,12 @@ def test_a_pp_field_that_iris_cannot_load_stops_no_other():
     with pytest.warns(RegridWarning, match="Left out 'm01s00i024'"):
         (cube,) = load("in.pp")
     assert_allclose(cube.data, make.with_field(TARGET).data, 1e-6)
+
+
+def test_a_suffix_may_be_in_capitals(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    save(TARGET, "lower.csv")
+    save(TARGET, "UPPER.CSV")
+    assert Path("UPPER.CSV").read_bytes() == Path("lower.csv").read_bytes()
+    with pytest.raises(FileError, match="Cannot write"):
+        save(TARGET, "OUT.PNG")

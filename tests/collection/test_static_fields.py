@@ -234,3 +234,11 @@ def test_a_vector_whose_scheme_was_named_gets_no_warning_of_unused_heights():
         cubes, TARGET, schemes={"eastward_wind": LSMBilinear(use_masks=False)}, **given
     )
     assert_allclose(results[0].data, 5, 1e-3)
+
+
+def test_an_averaged_minimum_is_marked_as_a_mean():
+    coarse, scheme = make.grid([42.5, 44.5], [2.5, 4.5]), LSMAreaWeighted(use_masks=False)
+    least = named(1, "visibility", "m")
+    least.cell_methods = [CellMethod("minimum", "area")]
+    methods = least.regrid(coarse, scheme).cell_methods
+    assert [each.method for each in methods] == ["minimum", "mean"]

@@ -350,3 +350,10 @@ def test_a_name_does_not_settle_a_frame_that_is_in_doubt(attributes):
         ]
     with pytest.raises(OptionError, match="Cannot tell"):
         regrid_vectors(*pair, SITE, LSMBilinear(use_masks=False))
+
+
+def test_dataarrays_are_turned_to_the_targets_axes():
+    pair = [xr.DataArray.from_iris(each) for each in truth(world(), "earth")]
+    u, v = regrid_vectors(*pair, polar(), PLAIN, target_frame="grid")
+    assert_allclose(v, rotation("polar", "grid")[1].data, 0, 0.02)
+    assert (u.attrs["standard_name"], v.attrs["standard_name"]) == NAMES["grid"]

@@ -156,3 +156,8 @@ def test_heights_on_one_side_only_are_named_as_unused():
     with pytest.warns(RegridWarning, match="source has heights .* give target_orography"):
         automatically([cube, field(HILLS, "surface_altitude", "m")], points_cube([45], [5]))
     assert automatically([cube], peak, target_orography=False)[0].data == 280
+
+
+def test_the_temperature_of_precipitation_is_not_limited_at_zero():
+    cube = field(temperature(HILLS) - 290, "temperature of precipitation", "degC")
+    assert_allclose(downscaled(cube, HILLS, [1000]), temperature(1000) - 290, 0, 0.1)

@@ -30,3 +30,13 @@ def test_files_of_one_time_each_keep_their_own_ancillary_variables():
     with netCDF4.Dataset("out.nc") as file:
         for name in ("sst", "sst_0"):
             assert_allclose(file[name][:] - file[file[name].ancillary_variables][:], 280)
+
+
+def test_a_file_with_an_ancillary_variable_keeps_its_global_attributes():
+    with new_file() as file:
+        file.institution = "Met Office"
+        add(file, "sst", GRID, 280, ancillary_variables="error")
+        add(file, "error", GRID, 1)
+    command(f"regrid in.nc {TO_OUT}")
+    with netCDF4.Dataset("out.nc") as file:
+        assert file.__dict__.get("institution") == "Met Office"

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from iris_lsm_regrid import load, regrid_cubes, save
+from tests import builders as make
 from tests.collection.test_whole_files import command
 from tests.formats.netcdf.files import (
     GRID,
@@ -107,3 +108,20 @@ def test_a_packed_ancillary_variable_keeps_its_values(route):
     with netCDF4.Dataset("out.nc") as file:
         error = file[file["tas"].ancillary_variables]
         assert_allclose(error[:].filled(np.nan), np.full((3, 4), 1.5))
+
+
+def test_a_missing_value_inside_an_unpacked_valid_range_is_missing():
+    with new_file() as file:
+        values, gap = np.resize([-999, 100], (10, 12)), np.int16(-999)
+        add(file, "tas", GRID, values, "i2", missing_value=gap, **packed(0.01, 280.0, 200, 350))
+    assert_allclose(make.filled(load("in.nc")[0])[0, :2], [np.nan, 281])
+
+
+def test_missing_data_do_not_remove_a_valid_range():
+    with new_file() as file:
+        values = np.ma.masked_where(np.tile(np.arange(12) < 5, (10, 1)), np.full((10, 12), 80))
+        add(file, "cover", GRID, values, valid_range=np.array([0.0, 100]))
+    command(f"regrid in.nc {TO_OUT}")
+    with netCDF4.Dataset("out.nc") as file:
+        assert np.ma.is_masked(file["cover"][:])
+        assert file["cover"].valid_range.tolist() == [0, 100]
