@@ -1,6 +1,6 @@
 """Make the built-in lakes from Natural Earth: ``python resources/make_lakes.py FILE.shp``.
 
-The file is ``10m/ne_10m_ocean.shp`` of ECMWF's Magics, which Debian packages as ``libmagics++-data``.
+The file is ``10m/ne_10m_ocean.shp`` of ECMWF's Magics, which is Debian's ``libmagics++-data``.
 It holds Natural Earth's 1:10m lakes and oceans, which are in the public domain. The Caspian is
 classed there as an ocean, and is taken as a lake. It needs pyogrio.
 """
@@ -25,11 +25,13 @@ def pixels_of(lake: shapely.Geometry) -> np.ndarray:
     columns = np.arange(int(west + COLUMNS / 2), int(east + COLUMNS / 2) + 1)
     lon, lat = (columns + 0.5) / PER_DEGREE - 180, 90 - (rows + 0.5) / PER_DEGREE
     shapely.prepare(lake)
-    return (rows * COLUMNS + columns)[shapely.contains_xy(lake, lon, lat) & builtin.is_land(lon, lat)]
+    return (rows * COLUMNS + columns)[
+        shapely.contains_xy(lake, lon, lat) & builtin.is_land(lon, lat)
+    ]
 
 
 def main(path: str) -> None:
-    """Write each run of a lake's pixels along a row: its gap from the last, its length and its lake."""
+    """Write each run of a lake's pixels along a row: the gap before it, its length and its lake."""
     shapes = shapely.make_valid(shapely.from_wkb(pyogrio.raw.read(path)[2]))
     lakes = np.delete(shapes, shapely.area(shapes).argmax())  # That is the world's ocean.
     each_lake = [pixels_of(lake) for lake in lakes]

@@ -7,11 +7,10 @@ from typing import Any, Literal
 import numpy as np
 from iris.cube import Cube
 
-from ..cubes.cube_grid import CubeGrid, label_of
+from ..cubes.cube_grid import label_of
 from ..cubes.grid_detection.grid_choice import read_grid
 from ..cubes.target import ResultLayout
 from ..engine.regridder import core_of
-from ..fields.record import Record
 from ..geometry.grids.distinct_points import DistinctPoints
 from ..methods.kriging.geostatistical import Observations, Trends, with_minimum_nugget
 from ..methods.kriging.trend import Trend
@@ -22,7 +21,6 @@ from ..support import options
 from ..support.arrays import Array, with_nan
 from ..support.errors import DataError, MaskError, OptionError
 from ..surfaces.grid_surface import GridSurface
-from ..surfaces.mask_and_orography import MaskAndOrography
 from ..surfaces.masks.arguments import check_mask
 from ..surfaces.masks.finding import attached_mask, find_mask
 from ..surfaces.masks.mask_types import MaskLike
@@ -135,15 +133,10 @@ class _KrigingOfField(LSMKriging):
 
     field: Observations = dataclasses.field(repr=False)
 
-    def _mask_and_orography(
-        self, record: Record, cube_grid: CubeGrid, side: str
-    ) -> MaskAndOrography:
-        if side == "target":
-            return super()._mask_and_orography(record, cube_grid, side)
+    def _masks(self) -> tuple[Any, Any]:
         flags = np.where(np.isfinite(self.field.values), self.field.surface, np.uint8(ABSENT))
-        return MaskAndOrography(
-            GridSurface(cube_grid.grid.shape, flags.reshape(cube_grid.grid.shape))
-        )
+        shape = self.field.grid.shape
+        return GridSurface(shape, flags.reshape(shape)), super()._masks()[1]
 
 
 def krige(

@@ -152,7 +152,7 @@ def weights(**arguments: Any) -> None:
 @WRITING
 @SOURCE_GRID
 @BOUNDS
-@flag("--coastline", str, "GeoJSON polygons. The default is the built-in coastline.")
+@flag("--coastline", str, "A file of polygons, 'builtin+lakes', or 'builtin' (the default).")
 @flag("--where", str, "Use only features with KEY=VALUE. May repeat.", multiple=True)
 @flag("--fraction", bool, "Write each cell's land fraction, instead of 0 or 1.")
 @flag("--from-values", bool, "Read the mask from the field's values, not from a coastline.")

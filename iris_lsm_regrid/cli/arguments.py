@@ -170,7 +170,7 @@ def make_automatic_regridding(
         "target_orography",
         "source_frame",
     )
-    shared = ("cache_dir", "num_threads", "extrapolation_mode")
+    shared = ("cache_dir", "num_threads", "extrapolation_mode", "max_distance")
     if unexpected := options.keys() - {"scheme", *auto_options, *shared}:
         raise OptionError(
             f"--scheme auto chooses each scheme's options, so leave out {as_flags(unexpected)}."

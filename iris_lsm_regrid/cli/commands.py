@@ -19,6 +19,7 @@ from ..collection.shared_regridders import SharedRegridders, regrid_field
 from ..collection.variable_selection import Selection, select_variables
 from ..cubes.target import GRID_ATTRIBUTES
 from ..engine.regridder import core_of, load_regridder
+from ..fields.overrides import aliases_of
 from ..fields.record import Record, records_of
 from ..formats.atomic_writing import atomic, check_does_not_exist, check_folder
 from ..formats.loading import Loaded
@@ -74,6 +75,9 @@ def run(name: str, options: Options, arguments: list[str]) -> int:
         inputs, names = options.pop("inputs"), options.pop("variable", ())
         overrides = pop_grid_overrides("source", options)
         treat = parse_treat(options.pop("treat", ()))
+        # The weights may be a field that --variable leaves out.
+        weights = options.get("weighted_by") if names else None
+        extra = (weights,) if weights and weights not in names else ()
         if name == "regrid":
             operation, treatment = _regrid_operation(options, output_options)
         else:
@@ -96,14 +100,20 @@ def run(name: str, options: Options, arguments: list[str]) -> int:
 
         def convert(paths: Sequence[str], path: Path) -> None:
             check_folder(path)
-            loaded = load_inputs(paths, names, overrides)
+            loaded = load_inputs(paths, names + extra, overrides)
             cubes = _process_fields(loaded, operation, treat, keeps_grid=name == "fill")
+            cubes = [each for each in cubes if not _is_named(each, among=extra, and_not=names)]
             save(cubes, path, output_options, is_selection=bool(names))
 
         if folder is None:
             convert(inputs, output)
             return 0
         return _convert_each_input(folder, inputs, convert, overwrite)
+
+
+def _is_named(cube: Cube, among: tuple[str, ...], and_not: tuple[str, ...]) -> bool:
+    aliases = aliases_of(cube)
+    return not aliases.isdisjoint(among) and aliases.isdisjoint(and_not)
 
 
 def _convert_each_input(

@@ -7,11 +7,12 @@ import click
 # Patterns in the library's messages, and what each becomes on the command line.
 _REWORDINGS = {
     r"source_frame='grid' or 'earth'": "--source-frame grid or --source-frame earth",
-    r"(stencil|solver|kind|surface|keep|statistic)='(\w+)'": r"--\1 \2",
+    r"(stencil|solver|kind|surface|keep|statistic|fallback)='(\w+)'": r"--\1 \2",
     r"(source|target)_(mask|orography|frame)\b": r"--\1-\2",
     r"(extrapolation|lapse|cache|num|standard)_(mode|rate|dir|threads|atmosphere)\b": r"--\1-\2",
     r"[Tt]he bounds(?= must|\. Use)": "--bounds",
     r"projected crs needs bounds": "projected --target-crs needs --bounds",
+    r"(max|weighted)_(distance|by)\b": r"--\1-\2",
     r"itermax\b": "--itermax",
     r"LSMAreaWeighted(?=\.)": "--scheme area-weighted",
     r"regrid the pair with regrid_vectors, or use": "use",

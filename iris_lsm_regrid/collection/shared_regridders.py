@@ -2,18 +2,23 @@
 
 from collections import defaultdict
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
+import dask.array as da
+import numpy as np
 from iris.cube import Cube
+from iris.util import broadcast_to_shape
 
-from ..engine.core import Core
+from ..engine.core import NOT_MEANS, Core
 from ..engine.regridder_building import build_core
 from ..engine.vectors import Foreign, regrid_pair
+from ..fields.overrides import aliases_of
 from ..fields.record import Record
 from ..geometry.cells.regions import RegionGrid
 from ..schemes import LSMBilinear
 from ..schemes.base import Scheme, recipe_of
-from ..support.classification import Frame
+from ..support.classification import ONE_SURFACE, Frame, Quantity, Surface
 from ..support.errors import DataError, GridError, MaskError, OptionError
 from ..surfaces.masks.finding import mask_variables
 from .driver import Losses, apply_to_each_field
@@ -52,13 +57,16 @@ class SharedRegridders:
 
         The regridders of fields that carry a mask are built first, so that the rest can share them.
         """
+        schemes = _with_named_weights(scheme, records)
         for record in records:
             with suppress(GridError, MaskError, DataError):  # The error is reported below.
                 if mask_variables(record.cube, record.grid):
-                    self.regridder(record, scheme)
-        return apply_to_each_field(
-            records, losses, lambda each: regrid_field(each, self.regridder(each, scheme), losses)
-        )
+                    self.regridder(record, schemes[record])
+
+        def regrid(record: Record) -> Cube:
+            return regrid_field(record, self.regridder(record, schemes[record]), losses)
+
+        return apply_to_each_field(records, losses, regrid)
 
     def regrid_pair(
         self,
@@ -81,9 +89,44 @@ class SharedRegridders:
         # The direction of north varies across a large region, so rotate at the source points.
         on_source_grid = SharedRegridders(components[0])
         unmasked = (LSMBilinear(use_masks=False, mdtol=1.0, extrapolation_mode="extrapolate"),) * 2
-        rotated = on_source_grid.regrid_pair(components, unmasked, dropped=dropped, **frames)
+        u_own, v_own = map(_on_own_surface, components, regridders)
+        rotated = on_source_grid.regrid_pair((u_own, v_own), unmasked, dropped=dropped, **frames)
         u, v = (first.regrid(Record(each), warns=False, dropped=dropped) for each in rotated)
         return u, v
+
+
+def _with_named_weights(scheme: Any, records: list[Record]) -> dict[Record, Any]:
+    """Give each field its scheme, with the field that ``weighted_by`` names in place of the name.
+
+    That field is not weighted, and nor is one that has no mean.
+    """
+    name = getattr(scheme, "weighted_by", None)
+    if not isinstance(name, str):
+        return dict.fromkeys(records, scheme)
+    found = [each for each in records if name in aliases_of(each.cube)]
+    if len(found) != 1:
+        raise OptionError(
+            f"weighted_by must name one of the fields, but {len(found)} are {name!r}."
+        )
+    weighted, plain = (replace(scheme, weighted_by=each) for each in (found[0].cube, None))
+    is_plain = (
+        each is found[0] or each.field.kind in NOT_MEANS or each.field.quantity is Quantity.MASK
+        for each in records
+    )
+    return {each: plain if no else weighted for each, no in zip(records, is_plain, strict=True)}
+
+
+def _on_own_surface(record: Record, core: Core | Foreign) -> Record:
+    """Mask a staggered component on the other surface, which rotating would spread to its own."""
+    if not isinstance(core, Core) or core.description.surface not in ONE_SURFACE:
+        return record
+    job, cube = core.prepare(record), record.cube
+    surface = job.pairing.provider.source
+    land = surface.fraction_and_height((0,) * len(surface.layers)).fraction
+    is_other = job.grid.in_cube_order(land == (core.description.surface is Surface.SEA))
+    is_other = broadcast_to_shape(is_other, cube.shape, sorted(job.grid.spanned))
+    masked_where = da.ma.masked_where if cube.has_lazy_data() else np.ma.masked_where
+    return record.beside(cube.copy(masked_where(is_other, cube.core_data())))
 
 
 def regrid_field(

@@ -1,9 +1,9 @@
 """Check that an existing regridder is valid for a cube.
 
 A regridder's weights depend on its scheme's options, its target, and what it read from the source
-cube: the grid, and perhaps the cell bounds, the stations' altitudes, a mask and an orography. The
-first two cannot change. Every later cube is compared with the rest here, whether the regridder is
-reused, shared among a file's fields, or loaded from a weights file.
+cube: the grid, and perhaps the cell bounds, the stations' altitudes, a mask or missing points, and
+an orography. The first two cannot change. Every later cube is compared with the rest here, whether
+the regridder is reused, shared among a file's fields, or loaded from a weights file.
 """
 
 from dataclasses import replace
@@ -17,11 +17,16 @@ from ..fields.record import Record
 from ..formats.weights.scheme_description import SchemeDescription
 from ..geometry.cells.cell_choice import same_cells
 from ..geometry.grids.grid_types import Grid, PointGrid, same_heights
-from ..support.errors import GridError, warn
+from ..support.errors import GridError, MaskError, warn
+from ..surfaces.grid_surface import GridSurface
 from ..surfaces.mask_and_orography import MaskAndOrography
-from ..surfaces.masks.finding import attached_mask
+from ..surfaces.masks.finding import attached_mask, inferred_mask
+from ..surfaces.masks.footprint import implied_footprint
+from ..surfaces.masks.mask_types import Mask
 from ..surfaces.orography import attached_orography
-from .weights_cache import LoadedWeights, WeightsProvider
+from .loaded_weights import LoadedWeights
+from .mask_choice import has_levels
+from .weights_cache import WeightsProvider
 
 _REMEDY = "Make a regridder for this cube."
 
@@ -55,9 +60,29 @@ def check_compatible(
             f"The orography of {label_of(cube)} is not the one that this regridder is for. "
             f"{_REMEDY}"
         )
-    if description.reads_own_mask and (mask := attached_mask(cube, cube_grid)):
+    if mask := _own_mask(record, cube_grid, description, provider.target):
         provider = provider.with_carried_mask(MaskAndOrography(mask, orography))
-    return cube_grid, provider
+    return cube_grid, provider.without_filler_of(cube, cube_grid)
+
+
+def _own_mask(
+    record: Record, cube_grid: CubeGrid, description: SchemeDescription, target: GridSurface
+) -> Mask | None:
+    """Give the mask that a new regridder would take from a cube, or None if it would take none."""
+    footprint, by_level = None, has_levels(target.layers)
+    if description.implies_surface:
+        footprint = implied_footprint(record.field, cube_grid)
+        if footprint is None or footprint.surface is not description.surface:
+            raise MaskError(
+                f"This regridder is for a field of the {description.surface.value}, and the "
+                f"missing points of {label_of(record.cube)} do not show it to be one. {_REMEDY}"
+            )
+    carried = attached_mask(record.cube, cube_grid) if description.reads_own_mask else None
+    if carried or not description.infers_mask:
+        return carried
+    if footprint and not by_level:
+        return footprint.mask
+    return inferred_mask(record.field, cube_grid, description.surface, by_level)
 
 
 def _match_grid(cube: Cube, cube_grid: CubeGrid, expected: Grid) -> CubeGrid:

@@ -17,12 +17,17 @@ from ..fields.vectors.frames import mark_unrotated, needs_rotating
 from ..fields.vertical_profiles import profile_of
 from ..formats.weights.scheme_description import SchemeDescription
 from ..support.classification import ONE_SURFACE, Kind, Quantity
-from ..support.errors import GridError, MaskError, warn
+from ..support.errors import DataError, GridError, MaskError, OptionError, warn
 from ..weights.operator import ApplyOptions, Operator
 from .compatibility import check_compatible
+from .far_fills import warn_of_far_fills
+from .loaded_weights import LoadedWeights
 from .mask_slices import SlicePairing
 from .result_cube import build_result
-from .weights_cache import UNLAYERED, LayerPair, LoadedWeights, WeightsProvider
+from .weighting import Weighting, weighted_mean
+from .weights_cache import UNLAYERED, LayerPair, WeightsProvider
+
+NOT_MEANS = (Kind.CATEGORICAL, Kind.DIRECTION, Kind.TOTAL)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,6 +40,8 @@ class Core:
         The mask layers for the cube that it was made for, or None if that uses several.
     first_field
         That cube's first field, if missing data can change which rules apply.
+    weighting
+        A field by which its means are weighted.
     """
 
     description: SchemeDescription
@@ -43,6 +50,7 @@ class Core:
     provider: WeightsProvider | LoadedWeights
     layers: LayerPair | None = UNLAYERED
     first_field: Any = None
+    weighting: Weighting | None = None
 
     def regrid(self, record: Record, warns: bool = True, dropped: list[Any] | None = None) -> Cube:
         """Regrid a field. ``warns`` enables the warnings of unrotated vectors and averaged totals.
@@ -97,8 +105,17 @@ class Core:
         With ``sums``, the weights add up cell totals, if the method can.
         """
         grid, provider = check_compatible(record, self.description, self.source.grid, self.provider)
-        provider = provider.for_totals() if sums else provider
-        return Job(self, record, grid, SlicePairing.of(provider, record.cube, grid))
+        if sums:
+            provider = provider.for_totals().without_filler_of(record.cube, grid)
+        if self.weighting and record.field.kind in NOT_MEANS:
+            raise DataError(
+                f"The values of {label_of(record.cube)} are categories, directions or totals, so "
+                "they have no weighted mean. Leave out weighted_by."
+            )
+        pairing = SlicePairing.of(provider, record.cube, grid)
+        if pairing.dims and isinstance(provider, WeightsProvider):
+            warn_of_far_fills(provider, map(provider.weights, pairing.all_layers()))
+        return Job(self, record, grid, pairing)
 
     def gives_own_result(self, record: Record) -> bool:
         """Say whether a field would get, bit for bit, the result of its own weights."""
@@ -124,6 +141,16 @@ class Core:
                 "Make a regridder for one slice of the cube, and ask that."
             )
         return self.layers
+
+    @property
+    def fixed_layers(self) -> LayerPair:
+        """As `only_layers`, for weights that are to be used alone. Raises if they are not all."""
+        if self.weighting:
+            raise OptionError(
+                "With weighted_by, a mean depends on a second field, so no fixed weights give it. "
+                "Leave that out, and divide the mean of the product by the mean of the weight."
+            )
+        return self.only_layers
 
     @property
     def weights(self) -> Operator:
@@ -164,7 +191,9 @@ class Job:
             if values is not None:
                 return values
             options = self._options_for(self.record.field, is_main=True)
-            return self.pairing.regrid(data, others, options)
+            if core.weighting is None:
+                return self.pairing.regrid(data, others, options)
+            return self.weighted_mean(data, core.weighting)
 
         areas = partial(areas_of, core.target.cube_grid.grid)
         return build_result(
@@ -176,6 +205,12 @@ class Job:
             target_areas=areas if core.description.conserves else None,
             dropped_names=dropped,
         )
+
+    def weighted_mean(self, data: Any, weighting: Weighting) -> Any:
+        """Give the weighted means of an array like the field's, with the grid's dimensions last."""
+        options = self.core.description.options
+        mean = partial(self.pairing.regrid, others=self.other_dims, options=options)
+        return weighted_mean(mean, data, weighting.beside(self.record.cube, self.grid))
 
     def _options_for(self, field: Field, is_main: bool) -> ApplyOptions:
         """Add what is known of a field to the options. ``is_main`` is False for a coordinate."""

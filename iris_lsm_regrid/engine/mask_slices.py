@@ -17,7 +17,8 @@ from ..support.arrays import Array, is_lazy
 from ..weights.apply import apply
 from ..weights.lazy import apply_lazily
 from ..weights.operator import ApplyOptions, Operator
-from .weights_cache import LayerPair, LoadedWeights, WeightsProvider
+from .loaded_weights import LoadedWeights
+from .weights_cache import LayerPair, WeightsProvider
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,12 @@ class SlicePairing:
             for side in (self.source, self.target)
         )
         return source, target
+
+    def all_layers(self) -> list[LayerPair]:
+        """List the different pairs of layers that the cube's slices use."""
+        lengths = {dim: len(index) for dim, index in self.source + self.target if dim is not None}
+        places = (dict(zip(lengths, at, strict=True)) for at in np.ndindex(*lengths.values()))
+        return list(dict.fromkeys(map(self.layers, places)))
 
     def regrid_reference(self, data: Any, others: tuple[int, ...], options: ApplyOptions) -> Any:
         """Regrid a reference surface, such as the orography of a hybrid-height coordinate.

@@ -20,6 +20,7 @@ from ..geometry.grids.grid_types import Grid, RectilinearGrid
 from ..geometry.projection import WGS84
 from ..methods.scaffold.method import Method
 from ..support.arrays import is_lazy
+from ..support.classification import ONE_SURFACE
 from ..support.errors import DataError, GridError, MaskError, OptionError, OutsideError, warn
 from ..surfaces.grid_surface import GridSurface
 from ..surfaces.mask_and_orography import MaskAndOrography
@@ -29,10 +30,13 @@ from ..weights.downscaling.operator import Downscaling
 from ..weights.operator import ApplyOptions, Limits, Operator
 from ..weights.rules import Rule
 from .core import Core
+from .far_fills import warn_of_far_fills
+from .mask_choice import choose_masks, fallback_of
 from .mask_slices import SlicePairing
 from .orography_checks import check_orographies
 from .recipe import Recipe
 from .size_limits import check_size
+from .weighting import Weighting
 from .weights_cache import WeightsProvider
 
 
@@ -43,13 +47,16 @@ def build_core(recipe: Recipe, source_record: Record, target_record: Record) -> 
     check_size(method, source.grid, target.cube_grid.grid)
     are_regions = isinstance(target.cube_grid.grid, RegionGrid)
     if are_regions:
-        method = _for_regions(recipe, method)
-    reads_mask = not are_regions or bool(getattr(method, "surface", None))
-    source_static = target_static = MaskAndOrography()
-    if reads_mask:
-        source_static = recipe.find_static_fields(source_record, source, "source")
-    if not are_regions:
-        target_static = recipe.find_static_fields(target_record, target.cube_grid, "target")
+        _for_regions(recipe)  # A wrong scheme is the first thing to report.
+    masks = choose_masks(recipe, source_record, source, target_record, target.cube_grid)
+    recipe = masks.recipe
+    method = _for_regions(recipe) if are_regions else recipe.method
+    source_static = MaskAndOrography(
+        masks.source, recipe.find_orography(source_record, source, "source")
+    )
+    target_static = MaskAndOrography(
+        masks.target, recipe.find_orography(target_record, target.cube_grid, "target")
+    )
     _require_both_orographies(source_static, target_static)
     target_surface = target_static.sample(
         target.cube_grid.grid, threads=recipe.num_threads, as_fraction=method.reads_fractions
@@ -58,11 +65,14 @@ def build_core(recipe: Recipe, source_record: Record, target_record: Record) -> 
     if has_explicit_mask and _carries_another_mask(target_cube, target, target_surface):
         target = target.without(mask_type)
 
+    fallback, confinement = fallback_of(recipe, target_surface)
     provider = WeightsProvider(
         method=method,
         source_grid=source.grid,
         target_grid=target.cube_grid.grid,
-        fallback=recipe.fallback,
+        fallback=fallback,
+        confinement=confinement,
+        lakes=masks.lakes,
         extrapolate=recipe.extrapolation_mode == "extrapolate",
         threads=recipe.num_threads,
         folder=_cache_folder(recipe.cache_dir),
@@ -70,12 +80,14 @@ def build_core(recipe: Recipe, source_record: Record, target_record: Record) -> 
         target=target_surface,
     )
     try:
-        provider = provider.with_source(source_static)
+        provider = provider.with_source(source_static).without_filler_of(source_cube, source)
         pairing = SlicePairing.of(provider, source_cube, source)
         weights = provider.weights(layers := pairing.layers({}))
     except GridError as error:
         raise GridError(f"Cannot regrid from {label_of(source_cube)}. {error}") from None
     _check_overlap(weights, source_cube, provider, is_strict=recipe.extrapolation_mode == "error")
+    if not pairing.dims:
+        warn_of_far_fills(provider, [weights])
     if AS_SAMPLES in target_cube.attributes and recipe.extrapolation_mode != "extrapolate":
         _warn_of_sites_outside(weights, target.cube_grid.grid)
     if isinstance(weights, Downscaling) and source_static.orography and target_static.orography:
@@ -86,11 +98,16 @@ def build_core(recipe: Recipe, source_record: Record, target_record: Record) -> 
         "Target grid": target.cube_grid.origin,
         **target_static.account("Target", target.cube_grid.grid),
     }
+    weighting = None
+    if recipe.weighted_by is not None:
+        weighting = Weighting.of(recipe.weighted_by, source_record)
     description = replace(
         _description(recipe, method, source_cube, understood),
         uses_cells=method.conserves
         or (method.reads_fractions and source_static.is_resampled_to(source.grid)),
-        reads_own_mask=recipe.use_masks and reads_mask and "source_mask" not in recipe.given,
+        reads_own_mask=masks.reads_own_mask,
+        infers_mask=masks.infers_mask,
+        implies_surface=masks.implies_surface,
         own_heights=_carried_orography_fingerprint(recipe, source_static),
     )
     return Core(
@@ -99,6 +116,7 @@ def build_core(recipe: Recipe, source_record: Record, target_record: Record) -> 
         target=add_target_bounds(target) if method.conserves else target,
         provider=provider,
         layers=None if pairing.dims else layers,
+        weighting=weighting,
         first_field=_first_field(source_cube, source) if method.depends_on_data else None,
     )
 
@@ -145,8 +163,8 @@ def _datum_warning(cube: Cube, grid: Grid) -> str:
     )
 
 
-def _for_regions(recipe: Recipe, method: Method) -> Method:
-    if (adapted := method.for_regions()) is None:
+def _for_regions(recipe: Recipe) -> Method:
+    if (adapted := recipe.method.for_regions()) is None:
         raise OptionError(
             f"{recipe.name} gives values at points, and regions are areas. Use LSMAreaWeighted."
         )
@@ -190,9 +208,11 @@ def _description(
     fixed_limits = None
     if isinstance(limits, tuple):
         fixed_limits = Limits(limits[0], limits[1], are_firm=True)
+    rules = {*method.rules, Rule.FALLBACK, Rule.OUTSIDE}
+    rules |= {Rule.OTHER_SURFACE} if recipe.surface in ONE_SURFACE else set()
     return SchemeDescription(
         scheme=recipe.summary,
-        rules=tuple(sorted({*method.rules, Rule.FALLBACK, Rule.OUTSIDE})),
+        rules=tuple(sorted(rules)),
         options=ApplyOptions(
             mdtol=recipe.mdtol,
             always_mask="mask" in (recipe.extrapolation_mode, recipe.fallback),

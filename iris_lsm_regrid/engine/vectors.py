@@ -135,6 +135,7 @@ def _regrid_in_one_pass(sides: list[_Components], axes: Array, threads: int) -> 
         is_plain = all(type(job.record.cube.core_data()) is np.ndarray for job in source.jobs)
         if (
             pairing.dims
+            or source.jobs[0].core.weighting
             or options.always_mask
             or not (is_plain and isinstance(weights, Weights))
             or weights.means
@@ -163,6 +164,14 @@ def _regrid_parts(
     first = source.jobs[0]
     options, cube_grid = first.core.description.options, first.grid
     arrays = [job.grid_last(job.record.cube.core_data()) for job in source.jobs]
+
+    if weighting := first.core.weighting:
+        axes = _unit_axes(cube_grid.grid, cube_grid.lines, source.frame, dtype, threads)
+        lead = arrays[0].shape[: -len(cube_grid.grid.shape)]
+        flat = [each.reshape(*lead, -1) for each in arrays]
+        parts = cartesian_parts(flat, axes[source.axes], threads)
+        each_part = (parts[..., k, :].reshape(arrays[0].shape) for k in range(3))
+        return stacked([first.weighted_mean(each, weighting) for each in each_part], len(lead))
 
     def work(weights: Operator, *arrays: Any) -> Any:
         if getattr(weights, "extreme", None):

@@ -2,28 +2,36 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+from iris.cube import Cube
 
+from ..cubes.cube_grid import CubeGrid
 from ..formats.weights.disk_cache import CacheEntry
 from ..formats.weights.scheme_description import SourceCubeMask
 from ..geometry.grids.grid_types import Grid
 from ..geometry.search.domain import likely_window
-from ..methods.scaffold.grid_pair import GridPair, UnknownSurface
+from ..methods.scaffold.grid_pair import (
+    UNCONFINED,
+    Confinement,
+    FractionAndHeight,
+    GridPair,
+    UnknownSurface,
+)
 from ..methods.scaffold.method import Method
 from ..support.arrays import Array, digest
 from ..support.cache import MEMORY
 from ..support.errors import MaskError
 from ..support.progress import shown
 from ..support.threads import thread_count
+from ..surfaces.coastline.lakes import lakes_with_water
 from ..surfaces.grid_surface import GridSurface, Window
 from ..surfaces.mask_and_orography import MaskAndOrography
+from ..surfaces.masks.fillers import filled_coastal_cells
+from ..surfaces.masks.first_slice import first_slice
+from ..surfaces.masks.mask_types import Coastline
 from ..weights.extremes import EXTREMES
 from ..weights.operator import Operator
-
-if TYPE_CHECKING:
-    from ..formats.weights.saved_regridder import SavedRegridder
 
 LayerPair = tuple[tuple[int, ...], tuple[int, ...]]
 """The indices of a layer of the source's mask, and of the target's. A 2-D mask has none."""
@@ -48,6 +56,10 @@ class WeightsProvider:
         The disk cache, if there is one.
     source, target
         The mask and orography on each grid. `with_source` fills in the source's.
+    lakes
+        The numbers of the source's lakes, if the target's mask is the built-in one with those.
+    filled_cells
+        Source cells that count as wholly of the other surface, as they hold its filler.
     """
 
     method: Method
@@ -59,6 +71,9 @@ class WeightsProvider:
     folder: Path | None
     source: GridSurface
     target: GridSurface
+    confinement: Confinement = UNCONFINED
+    lakes: tuple[int, ...] | None = None
+    filled_cells: Array = field(default_factory=lambda: np.zeros(0, np.intp))
     _by_layers: dict[LayerPair, Operator] = field(default_factory=dict)
 
     @property
@@ -127,7 +142,36 @@ class WeightsProvider:
                 "This cube carries another mask than the one that the regridder's heights go "
                 "with. Make a regridder for it."
             )
-        return self.with_source(static)
+        return self._with_lakes_of(static).with_source(static)
+
+    def _with_lakes_of(self, static: MaskAndOrography) -> "WeightsProvider":
+        if self.lakes is None:
+            return self
+        lakes = lakes_with_water(static.mask, self.source_grid, self.target_grid)
+        if lakes == self.lakes:
+            return self
+        if self.has_orography:
+            raise MaskError(
+                "This cube has other lakes than the one that the regridder's heights go with. "
+                "Make a regridder for it."
+            )
+        target = MaskAndOrography(Coastline.with_lakes(lakes)).sample(
+            self.target_grid, threads=self.threads, as_fraction=self.method.reads_fractions
+        )
+        return replace(self, lakes=lakes, target=target)
+
+    def without_filler_of(self, cube: Cube, cube_grid: CubeGrid) -> "WeightsProvider":
+        """Return a provider whose means of one surface leave out a field's filler at the coast."""
+        surface, cells = getattr(self.method, "surface", None), np.zeros(0, np.intp)
+        is_mean = surface in ("land", "sea") and not getattr(self.method, "keeps_total", False)
+        if is_mean and self.source.fraction is not None:
+            values = first_slice(cube, cube_grid)
+            land = self.source.fraction_and_height((0,) * len(self.source.layers)).fraction
+            if values is not None:
+                cells = filled_coastal_cells(values, land if surface == "land" else 1 - land)
+        if np.array_equal(cells, self.filled_cells):
+            return self
+        return replace(self, filled_cells=cells, _by_layers={})
 
     def own_mask(self, layers: LayerPair) -> SourceCubeMask:
         """Return what a weights file must store to recognise the source's mask."""
@@ -160,9 +204,10 @@ class WeightsProvider:
         return {
             "source_grid_fingerprint": self.source_grid.digest,
             "target_grid_fingerprint": self.target_grid.digest,
-            "source_mask_fingerprint": self.source.fingerprint(layers[0]),
+            "source_mask_fingerprint": self.source.fingerprint(layers[0])
+            + (digest(self.filled_cells) if self.filled_cells.size else ""),
             "target_mask_fingerprint": self.target.fingerprint(layers[1]),
-            "options_fingerprint": self._options_key(),
+            "options_fingerprint": self._options_key(self._fallback_at(layers)),
         }
 
     def _sampled(self, static: MaskAndOrography, window: Window) -> GridSurface:
@@ -170,12 +215,22 @@ class WeightsProvider:
             self.source_grid, window, self.threads, as_fraction=self.method.reads_fractions
         )
 
-    def _options_key(self) -> str:
+    def _options_key(self, fallback: str) -> str:
         own = self.method.key(self.source_grid, self.target_grid)
-        return digest(own, self.fallback, self.extrapolate)
+        bounds = [] if self.confinement == UNCONFINED else [repr(self.confinement)]
+        return digest(own, fallback, self.extrapolate, *bounds)
+
+    def _fallback_at(self, layers: LayerPair) -> str:
+        """Give a layer's fallback. By default it fills the top level, but not the sea floor."""
+        if self.source.layers and np.isfinite(self.confinement.spacings):
+            top = self.source.top_of(layers[0], self.confinement.surface)
+            return self.fallback if self.source.keys[top] == self.source.keys[layers[0]] else "mask"
+        return self.fallback
 
     def _grids_key(self) -> str:
-        return digest(self._options_key(), self.source_grid.digest, self.target_grid.digest)
+        return digest(
+            self._options_key(self.fallback), self.source_grid.digest, self.target_grid.digest
+        )
 
     def _key(self, layers: LayerPair) -> str:
         return digest(*self.fingerprints(layers).values())
@@ -213,70 +268,29 @@ class WeightsProvider:
             entry.write(weights)
         return weights
 
+    def _source_fraction(self, layers: LayerPair) -> FractionAndHeight:
+        found = self.source.fraction_and_height(layers[0])
+        if not self.filled_cells.size:
+            return found
+        land = found.fraction.copy()
+        land[self.filled_cells] = getattr(self.method, "surface", None) == "sea"
+        return found._replace(fraction=land)
+
     def _build(self, layers: LayerPair) -> Operator:
+        fractions: tuple[FractionAndHeight | None, ...] = None, None
+        if self.method.reads_fractions:
+            fractions = self._source_fraction(layers), self.target.fraction_and_height(layers[1])
         pair = GridPair(
             source=self.source_grid,
             target=self.target_grid,
             source_land=self.source.flags(layers[0]),
             target_land=self.target.flags(layers[1]),
-            source_fraction_and_height=self.source.fraction_and_height(layers[0])
-            if self.method.reads_fractions
-            else None,
-            target_fraction_and_height=self.target.fraction_and_height(layers[1])
-            if self.method.reads_fractions
-            else None,
-            fallback=self.fallback,
+            source_fraction_and_height=fractions[0],
+            target_fraction_and_height=fractions[1],
+            fallback=self._fallback_at(layers),
+            confinement=self.confinement,
             extrapolate=self.extrapolate,
             uses_altitudes=self.method.uses_altitudes,
         )
         with shown("Building weights"):
             return self.method.build(pair, thread_count(self.threads))
-
-
-class LoadedWeights:
-    """Has the interface of `WeightsProvider`, but only the one set of weights from a file."""
-
-    def __init__(self, saved: "SavedRegridder") -> None:
-        self._saved = saved
-        self.has_orography = getattr(saved.operator, "beyond", None) is not None
-        self.extreme = getattr(saved.operator, "extreme", None)
-        self.sums = saved.description.sums
-        self.source = GridSurface(saved.source.grid.shape)
-        self.target = GridSurface(saved.target.cube_grid.grid.shape, saved.target_land)
-
-    def for_totals(self) -> "LoadedWeights":
-        """Return the same weights, as a file has no others."""
-        return self
-
-    def for_reference_surface(self) -> "LoadedWeights":
-        """Return the same weights, as a file has no others."""
-        return self
-
-    def with_carried_mask(self, static: MaskAndOrography) -> "LoadedWeights":
-        """Raise unless a cube's own mask is the one that the weights were built from."""
-        own, grid = self._saved.own_mask, self._saved.source.grid
-        assert own is not None
-        surface = MaskAndOrography(static.mask).sample(
-            grid, own.window, as_fraction=own.as_fraction
-        )
-        if (surface.keys != own.key).any():
-            raise MaskError(
-                "This cube carries another mask than the one that these weights were built from. "
-                "Make a regridder for it."
-            )
-        return self
-
-    def own_mask(self, layers: LayerPair) -> SourceCubeMask | None:
-        """Return what the file stores to recognise the source's mask."""
-        return self._saved.own_mask
-
-    def target_fraction(self, layers: LayerPair) -> None:
-        """Return None, as a file holds no land fractions."""
-
-    def weights(self, layers: LayerPair = UNLAYERED) -> Operator:
-        """Return the file's weights."""
-        return self._saved.operator
-
-    def fingerprints(self, layers: LayerPair) -> dict[str, str]:
-        """Return the file's fingerprints."""
-        return self._saved.fingerprints

@@ -9,12 +9,12 @@ from ..support.classification import ONE_SURFACE
 from ..support.errors import warn
 from ..weights.sparse import Weights
 from .core import Core
-from .weights_cache import LoadedWeights
+from .loaded_weights import LoadedWeights
 
 
 def save(core: Core, path: str | os.PathLike[str]) -> None:
     """Write a weights file."""
-    layers, surface = core.only_layers, core.provider.target
+    layers, surface = core.fixed_layers, core.provider.target
     saved = SavedRegridder(
         description=core.description,
         source=core.source,
@@ -41,7 +41,7 @@ def load(path: str | os.PathLike[str], threads: int | None) -> Core:
 def export(core: Core, path: str | os.PathLike[str], format: str) -> None:
     """Write the weights in SCRIP's or ESMF's format."""
     options.choice("format", format, scrip_and_esmf.FORMATS)
-    matrix = core.weights.export_matrix()
+    matrix = core.provider.weights(core.fixed_layers).export_matrix()
     if format == "esmf" and (core.source.is_transposed or core.source.tiles):
         warn(
             "These weights number the source's points in C order of y and x, or of its tiles. "
@@ -52,7 +52,7 @@ def export(core: Core, path: str | os.PathLike[str], format: str) -> None:
     if isinstance(core.weights, Weights) and core.description.conserves:
         covered = core.weights.covered()
     surface = core.provider.target_fraction(core.only_layers)
-    if surface is None and core.description.surface in ONE_SURFACE:
+    if surface is None and core.description.conserves and core.description.surface in ONE_SURFACE:
         warn(
             "A weights file holds no land fractions, so the exported fractions are those of "
             "whole cells. To conserve totals with them, export a new regridder instead."

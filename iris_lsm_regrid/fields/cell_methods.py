@@ -1,12 +1,15 @@
 """Read what a variable's CF cell methods say of its values."""
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import takewhile
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..cubes.horizontal_coords import role_of_name
 from ..support.classification import Surface
 from .vocabulary import listed, table
+
+_WHOLE_SURFACES = ("land", "sea", "ocean", "all_area_types")
 
 
 def is_sum_over_cells(variable: Any) -> bool:
@@ -43,6 +46,26 @@ def surfaces_named(variable: Any) -> Iterator[Surface]:
             for surface, types in table("word_rules")["area_types"].items():
                 if area_type in listed(types):
                     yield Surface(surface)
+
+
+class AreaType(NamedTuple):
+    """The part of each cell over which a mean was taken, and the name of its fraction if given."""
+
+    name: str
+    fraction: str | None
+
+
+def area_type_of(variable: Any) -> AreaType | None:
+    """Give the area type of "area: mean where sea_ice" or the like, unless it is a whole surface.
+
+    With "over", the mean is already per unit of some wider area.
+    """
+    for method in _methods(variable):
+        found = re.fullmatch(r"mean where (\w+)", method.method.strip())
+        if found and _horizontal_axes(method) and found[1] not in _WHOLE_SURFACES:
+            named = re.search(r"\bmask=(\w+)", " ".join(method.comments))
+            return AreaType(found[1], named and named[1])
+    return None
 
 
 def _methods(variable: Any) -> tuple[Any, ...]:

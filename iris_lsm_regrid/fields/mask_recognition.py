@@ -5,6 +5,7 @@ from contextlib import suppress
 from enum import Enum
 from typing import Any, NamedTuple
 
+from ..conventions.producers import ufs
 from ..support.classification import ONE_SURFACE, Quantity, Surface
 from .evidence import Evidence, grib_code_of
 from .mask_legends import UnreadableLegend, read_legend, words_of
@@ -112,6 +113,17 @@ def is_staggered(variable: Any) -> bool:
     return name in table("mask_names")["masks"]["staggered"].split()
 
 
+def has_further_flags(variable: Any) -> bool:
+    """Say whether a variable is a mask with flags for more than land and sea, as GHRSST's is."""
+    meanings = str(variable.attributes.get("flag_meanings", "")).lower().split()
+    return (
+        len(meanings) > 2
+        and "land" in meanings
+        and not {"water", "sea", "ocean", "open_sea", "open-sea"}.isdisjoint(meanings)
+        and "mask" in words_of(f"{variable.var_name} {variable.long_name}")
+    )
+
+
 def is_land_ice(variable: Any) -> bool:
     """Say whether a field is the fraction of each cell that ice sheets cover."""
     names = {str(name).lower().replace("_", " ") for name in (variable.name(), variable.var_name)}
@@ -144,7 +156,11 @@ def _by_metadata(variable: Any) -> Convention:
             if _is_two_ended(legend) and _large_is_sea(legend) != standard.is_sea:
                 return standard._replace(contradiction=repr(text))
         return standard
+    if ufs.is_mask(variable.var_name, variable.long_name):
+        return Convention(MaskType.LAND_BINARY, Evidence.LEGEND, "which is UFS's", codes=ufs.CODES)
     named = _by_name(variable)
+    if not named.type and has_further_flags(variable):
+        return Convention(MaskType.LAND_BINARY, Evidence.FLAGS)
     names = variable.standard_name, variable.var_name, variable.long_name
     letters = re.sub("[^a-z]", "", " ".join(filter(None, names)).lower())
     if not (named.type or any(hint in letters for hint in table("mask_names")["masks"]["hints"])):

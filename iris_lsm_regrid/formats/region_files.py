@@ -20,7 +20,15 @@ from ..support.arrays import Array
 from ..support.errors import FileError, OptionError, first_line, warn
 from .geojson import properties
 from .geojson.date_line import split_at_date_line
-from .geojson.features import Document, has_json_suffix, in_degrees, parse_json
+from .geojson.features import (
+    Document,
+    Feature,
+    Where,
+    has_json_suffix,
+    in_degrees,
+    parse_json,
+    select_features,
+)
 
 MAX_BYTES, MAX_VERTICES = 2**28, 10**7
 _MAGIC = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3\0"}
@@ -129,10 +137,32 @@ def read_regions(path: str | os.PathLike[str], *, name: str | None = None) -> Cu
     return cube
 
 
+def is_gis_file(source: object) -> bool:
+    """Say whether an argument is the path of a shapefile or a GeoPackage, by its suffix."""
+    return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in _MAGIC
+
+
+def read_outlines(path: str | os.PathLike[str], where: Where) -> Array:
+    """Read the polygons of a shapefile or a GeoPackage, in longitude and latitude."""
+    features = _from_gis(_checked_path(path))
+    listed = [
+        Feature(None, {key: values[n] for key, values in features.columns.items()}, [], n + 1)
+        for n, shape in enumerate(features.shapes)
+        if shape is not None
+    ]
+    if not listed:
+        raise FileError(f"Cannot use {features.name}: it has no polygons.")
+    chosen = select_features(listed, where, features.name)
+    shapes = np.array([features.shapes[each.number - 1] for each in chosen])
+    labels = [f"feature {each.number}" for each in chosen]
+    _check_size(features.name, int(shapely.get_num_coordinates(shapes).sum()))
+    return _in_degrees(_repaired(shapes, labels, features), labels, features)
+
+
 def is_region_file(path: str | os.PathLike[str]) -> bool:
     """Say whether a file holds regions: GeoJSON does if it has polygons, and no points."""
     if not has_json_suffix(path) or not Path(path).is_file():
-        return Path(path).suffix.lower() in _MAGIC
+        return is_gis_file(path)
     if os.path.getsize(path) > 4 * MAX_BYTES:
         return False  # It is refused as a list of sites.
     raw = Path(path).read_bytes().replace(b"\0", b"")

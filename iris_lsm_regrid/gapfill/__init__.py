@@ -15,6 +15,7 @@ from ..support.arrays import is_lazy
 from ..support.classification import Kind
 from ..support.errors import GridError, MaskError, OptionError, warn
 from ..surfaces.masks import mask_cubes
+from ..surfaces.masks.mask_types import is_auto, is_builtin
 from .rows_and_columns import HorizontalLayout, is_plain_array, land_from_array, land_from_mask
 from .slices import Filler
 
@@ -108,7 +109,7 @@ def fill(
     )
     if x == y:
         raise GridError(f"xdim and ydim are both dimension {x}. Give two different ones.")
-    if isinstance(land_mask, str) and land_mask == "builtin":
+    if is_builtin(land_mask) or is_auto(land_mask):
         raise MaskError("An array has no positions to find a coastline at. Use fill_cube.")
     if not (land_mask is None or is_plain_array(land_mask)):
         land_mask = mask_cubes.land_mask(land_mask).data

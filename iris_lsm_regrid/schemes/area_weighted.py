@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from ..support.errors import OptionError
+from . import declaring
 from .base import FALLBACKS, Scheme
 from .declaring import option
 
 if TYPE_CHECKING:
-    from ..cubes.cube_grid import CubeGrid
-    from ..fields.record import Record
     from ..methods.scaffold.method import Method
-    from ..surfaces.mask_and_orography import MaskAndOrography
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -27,12 +25,13 @@ class LSMAreaWeighted(Scheme):
 
     Parameters
     ----------
-    source_mask, target_mask : Cube, path or "builtin", optional
+    source_mask, target_mask : Cube, path, "auto" or "builtin", optional
         The land-sea masks, which are read as land fractions. A mask on a finer grid is averaged
         over each cell. See `Scheme` for the other shared options.
     surface : {"both", "land", "sea"}
         The part of each cell that the field describes, such as ``"land"`` for soil moisture. With
-        ``"land"`` or ``"sea"``, a target cell that has none of that surface type is missing.
+        ``"land"`` or ``"sea"``, a target cell that has none of that surface type is missing, and
+        masks that are not given are ``"auto"``.
     keep : {"mean", "total"}
         What is conserved. With ``"mean"``, a constant field stays constant. With ``"total"``, the
         area integral over each surface type is conserved, even where the two coastlines disagree.
@@ -42,6 +41,10 @@ class LSMAreaWeighted(Scheme):
         that type alone. A field with the cell method ``area: sum`` is summed by default. ``"min"``
         and ``"max"`` are taken over the source cells of the right surface type that overlap by
         more than rounding error.
+    weighted_by : Cube, DataArray or str, optional
+        A field on the source grid by which to weight a mean, as well as by area. Ice thickness
+        that is weighted by concentration keeps the ice's volume. It may vary with time, and may be
+        lazy. For a file or a Dataset, give the name of a variable, which is not itself weighted.
     mdtol : float
         The fraction of a target cell that may be missing or outside the source. The default is 1.
     fallback : {"nearest", "ignore_surface", "mask"}
@@ -70,6 +73,10 @@ class LSMAreaWeighted(Scheme):
     own surface type sends its total to the nearest target cell that has some. With
     ``surface="both"``, the land and sea values are combined by the target's land fraction.
 
+    With ``weighted_by`` a field :math:`w`, the mean is over the sources where both are valid:
+
+    .. math:: y_j = \frac{\sum_i O_{ij} f_i w_i x_i}{\sum_i O_{ij} f_i w_i}
+
     Where the two grids' axes are not aligned, the overlaps are found by clipping cells on the
     sphere (Sutherland and Hodgman 1974).
 
@@ -92,13 +99,12 @@ class LSMAreaWeighted(Scheme):
     1.0
     """
 
-    surface: Literal["both", "land", "sea"] = option(
-        "both", "The part of each cell that the field describes.", choices=("both", "land", "sea")
-    )
+    surface: Literal["both", "land", "sea"] = declaring.surface()
     keep: Literal["mean", "total"] = option("mean", "What is conserved.", choices=("mean", "total"))
     statistic: Literal["mean", "sum", "min", "max"] = option(
         "mean", "The statistic over each target cell.", choices=("mean", "sum", "min", "max")
     )
+    weighted_by: Any = option(None, "The name of a variable by which to weight each mean.")
     # These two change only the defaults. The command takes their help from Scheme.
     mdtol: float = option(1.0, "")
     fallback: Literal["ignore_surface", "nearest", "mask"] = option(
@@ -106,15 +112,18 @@ class LSMAreaWeighted(Scheme):
     )
 
     def _method(self) -> Method:
+        from ..engine.weighting import check_weighting
         from ..methods.conservative.method import AreaWeighted
 
-        if self.surface != "both" and not self.use_masks:
-            raise OptionError(f"surface={self.surface!r} needs masks, to say where that is.")
         conserves_total = self.keep == "total" or self.statistic == "sum"
         if conserves_total and self.extrapolation_mode == "extrapolate":
             raise OptionError(
                 "Extrapolating would add to the total. Use another extrapolation_mode."
             )
+        if self.weighted_by is not None:
+            check_weighting(self.weighted_by)
+            if conserves_total or self.statistic != "mean":
+                raise OptionError("weighted_by is for a mean. Leave out keep and statistic.")
         surface = self.surface if self.use_masks else None
         if self.statistic in ("min", "max"):
             if self.keep == "total":
@@ -123,12 +132,8 @@ class LSMAreaWeighted(Scheme):
         method = AreaWeighted(surface, keeps_total=self.keep == "total")
         return method.for_totals() if self.statistic == "sum" else method
 
-    def _mask_and_orography(
-        self, record: Record, cube_grid: CubeGrid, side: str
-    ) -> MaskAndOrography:
-        from ..surfaces.mask_and_orography import MaskAndOrography
-
+    def _masks(self) -> tuple[Any, Any]:
         has_no_masks = self.source_mask is None and self.target_mask is None
         if has_no_masks and self.statistic == "sum" and self.surface == "both":
-            return MaskAndOrography()  # A sum over both surfaces has no use for them.
-        return super()._mask_and_orography(record, cube_grid, side)
+            return False, False  # A sum over both surfaces has no use for them.
+        return super()._masks()

@@ -9,13 +9,14 @@ from __future__ import annotations
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 from ..support import options
-from ..support.classification import Surface
+from ..support.classification import ONE_SURFACE, Surface
 from ..support.errors import OptionError
-from .declaring import flags_of, option
+from .declaring import Unset, flags_of, option
 
 if TYPE_CHECKING:
     from iris.cube import Cube
@@ -25,13 +26,14 @@ if TYPE_CHECKING:
     from ..engine.regridder import Regridder
     from ..fields.record import Record
     from ..methods.scaffold.method import Method
-    from ..surfaces.mask_and_orography import MaskAndOrography
     from ..surfaces.masks.mask_types import MaskLike
+    from ..surfaces.orography import Orography
 
 FALLBACKS = ("ignore_surface", "nearest", "mask")
 EXTRAPOLATION_MODES = ("nanmask", "nan", "mask", "error", "extrapolate")
 _MASKS = ("source_mask", "target_mask")
 _OROGRAPHIES = ("source_orography", "target_orography")
+_FIELDS = (*_OROGRAPHIES, "weighted_by")
 _NOT_OF_VALUES = ("cache_dir", "num_threads")
 
 
@@ -44,20 +46,27 @@ class Scheme(ABC):
 
     Parameters
     ----------
-    source_mask, target_mask : Cube, path or "builtin", optional
-        The land-sea masks or land fractions. ``"builtin"`` is the package's own coastline. The
-        default is the target itself if it is a mask, or else the cube's own land-mask or
-        land-fraction ancillary variable or coordinate.
+    source_mask, target_mask : Cube, path, "auto", "builtin" or "builtin+lakes", optional
+        The land-sea masks or land fractions. ``"builtin"`` is the package's own coastline, to
+        which ``"builtin+lakes"`` adds the large lakes. The default is the target itself if it is a
+        mask, or else the cube's own land-mask or land-fraction ancillary variable or coordinate.
+        ``"auto"`` tries those first. For the source, it then tries the field's missing points or
+        constant filler, if they follow a coast. Last it takes the built-in coastline, and for the
+        target adds the lakes that the source has. If a mask is lacking and the field's missing
+        points follow a coast, it is regridded as a field of one surface, with ``"auto"`` masks.
     fallback : {"ignore_surface", "nearest", "mask"}
         What to do for a target point with no source point of its surface type in range:
         interpolate as if there were no masks, take the nearest one of that type at any distance,
-        or mask the point.
+        or mask the point. A warning counts any values that come from over five spacings away.
+    max_distance : float, optional
+        The distance, in metres, beyond which ``fallback="nearest"`` leaves a point missing.
     extrapolation_mode : {"nanmask", "nan", "mask", "error", "extrapolate"}
         What to do for a target point outside the source. The modes are Iris's, except that
         ``"extrapolate"`` takes the nearest source point of the same surface type.
     mdtol : float
         The missing-data tolerance: the fraction of a target point's weight that may fall on missing
-        data. Up to it the other weights are rescaled, and above it the point is missing.
+        data. Up to it the other weights are rescaled, and above it the point is missing. The
+        default is 0, or 1 for a field of one surface.
     use_masks : bool
         If False, land and sea are not told apart, and no masks are needed.
     cache_dir : path, optional
@@ -87,7 +96,7 @@ class Scheme(ABC):
     """
 
     source_mask: MaskLike = option(
-        None, "The source's land-sea mask: a file, GeoJSON polygons, or 'builtin'."
+        None, "The source's land-sea mask: a file, polygons, 'auto', 'builtin' or 'builtin+lakes'."
     )
     target_mask: MaskLike = option(
         None, "The target's land-sea mask. Not needed if the target is itself a mask."
@@ -101,7 +110,12 @@ class Scheme(ABC):
     extrapolation_mode: Literal["nanmask", "nan", "mask", "error", "extrapolate"] = option(
         "nanmask", "What to do for points outside the source.", choices=EXTRAPOLATION_MODES
     )
-    mdtol: float = option(0.0, "The fraction of a point's weight that may fall on missing data.")
+    mdtol: float = option(
+        Unset(0.0), "The fraction of a point's weight that may fall on missing data.", kind=float
+    )
+    max_distance: float | None = option(
+        None, "The farthest, in metres, that --fallback nearest may go.", kind=float
+    )
     use_masks: bool = True
     cache_dir: str | os.PathLike[str] | None = option(
         None, "A folder in which to cache weights between runs."
@@ -120,6 +134,12 @@ class Scheme(ABC):
                 options.choice(name, getattr(self, name), flag.choices)
         options.number("mdtol", self.mdtol, 0, 1)
         options.flag("use_masks", self.use_masks)
+        if self.max_distance is not None:
+            options.number("max_distance, in metres,", self.max_distance, 0)
+        if surface_of(self) in ONE_SURFACE and not self.use_masks:
+            raise OptionError(
+                f"surface={surface_of(self).value!r} needs masks, to say where that is."
+            )
         if not isinstance(self.cache_dir, str | os.PathLike | None):
             raise OptionError(f"cache_dir must be the path of a folder, not {self.cache_dir!r}.")
         if self.num_threads is not None:
@@ -213,18 +233,13 @@ class Scheme(ABC):
     def _method(self) -> Method:
         """Check the scheme's own options, and return the method that builds its weights."""
 
-    def _mask_and_orography(
-        self, record: Record, cube_grid: CubeGrid, side: str
-    ) -> MaskAndOrography:
-        """Find the mask, and any orography, of the ``"source"`` or ``"target"`` side."""
-        from ..surfaces.mask_and_orography import MaskAndOrography
-        from ..surfaces.masks.finding import find_mask
+    def _masks(self) -> tuple[Any, Any]:
+        """Return the source's and the target's mask arguments, with False for no mask."""
+        return (self.source_mask, self.target_mask) if self.use_masks else (False, False)
 
-        if not self.use_masks:
-            return MaskAndOrography()
-        return MaskAndOrography(
-            find_mask(getattr(self, f"{side}_mask"), record.cube, cube_grid, side, record.read_grid)
-        )
+    def _orography(self, record: Record, cube_grid: CubeGrid, side: str) -> Orography | None:
+        """Find any orography of the ``"source"`` or ``"target"`` side."""
+        return None
 
     def _limits(self) -> tuple[float, float] | str | None:
         """Return the bounds of a result, "auto" for each field's physical range, or None."""
@@ -246,26 +261,39 @@ class Scheme(ABC):
         return hash((type(self), self.fallback, self.extrapolation_mode, self.mdtol))
 
 
-def recipe_of(scheme: Scheme) -> Recipe:
-    """Return all that the engine needs of a scheme."""
+def surface_of(scheme: Scheme) -> Surface:
+    """Return the surface that the user has said a scheme's fields are of."""
+    return Surface(getattr(scheme, "surface", Surface.BOTH.value))
+
+
+def recipe_of(scheme: Scheme, implied: Surface | None = None) -> Recipe:
+    """Return all that the engine needs of a scheme, for fields of any ``implied`` surface."""
     from ..engine.recipe import Recipe
 
-    statics = (*_MASKS, *_OROGRAPHIES)
+    if implied and hasattr(scheme, "surface"):
+        scheme = replace(scheme, **{"surface": implied.value})  # type: ignore[arg-type]
+    statics, surface = (*_MASKS, *_OROGRAPHIES), implied or surface_of(scheme)
+    # Gaps such as cloud and the sea floor are usual in a field of one surface.
+    tolerates_gaps = surface in ONE_SURFACE and isinstance(scheme.mdtol, Unset)
     return Recipe(
         name=type(scheme).__name__,
         summary=_format_call(scheme, left_out=_NOT_OF_VALUES),
         method=scheme._method(),
-        surface=Surface(getattr(scheme, "surface", Surface.BOTH.value)),
+        surface=surface,
+        masks=scheme._masks(),
         use_masks=bool(scheme.use_masks),
         fallback=scheme.fallback,
+        max_distance=None if scheme.max_distance is None else float(scheme.max_distance),
         extrapolation_mode=scheme.extrapolation_mode,
-        mdtol=float(scheme.mdtol),
+        mdtol=1.0 if tolerates_gaps else float(scheme.mdtol),
         num_threads=scheme.num_threads,
         cache_dir=scheme.cache_dir,
         limits=scheme._limits(),
+        weighted_by=getattr(scheme, "weighted_by", None),
         given=frozenset(name for name in statics if getattr(scheme, name, None) is not None),
-        find_static_fields=scheme._mask_and_orography,
+        find_orography=scheme._orography,
         extra_units=scheme._extra_units,
+        for_surface=partial(recipe_of, scheme),
     )
 
 
@@ -282,15 +310,26 @@ def _format_call(
     scheme: Scheme, describe: Callable[[Any], str] | None = None, left_out: tuple[str, ...] = ()
 ) -> str:
     """Format a constructor call, with the masks and orography only if ``describe`` is given."""
+    given = {name: each for name in _FIELDS if (each := getattr(scheme, name, None)) is not None}
     arguments = []
     if describe:
-        given = (name for name in _OROGRAPHIES if getattr(scheme, name, None) is not None)
         arguments += [describe(getattr(scheme, name)) for name in _MASKS]
-        arguments += [f"{name}={describe(getattr(scheme, name))}" for name in given]
+        arguments += [f"{name}={describe(each)}" for name, each in given.items()]
+    elif "weighted_by" in given:
+        from ..surfaces.masks.arguments import name_mask
+
+        arguments.append(f"weighted_by={name_mask(given['weighted_by'])}")
     arguments += [
         f"{each.name}={getattr(scheme, each.name)!r}"
         for each in fields(scheme)
-        if each.repr and each.name not in (*_MASKS, *_OROGRAPHIES, *left_out)
-        if getattr(scheme, each.name) != each.default
+        if each.repr and each.name not in (*_MASKS, *_FIELDS, *left_out)
+        if not _is_default(scheme, each.name, each.default)
     ]
     return f"{type(scheme).__name__}({', '.join(arguments)})"
+
+
+def _is_default(scheme: Scheme, name: str, default: Any) -> bool:
+    value = getattr(scheme, name)
+    if isinstance(default, Unset) and surface_of(scheme) in ONE_SURFACE:
+        return isinstance(value, Unset)
+    return bool(value == default)

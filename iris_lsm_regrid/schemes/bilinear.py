@@ -23,8 +23,14 @@ class LSMBilinear(Scheme):
 
     Parameters
     ----------
-    source_mask, target_mask : Cube, path or "builtin", optional
+    source_mask, target_mask : Cube, path, "auto" or "builtin", optional
         The land-sea masks. See `Scheme` for these and the other shared options.
+    surface : {"both", "land", "sea"}
+        For a field that exists only on land or only at sea. No value of the other surface is used,
+        and its target points are missing. Masks that are not given are ``"auto"``, and ``mdtol``
+        is 1 unless it is given. A point that the coastal rules leave with no source takes the
+        nearest within ``max_distance``, which is by default three source spacings. With
+        ``fallback="nearest"``, or a target mask that has levels, there is no limit by default.
     vicinity : float
         The distance, in metres, within which a target point in a lake or on an island may use
         source points of its own surface type.
@@ -112,6 +118,7 @@ class LSMBilinear(Scheme):
     stencil: Literal["auto", "four_point", "rows"] = option(
         "auto", "How the four source points are chosen.", choices=("auto", "four_point", "rows")
     )
+    surface: Literal["both", "land", "sea"] = declaring.surface()
 
     def _method(self) -> Method:
         from ..methods.bilinear.method import Bilinear

@@ -23,6 +23,10 @@ class Flag(NamedTuple):
     choices: tuple[str, ...]
 
 
+class Unset(float):
+    """A default that gives way to another for a field of one surface, unless the user gives it."""
+
+
 def option(default: Any, help: str, *, kind: Any = None, choices: Sequence[str] = ()) -> Any:
     """Declare a dataclass field of a scheme that is also a command-line flag.
 
@@ -36,6 +40,11 @@ def option(default: Any, help: str, *, kind: Any = None, choices: Sequence[str] 
 def flags_of(scheme: Any) -> dict[str, Flag]:
     """Return the flags of a scheme's declared options, by option name."""
     return {each.name: each.metadata["flag"] for each in fields(scheme) if each.metadata}
+
+
+def surface() -> Any:
+    """Declare ``surface``, for a field that exists only on land or only at sea."""
+    return option("both", "The surface that the field exists on.", choices=("both", "land", "sea"))
 
 
 def vicinity() -> Any:

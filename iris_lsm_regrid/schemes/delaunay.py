@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from ..support import options
 from . import declaring
@@ -23,8 +23,10 @@ class LSMDelaunay(Scheme):
 
     Parameters
     ----------
-    source_mask, target_mask : Cube, path or "builtin", optional
+    source_mask, target_mask : Cube, path, "auto" or "builtin", optional
         The land-sea masks. See `Scheme` for these and the other shared options.
+    surface : {"both", "land", "sea"}
+        For a field that exists only on land or only at sea. See `LSMBilinear`.
     vicinity : float
         The distance, in metres, within which a target point in a lake or on an island may use
         source points of its own surface type.
@@ -61,6 +63,7 @@ class LSMDelaunay(Scheme):
     """
 
     vicinity: float = declaring.vicinity()
+    surface: Literal["both", "land", "sea"] = declaring.surface()
 
     def _method(self) -> Method:
         from ..methods.delaunay import Delaunay

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from ..support import options
@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from ..cubes.cube_grid import CubeGrid
     from ..fields.record import Record
     from ..methods.scaffold.method import Method
-    from ..surfaces.mask_and_orography import MaskAndOrography
     from ..surfaces.masks.mask_types import MaskLike
+    from ..surfaces.orography import Orography
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -30,7 +30,7 @@ class LSMDownscale(Scheme):
 
     Parameters
     ----------
-    source_mask, target_mask : Cube, path or "builtin", optional
+    source_mask, target_mask : Cube, path, "auto" or "builtin", optional
         The land-sea masks, which are read as land fractions. A mask on a finer grid is averaged
         over each cell. See `Scheme` for the other shared options.
     source_orography, target_orography : Cube, DataArray, path or False, optional
@@ -130,15 +130,12 @@ class LSMDownscale(Scheme):
             standard_atmosphere=options.flag("standard_atmosphere", self.standard_atmosphere),
         )
 
-    def _mask_and_orography(
-        self, record: Record, cube_grid: CubeGrid, side: str
-    ) -> MaskAndOrography:
+    def _orography(self, record: Record, cube_grid: CubeGrid, side: str) -> Orography | None:
         from ..surfaces.orography import find_orography
 
-        orography = find_orography(
+        return find_orography(
             getattr(self, f"{side}_orography"), record.cube, cube_grid, side, record.read_grid
         )
-        return replace(super()._mask_and_orography(record, cube_grid, side), orography=orography)
 
     def _limits(self) -> tuple[float, float] | str | None:
         limits: Any = self.limits

@@ -30,7 +30,7 @@ class LSMKriging(Scheme):
 
     Parameters
     ----------
-    source_mask, target_mask : Cube, path or "builtin", optional
+    source_mask, target_mask : Cube, path, "auto" or "builtin", optional
         The land-sea masks. See `Scheme` for these and the other shared options.
     variogram : Variogram, optional
         By default the semivariance is the distance in metres, which needs no fitting.

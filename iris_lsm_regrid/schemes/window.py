@@ -24,7 +24,7 @@ class LSMWindow(Scheme):
 
     Parameters
     ----------
-    source_mask, target_mask : Cube, path or "builtin", optional
+    source_mask, target_mask : Cube, path, "auto" or "builtin", optional
         The land-sea masks. See `Scheme` for these and the other shared options.
     window : str
         ``"blackman"``, ``"blackman_harris"``, ``"boxcar"``, ``"flat_top"``, ``"gaussian"``,

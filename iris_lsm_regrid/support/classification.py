@@ -61,6 +61,12 @@ class Frame(Enum):
 
 ONE_SURFACE = (Surface.LAND, Surface.SEA)
 
+
+def other_surface(surface: Surface) -> Surface:
+    """Give the sea for the land, and the land for the sea."""
+    return Surface.SEA if surface is Surface.LAND else Surface.LAND
+
+
 NEAR_SURFACE_QUANTITIES = (
     Quantity.TEMPERATURE,
     Quantity.DEW_POINT,

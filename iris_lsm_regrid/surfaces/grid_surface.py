@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..geometry.grids.grid_types import Grid
-from ..methods.scaffold.grid_pair import UNKNOWN, FractionAndHeight
+from ..methods.scaffold.grid_pair import LAND, SEA, UNKNOWN, FractionAndHeight
 from ..support.arrays import Array, digest
 from .masks.layers import Layer
 
@@ -68,6 +68,23 @@ class GridSurface:
         return FractionAndHeight(
             fraction, None if self.height is None else self.spread(self.height, blank=np.nan)
         )
+
+    def top_of(self, layer: tuple[int, ...], surface: int | None) -> tuple[int, ...]:
+        """Give the layer at the same time as this one, but at the level with most of a surface."""
+        is_level = [each.is_level for each in self.layers]
+        counts = self._counts[SEA if surface is None else surface]
+        column = counts[
+            tuple(slice(None) if a else n for a, n in zip(is_level, layer, strict=True))
+        ]
+        top = iter(np.unravel_index(np.argmax(column), np.shape(column)))
+        return tuple(int(next(top)) if a else n for a, n in zip(is_level, layer, strict=True))
+
+    @cached_property
+    def _counts(self) -> dict[int, Array]:
+        """The number of sea points in each layer, and of land points."""
+        assert self.values is not None
+        flags = self.values.reshape(*(each.length for each in self.layers), -1)
+        return {each: (flags == each).sum(axis=-1) for each in (SEA, LAND)}
 
     def spread(self, values: Array, blank: float) -> Array:
         """Expand the window's values to the whole grid, flat, with ``blank`` outside the window."""

@@ -24,7 +24,7 @@ from ..support.arrays import Array, digest, is_unknown_altitude, with_nan
 from ..support.errors import DataError, OptionError
 from .grid_surface import GridSurface, Window
 from .masks.finding import grid_matched_by_shape, is_on, values_of_variable
-from .masks.mask_types import BUILTIN
+from .masks.mask_types import is_builtin
 from .resampling.onto_another_grid import at_points, means_over_cells, nearest_indices_for, windowed
 
 _GRAVITY = 9.80665
@@ -175,7 +175,7 @@ def _land_fraction_of(surface: GridSurface) -> Array:
 
 def check_orography(orography: object, name: str) -> None:
     """Refuse an argument whose type cannot be an orography."""
-    is_path = isinstance(orography, str | os.PathLike) and orography != BUILTIN
+    is_path = isinstance(orography, str | os.PathLike) and not is_builtin(orography)
     is_cubes = isinstance(orography, Cube | CubeList) or is_dataarray(orography)
     if not (is_path or is_cubes or orography is None or orography is False):
         raise OptionError(

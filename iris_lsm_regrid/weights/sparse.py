@@ -86,6 +86,19 @@ class Weights(Operator):
         """Give the rule of each target."""
         return np.concatenate([piece.rules.ravel() for piece in self.pieces])
 
+    def main_sources(self, rule: Rule) -> tuple[Array, Array]:
+        """Give the targets of a rule that owe at least half their value to one source, and it."""
+        targets, sources = [np.zeros(0, np.intp)], [np.zeros(0, np.int32)]
+        for piece, span in zip(self.pieces, self.spans, strict=True):
+            if (has_rule := piece.rules.ravel() == int(rule)).any():
+                counts = piece.counts.ravel().clip(min=0)
+                entries = np.flatnonzero(np.repeat(has_rule, counts))
+                owners = np.repeat(np.flatnonzero(has_rule), counts[has_rule])
+                is_main = (piece.values[entries] >= 0.5) & (piece.indices[entries] != VOID)
+                targets.append(span.start + owners[is_main])
+                sources.append(piece.indices[entries[is_main]])
+        return np.concatenate(targets), np.concatenate(sources)
+
     def extra(self, name: str) -> Array | None:
         """See :meth:`Operator.extra`."""
         if name not in self.pieces[0].extras:

@@ -160,7 +160,10 @@ def test_a_failure_while_writing_leaves_the_old_file(monkeypatch):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("regrid in.nc -t target.nc -o out.nc", "Pass --source-mask as a file or 'builtin'"),
+        (
+            "regrid in.nc -t target.nc -o out.nc",
+            "Pass --source-mask as a file, 'builtin' or 'auto'",
+        ),
         ("regrid absent.nc -t 1 -o out.nc", "no file 'absent.nc'"),
         ("regrid in.nc -o out.nc", "Give --target"),
         ("regrid in.nc -t 1", "Missing option"),

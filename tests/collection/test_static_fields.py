@@ -93,8 +93,9 @@ def test_a_dew_point_is_not_capped_by_another_months_temperature():
 
 
 def test_a_mask_that_the_built_in_coastline_replaces_gets_a_warning():
+    pressure = named(1e5, "air_pressure_at_mean_sea_level", "Pa")
     with pytest.warns(RegridWarning, match="no land-sea mask for the target"):
-        regrid_cubes([east_of(SOURCE, 3)], TARGET)
+        regrid_cubes([east_of(SOURCE, 3), pressure], TARGET)
 
 
 def test_shares_are_not_categories_whatever_their_name():

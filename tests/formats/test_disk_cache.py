@@ -125,6 +125,7 @@ def test_racing_processes_and_one_killed_while_writing(tmp_path, builds):
     assert stored == [anew(released_case(), power=power) for power in range(8)]
 
 
+@pytest.mark.filterwarnings("ignore:.*no source of their own surface within")
 def test_a_warm_cache_starts_no_build_where_the_first_window_is_too_small(tmp_path, builds):
     source = make.grid(np.arange(-60.0, 61), np.arange(360.0))
     case = make.Case.of(source, make.grid([0.5], [9.5]), lambda lat, lon: (lon > 99) | (lon == 9.5))

@@ -100,6 +100,7 @@ def test_a_window_gives_the_whole_grids_weights_or_is_not_used(source, scheme, m
     assert {each is None for each in used[::2]} == {True, False}
 
 
+@pytest.mark.filterwarnings("ignore:.*no source of their own surface within")
 def test_a_window_does_not_hide_land_beyond_it(monkeypatch):
     monkeypatch.setattr(source_window, "_LEAST_SOURCE", 0)
     monkeypatch.setattr(source_window, "_MARGIN", 12)

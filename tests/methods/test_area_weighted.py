@@ -145,6 +145,7 @@ def test_each_surfaces_total_is_kept_though_the_coasts_disagree(
     st.booleans(),
     st.sampled_from(["nearest", "ignore_surface"]),
 )
+@pytest.mark.filterwarnings("ignore:.*no source of their own surface within")
 def test_a_mean_keeps_a_constant_and_keeps_land_from_the_sea(
     source, target, seed, binary, fallback
 ):

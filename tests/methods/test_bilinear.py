@@ -143,6 +143,7 @@ def lake():
 @pytest.mark.parametrize(
     ("fallback", "expected"), [("ignore_surface", 14), ("nearest", 55), ("mask", np.nan)]
 )
+@pytest.mark.filterwarnings("ignore:.*no source of their own surface within")
 def test_fallback(lake, fallback, expected):
     regridder = lake.regridder(fallback=fallback)
     result = regridder(lake.cube)

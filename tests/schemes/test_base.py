@@ -28,7 +28,7 @@ from tests import builders as make
         ({"stencil": 4}, "'auto', 'four_point'"),
         ({"use_masks": "false"}, "True or False"),
         ({"num_threads": 0}, "at least 1"),
-        ({"source_mask": np.ones((2, 2))}, "a cube, a file path or 'builtin'"),
+        ({"source_mask": np.ones((2, 2))}, "a cube, a file path, 'auto' or 'builtin'"),
     ],
 )
 def test_a_bad_option_says_what_is_allowed(options, message):

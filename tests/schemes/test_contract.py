@@ -153,7 +153,8 @@ LINEAR = [scheme for scheme in SCHEMES if not declared(scheme).depends_on_data]
 def test_random_masks_orders_and_gaps(scheme, source, target, seed):
     rng, (kind, options) = np.random.default_rng(seed), SCHEMES[scheme]
     if declared(scheme).conserves:
-        options, target = {**options, "mdtol": 0}, target.replace("stations", "mesh")
+        target = target.replace("stations", "mesh")
+    options = {**options, "mdtol": 0}
     each, share = case(source, target), rng.choice([0.02, 0.3, 0.5, 1])
     each = make.Case(each.cube, *(m.copy(rng.random(m.shape) < share) for m in each[1:]))
     regridder = each.regridder(kind, **options)

@@ -285,6 +285,7 @@ def test_a_mask_must_cover_just_the_points_in_use(coast, form):
     assert np.isfinite(result.data).sum() == 9 * 12
 
 
+@pytest.mark.filterwarnings("ignore:.*no source of their own surface within")
 def test_a_far_search_reads_more_of_the_mask():
     source = make.with_field(make.grid(np.arange(-60, 61.0), np.arange(360.0)))
     mask = make.mask(source, lambda lat, lon: (lat == 20) & np.isin(lon, (130, 330)))

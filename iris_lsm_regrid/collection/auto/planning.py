@@ -3,14 +3,17 @@
 import dataclasses
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from iris.cube import Cube
 
 from ...cubes.axes import Role
+from ...cubes.grid_types.standard_grids import is_blank
+from ...fields.cell_methods import area_type_of
 from ...fields.identification import Field
+from ...fields.mask_recognition import has_further_flags
 from ...fields.overrides import aliases_of, check_names
 from ...fields.record import Record
 from ...fields.vectors.frames import needs_rotating
@@ -27,42 +30,15 @@ from ...support.classification import (
     Quantity,
 )
 from ...support.errors import GridError, LeftOut, OptionError, warn
-from ...surfaces.masks.mask_types import BUILTIN
+from ...surfaces.masks.mask_types import AUTO, BUILTIN
 from ...surfaces.orography import find_orography
+from .area_fractions import fraction_for
+from .coverage import Coverage
+from .doubts import Doubt
 from .scheme_selection import SchemeSelector
 from .static_fields import StaticFields, carried_statics_digest, is_orography
 
 REPLACED = "the target's own"
-
-_UNIDENTIFIED = (
-    "Nothing says what {} holds, so each is regridded as a plain scalar. If one is categorical, a "
-    "direction, a vector's component or of one surface, state that with treat={{NAME: WORDS}}."
-)
-_NO_FRAME = (
-    "Nothing says whether {} are along their grid's axes or eastward and northward, so they are "
-    "regridded as scalars and not rotated. To rotate them, give source_frame."
-)
-_NO_PARTNER = (
-    "The values of {} may be along the source's axes, but there is no other component to rotate "
-    "them with, so they are regridded as scalars."
-)
-_MAY_BE_TOTAL = (
-    "The units of {} are those of a total for each cell, but no cell method says 'area: sum', so "
-    "they are not summed. If they should be, state that with treat={{NAME: total}}."
-)
-_NO_CELLS = (
-    "The values of {} are totals for each cell, but the grids do not both have cells. They are "
-    "interpolated, and stay totals for cells of the source's size."
-)
-_MIXED_HEIGHTS = (
-    "The heights of {} are both at screen level and aloft, so all are regridded without masks. To "
-    "correct the lowest for the coast and the orography, regrid them separately."
-)
-_MAY_BE_OROGRAPHY = (
-    "The source's orography is taken from {}, though nothing shows that it is at the surface, and "
-    "so it is not replaced by the target's. State what it is with treat={{NAME: orography}} or "
-    "treat={{NAME: aloft}}."
-)
 
 
 class Step(NamedTuple):
@@ -78,8 +54,8 @@ class Step(NamedTuple):
         For a vector, the axes that its source components are along.
     note
         Any further reason for the choice, which ``--dry-run`` prints.
-    is_replaced
-        Whether the field is a mask or an orography that takes the target's own values.
+    replaces
+        The static fields of the source, if this is one of them and takes the target's own values.
     is_named
         Whether the user named the scheme.
     """
@@ -89,8 +65,13 @@ class Step(NamedTuple):
     schemes: tuple[Any, ...]
     frame: Frame | None = None
     note: str = ""
-    is_replaced: bool = False
+    replaces: StaticFields | None = None
     is_named: bool = False
+
+    @property
+    def is_replaced(self) -> bool:
+        """Whether the field takes the target's own values."""
+        return self.replaces is not None
 
     @property
     def treatment(self) -> str:
@@ -178,23 +159,28 @@ class Planner:
         for indices in group_into_vectors(records):
             with left_out.skipping_on_error(*(records[index].name for index in indices)):
                 steps += plan.steps_for(indices)
-        for text, names in plan.doubts.items():
-            warn(text.format(", ".join(map(repr, dict.fromkeys(names)))))
+        for doubt, names in plan.doubts.items():
+            warn(doubt.value.format(", ".join(map(repr, dict.fromkeys(names)))))
         self._warn_of_builtin_coastline(steps)
         plan.warn_of_unused_orography(steps)
         return steps
 
     def _warn_of_builtin_coastline(self, steps: list[Step]) -> None:
         schemes = [each for step in steps for each in step.schemes if isinstance(each, Scheme)]
-        for name in ("source_mask", "target_mask"):
-            is_used = any(each.use_masks and getattr(each, name) is BUILTIN for each in schemes)
-            if name == "target_mask" and self.target_statics.mask is BUILTIN:
-                replaced = (step.records[0].field for step in steps if step.is_replaced)
-                is_used |= any(each.quantity is Quantity.MASK for each in replaced)
-            if is_used and getattr(self, name) is None:
+        schemes = [each for each in schemes if each.use_masks]
+        is_used = {"source": any(each.source_mask is BUILTIN for each in schemes), "target": False}
+        if not is_blank(self.target.cube):  # A grid that was made from a spacing has no mask.
+            replaced = (step.records[0].field for step in steps if step.is_replaced)
+            is_needed = any(
+                each.target_mask is BUILTIN or each.target_mask is AUTO for each in schemes
+            )
+            is_needed |= any(each.quantity is Quantity.MASK for each in replaced)
+            is_used["target"] = is_needed and not self.target_statics.has_mask
+        for side in is_used:
+            if is_used[side] and getattr(self, f"{side}_mask") is None:
                 warn(
-                    f"Found no land-sea mask for the {name.removesuffix('_mask')}, so the built-in "
-                    f"coastline stands in. A model's own is better: give it as {name}."
+                    f"Found no land-sea mask for the {side}, so the built-in coastline stands in. "
+                    f"A model's own is better: give it as {side}_mask."
                 )
 
 
@@ -204,13 +190,13 @@ class _Plan:
     Attributes
     ----------
     doubts
-        For each warning's text, the names of the fields that it is about.
+        For each doubt, the names of the fields that it is about.
     """
 
     def __init__(self, planner: Planner, records: list[Record]) -> None:
         self._planner, self._records = planner, records
         self._selectors: dict[str, SchemeSelector] = {}
-        self.doubts: dict[str, list[str]] = defaultdict(list)
+        self.doubts: dict[Doubt, list[str]] = defaultdict(list)
 
     def steps_for(self, indices: tuple[int, ...]) -> list[Step]:
         """Give one step for a field or a vector, or one each for components that stay scalars."""
@@ -218,20 +204,23 @@ class _Plan:
             step = self._scalar_step(indices[0])
             (record,) = step.records
             if needs_rotating(record.field, record.grid, self._planner.target.grid):
-                self._note_doubt(_NO_PARTNER, record)
+                self._note_doubt(Doubt.NO_PARTNER, record)
             return [step]
         u, v = records = self._records[indices[0]], self._records[indices[1]]
         try:
             stated = Frame(self._planner.source_frame) if self._planner.source_frame else None
             frame, why = source_frame_of(u, v, stated, overrules=False)
         except (OptionError, GridError):
-            self._note_doubt(_NO_FRAME, u, v)
+            self._note_doubt(Doubt.NO_FRAME, u, v)
             return [self._scalar_step(index)._replace(note="not rotated") for index in indices]
-        self._note_doubt(_MAY_BE_TOTAL, *(each for each in records if each.field.may_be_total))
+        self._note_doubt(Doubt.MAY_BE_TOTAL, *(each for each in records if each.field.may_be_total))
         if named := self._named_scheme(u, v):
-            schemes = tuple(self._selector(each).with_static_fields(named) for each in records)
+            schemes = tuple(
+                self._selector(each).with_static_fields(named, each) for each in records
+            )
         else:
-            schemes = tuple(self._selector(each).choose(u.field) for each in records)
+            coverage = self._selector(u).coverage_of(u)
+            schemes = tuple(self._scheme_for(each, u.field, coverage) for each in records)
         note = f"in the {frame.value} frame, as {why}"
         return [Step(indices, records, schemes, frame, note, is_named=bool(named))]
 
@@ -240,30 +229,60 @@ class _Plan:
         record = self._records[index]
         field, selector = record.field, self._selector(record)
         if named := self._named_scheme(record):
-            return Step((index,), (record,), (selector.with_static_fields(named),), is_named=True)
+            return Step(
+                (index,), (record,), (selector.with_static_fields(named, record),), is_named=True
+            )
         if selector.has_regions and field.quantity in (Quantity.MASK, Quantity.OROGRAPHY):
-            return Step((index,), (record,), (selector.choose(field),))
+            return Step((index,), (record,), (selector.choose(field, Coverage()),))
         if field.quantity is Quantity.MASK:
             return self._mask_step(index, selector)
         if field.quantity is Quantity.OROGRAPHY:
             return self._orography_step(index, selector)
         if not field.is_identified:
-            self._note_doubt(_UNIDENTIFIED, record)
+            self._note_doubt(Doubt.UNIDENTIFIED, record)
         if field.may_be_total:
-            self._note_doubt(_MAY_BE_TOTAL, record)
+            self._note_doubt(Doubt.MAY_BE_TOTAL, record)
         if _has_screen_level_and_levels_aloft(field):
-            self._note_doubt(_MIXED_HEIGHTS, record)
+            self._note_doubt(Doubt.MIXED_HEIGHTS, record)
         if field.kind is Kind.TOTAL and not selector.has_cells:
-            self._note_doubt(_NO_CELLS, record)
-        return Step((index,), (record,), (selector.choose(field),))
+            self._note_doubt(Doubt.NO_CELLS, record)
+        scheme = self._scheme_for(record, field, selector.coverage_of(record))
+        return Step((index,), (record,), (scheme,))
+
+    def _scheme_for(self, record: Record, field: Field, coverage: Coverage) -> Scheme:
+        """Choose a scheme, which weights any mean over part of each cell by that part's area."""
+        selector, area_type = self._selector(record), area_type_of(record.cube)
+        is_a_mean = field.kind in (None, Kind.SCALAR, Kind.COMPONENT)
+        if area_type and is_a_mean and (selector.has_regions or selector.is_coarsened):
+            others = self._planner.source_records or self._records
+            if fraction := fraction_for(record, area_type, others):
+                weighted: dict[str, Any] = {"weighted_by": fraction.cube}
+                return replace(selector.area_mean(coverage), **weighted)
+            self._note_doubt(Doubt.NOT_WEIGHTED, record)
+        return selector.choose(field, coverage)
 
     def _mask_step(self, index: int, selector: SchemeSelector) -> Step:
-        """Replace a mask with the target's, unless it has depth levels: the target's has none."""
+        """Replace a mask with the target's, unless it says more than that could.
+
+        It does if it has depth levels or further flags. And if masks are all that there is to
+        regrid, the built-in coastline is no answer.
+        """
         record = self._records[index]
-        if record.field.level is not Level.BELOW:
-            return Step((index,), (record,), (selector.unmasked,), is_replaced=True)
+        if has_further_flags(record.cube):
+            flags = record.treated({record.cube.name(): "categorical,unknown"})
+            return Step((index,), (flags,), (selector.choose(flags.field, Coverage()),))
+        has_only_masks = all(each.field.quantity is Quantity.MASK for each in self._records)
+        if has_only_masks and not self._planner.target_statics.has_mask:
+            if selector.is_coarsened:
+                return Step((index,), (record,), (selector.area_mean(Coverage()),))
+        elif record.field.level is not Level.BELOW:
+            return self._replacing_step(index, selector)
         scheme = selector.unmasked if record.field.is_binary_mask else selector.unmasked_bounded
         return Step((index,), (record,), (scheme,))
+
+    def _replacing_step(self, index: int, selector: SchemeSelector) -> Step:
+        records, schemes = (self._records[index],), (selector.unmasked,)
+        return Step((index,), records, schemes, replaces=selector.source_statics)
 
     def _orography_step(self, index: int, selector: SchemeSelector) -> Step:
         """Replace an orography with the target's, if there is one.
@@ -278,12 +297,12 @@ class _Plan:
             return Step((index,), (aloft,), (selector.unmasked,), note=note)
         target_has_orography = self._planner.target_statics.orography is not False
         if verdict and target_has_orography:
-            return Step((index,), (record,), (selector.unmasked,), is_replaced=True)
+            return self._replacing_step(index, selector)
         if target_has_orography and selector.source_statics.orography is record.cube:
-            self._note_doubt(_MAY_BE_OROGRAPHY, record)
+            self._note_doubt(Doubt.MAY_BE_OROGRAPHY, record)
         # ECMWF's surface geopotential is a spectral field, which is smooth across the coast.
         is_smooth = "geopotential" in record.cube.name().lower()
-        scheme = selector.unmasked if is_smooth else selector.choose(record.field)
+        scheme = selector.unmasked if is_smooth else selector.choose(record.field, Coverage())
         return Step((index,), (record,), (scheme,))
 
     def warn_of_unused_orography(self, steps: list[Step]) -> None:
@@ -315,9 +334,9 @@ class _Plan:
                     )
                     return
 
-    def _note_doubt(self, text: str, *records: Record) -> None:
+    def _note_doubt(self, doubt: Doubt, *records: Record) -> None:
         for each in records:
-            self.doubts[text].append(each.name)
+            self.doubts[doubt].append(each.name)
 
     def _named_scheme(self, *records: Record) -> Any:
         """Return the scheme that the user's ``schemes`` gives for any of the fields, or None."""

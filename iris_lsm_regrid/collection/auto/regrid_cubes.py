@@ -23,7 +23,7 @@ from ..target_selection import choose_target
 from ..variable_selection import select_variables
 from .dew_points import cap_dew_point, matching_temperature
 from .planning import REPLACED, Planner, Step
-from .static_fields import values_on_target
+from .static_fields import StaticFields, values_on_target
 
 
 class AutomaticRegridding(Planner):
@@ -41,6 +41,10 @@ class AutomaticRegridding(Planner):
                     text = REPLACED if step.is_replaced else describe_for_results(scheme)
                     result.attributes["regridded_with"] = text
                     results[index] = result
+        replaced = {step.indices[0] for step in steps if step.is_replaced}
+        regridded = [each for index, each in enumerate(results) if index not in replaced]
+        if regridded and all(each is None for each in regridded):
+            return [None] * len(records)  # The target's own mask alone is no result.
         _cap_dew_points(steps, results, regridders)
         return results
 
@@ -57,14 +61,15 @@ class AutomaticRegridding(Planner):
                 dropped=losses.dropped,
             )
         regridder = regridders.regridder(records[0], step.schemes[0])
-        if step.is_replaced and isinstance(regridder, Core):
-            return (self._replace_with_target(regridder.prepare(records[0]), losses),)
+        if step.replaces and isinstance(regridder, Core):
+            job = regridder.prepare(records[0])
+            return (self._replace_with_target(job, step.replaces, losses),)
         # The plan has given one warning for all the fields that a regridder would warn of.
         return (regrid_field(records[0], regridder, losses, warns=False),)
 
-    def _replace_with_target(self, job: Job, losses: Losses) -> Cube:
+    def _replace_with_target(self, job: Job, source: StaticFields, losses: Losses) -> Cube:
         """Return the target's own mask or orography, with the metadata of the source's."""
-        values, new_type = values_on_target(job.record, self.target_statics)
+        values, new_type = values_on_target(job.record, source, self.target_statics)
         cube, shape = job.record.cube, self.target.grid.grid.shape
         other_lengths = [cube.shape[dim] for dim in job.other_dims]
         values = np.tile(values.reshape(shape), (*other_lengths, *[1] * len(shape)))
@@ -135,9 +140,10 @@ def regrid_cubes(
         The fields, such as all those from `load`. They may be on several grids.
     target : Cube or CubeList
         Anything on the target grid. A list may hold its mask and its orography.
-    source_mask, target_mask : Cube, path or "builtin", optional
+    source_mask, target_mask : Cube, path, "auto" or "builtin", optional
         The land-sea masks. By default they are found among ``cubes`` and ``target``. Failing
-        that, the built-in coastline is used, with a warning.
+        that, they are found as for the mask ``"auto"`` of `Scheme`. A warning says if the built-in
+        coastline stands in for a model's own mask.
     source_orography, target_orography : Cube or path, optional
         By default these are found in the same way. They are used only if both grids have one.
     schemes : dict, optional

@@ -3,17 +3,24 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
+from iris.cube import Cube
+
 from ...cubes.cell_bounds import with_bounds
+from ...cubes.target import Target
 from ...fields.identification import Field
+from ...fields.mask_recognition import mask_type
+from ...fields.record import Record
 from ...geometry.cells.cell_choice import has_cells
 from ...geometry.cells.regions import RegionGrid
 from ...geometry.grids.reduced_rows import ReducedRows
 from ...geometry.grids.spacing import typical_cell_area
+from ...methods.scaffold.grid_pair import LAND
 from ...schemes import LSMAreaWeighted, LSMBilinear, LSMDelaunay, LSMDownscale
-from ...schemes.base import Scheme
+from ...schemes.base import Scheme, surface_of
 from ...support.classification import (
     NEAR_SURFACE_QUANTITIES,
     ONE_SURFACE,
@@ -22,7 +29,8 @@ from ...support.classification import (
     Quantity,
     Surface,
 )
-from ...surfaces.masks.mask_types import BUILTIN
+from ...surfaces.masks.mask_types import AUTO, BUILTIN
+from .coverage import Coverage, coverage_of
 from .static_fields import StaticFields
 
 
@@ -38,46 +46,85 @@ class SchemeSelector:
     shared_options: Mapping[str, Any]
     _made: dict[str, Scheme] = dataclasses.field(default_factory=dict)
 
-    def choose(self, field: Field) -> Scheme:
+    def choose(self, field: Field, coverage: Coverage) -> Scheme:
         """Return the scheme of the first rule that fits a field. The manual lists these rules."""
-        kind, quantity, level = field.kind, field.quantity, field.level
-        surface = field.surface if field.surface in ONE_SURFACE else None
-        if self.has_regions:
-            options: dict[str, Any] = {"statistic": "sum"} if kind is Kind.TOTAL else {}
-            is_masked = kind not in (Kind.CATEGORICAL, Kind.BINARY)
-            if surface and is_masked and not (options and self.source_statics.mask is BUILTIN):
-                return self._scheme(LSMAreaWeighted, surface=surface.value, **options)
-            return self._scheme(LSMAreaWeighted, use_masks=False, **options)
-        if kind in (Kind.CATEGORICAL, Kind.BINARY):
-            if self._is_coarsened:
-                return self._scheme(LSMAreaWeighted, use_masks=False)
-            return self._scheme(LSMBilinear)
-        if kind is Kind.TOTAL and self.has_cells:
+        kind, quantity, level, surface = field.kind, field.quantity, field.level, coverage.surface
+        scheme = partial(self._scheme, is_inferred=coverage.gives_mask)
+        if kind is Kind.TOTAL and (self.has_regions or self.has_cells):
             # A coastline that is not the model's own would lose the totals of some cells.
             if surface and self.source_statics.mask is not BUILTIN:
                 return self._scheme(LSMAreaWeighted, statistic="sum", surface=surface.value)
             return self._scheme(LSMAreaWeighted, use_masks=False, statistic="sum")
+        if kind in (Kind.CATEGORICAL, Kind.BINARY):
+            return self._for_categories(coverage)
+        if self.has_regions:
+            return self.area_mean(coverage)
         if surface or level is Level.BELOW:
-            if quantity is Quantity.FLUX and self._is_coarsened:
-                return self._scheme(LSMAreaWeighted, surface=(surface or Surface.BOTH).value)
-            # The nearest sea at depth may be far away, and would fill in the sea floor.
-            has_sea_floor = (
-                level is Level.BELOW
-                and surface is not Surface.LAND
-                and self.source_statics.has_mask_levels
-            )
-            is_open_ended = has_sea_floor and not self.target_statics.has_mask_levels
-            fallback = "mask" if is_open_ended else "nearest"
-            # The field's missing points may not follow the mask's coastline exactly.
-            return self._scheme(self._bounded_class, fallback=fallback, mdtol=1.0)
+            if quantity is Quantity.FLUX and self.is_coarsened:
+                return scheme(LSMAreaWeighted, surface=(surface or Surface.BOTH).value)
+            return self._for_one_surface(coverage, level)
         if level is Level.ALOFT:
             return self.unmasked
         if quantity is Quantity.FLUX:
-            method = LSMAreaWeighted if self._is_coarsened else self._bounded_class
-            return self._scheme(method, use_masks=field.surface is Surface.BOTH)
+            method = LSMAreaWeighted if self.is_coarsened else self._bounded_class
+            return scheme(method, use_masks=field.surface is Surface.BOTH)
         if quantity is Quantity.PRESSURE and not self.both_have_orography:
             return self.unmasked
-        return self._scheme(LSMDownscale if quantity in NEAR_SURFACE_QUANTITIES else LSMBilinear)
+        return scheme(LSMDownscale if quantity in NEAR_SURFACE_QUANTITIES else LSMBilinear)
+
+    def area_mean(self, coverage: Coverage) -> Scheme:
+        """Return the scheme that averages a field over its own surface in each cell or region."""
+        if coverage.surface is None:
+            return self._scheme(LSMAreaWeighted, use_masks=False)
+        surface, is_inferred = coverage.surface.value, coverage.gives_mask
+        return self._scheme(LSMAreaWeighted, is_inferred=is_inferred, surface=surface)
+
+    def _for_categories(self, coverage: Coverage) -> Scheme:
+        """Choose for a categorical field. A land field may have a class for water."""
+        scheme = partial(self._scheme, is_inferred=coverage.gives_mask)
+        is_of_one_surface = coverage.surface and (
+            coverage.gives_mask or self.source_statics.has_mask
+        )
+        if self.has_regions:
+            return self.area_mean(coverage if is_of_one_surface else Coverage())
+        if not self.is_coarsened:
+            return (
+                scheme(LSMBilinear, fallback="nearest")
+                if is_of_one_surface
+                else scheme(LSMBilinear)
+            )
+        if not is_of_one_surface:
+            return self._scheme(LSMAreaWeighted, use_masks=False)
+        # With fractions, a coastal cell's water could outvote each of its land's classes.
+        return replace(scheme(LSMAreaWeighted), target_mask=self._binary_target_mask)
+
+    def _for_one_surface(self, coverage: Coverage, level: Level | None) -> Scheme:
+        surface = coverage.surface
+        named: dict[str, Any] = {}
+        if surface and coverage.is_blank_elsewhere:
+            named["surface"] = surface.value
+        if coverage.gives_mask:
+            return self._scheme(self._bounded_class, is_inferred=True, **named)
+        # The nearest sea at depth may be far away, and would fill in the sea floor.
+        has_sea_floor = (
+            level is Level.BELOW
+            and surface is not Surface.LAND
+            and self.source_statics.has_mask_levels
+        )
+        is_open_ended = has_sea_floor and not self.target_statics.has_mask_levels
+        fallback = "mask" if is_open_ended else "nearest"
+        # The field's missing points may not follow the mask's coastline exactly.
+        return self._scheme(self._bounded_class, fallback=fallback, mdtol=1.0, **named)
+
+    @cached_property
+    def _binary_target_mask(self) -> Cube:
+        record = self.target_statics.record
+        static = self.target_statics.resolve(record.grid, self.source_statics, with_orography=False)
+        surface = static.sample(record.grid.grid)
+        is_land = surface.flags((0,) * len(surface.layers)) == LAND
+        return Target.of(record.cube, is_mask=mask_type).cube(
+            is_land.view(np.int8), standard_name="land_binary_mask", units="1"
+        )
 
     @property
     def unmasked(self) -> Scheme:
@@ -89,11 +136,17 @@ class SchemeSelector:
         """Interpolation that ignores land and sea, and stays within the source values' range."""
         return self._scheme(self._bounded_class, use_masks=False)
 
-    def with_static_fields(self, scheme: Any) -> Any:
-        """Return a user's scheme, with the masks and orography that it lacks filled in."""
+    def with_static_fields(self, scheme: Any, record: Record) -> Any:
+        """Return a user's scheme for a field, with the masks and orography that it lacks."""
         if not isinstance(scheme, Scheme):
             return scheme
-        arguments = self._static_arguments(type(scheme), scheme.use_masks)
+        is_inferred = (
+            scheme.use_masks
+            and scheme.source_mask is None
+            and not self.source_statics.has_mask
+            and (surface_of(scheme) in ONE_SURFACE or self.coverage_of(record).gives_mask)
+        )
+        arguments = self._static_arguments(type(scheme), scheme.use_masks, is_inferred)
         if any(
             getattr(scheme, f"{side}_orography", None) is not None for side in ("source", "target")
         ):
@@ -103,24 +156,45 @@ class SchemeSelector:
             }
         return replace(scheme, **{k: v for k, v in arguments.items() if getattr(scheme, k) is None})
 
-    def _scheme(self, scheme_class: Any, use_masks: bool = True, **options: Any) -> Scheme:
-        """Return the shared instance of a scheme with these options and the static fields."""
+    def coverage_of(self, record: Record) -> Coverage:
+        """Judge where a field on this grid exists."""
+        return coverage_of(record, self.source_statics)
+
+    def _scheme(
+        self, scheme_class: Any, use_masks: bool = True, is_inferred: bool = False, **options: Any
+    ) -> Scheme:
+        """Return the shared instance of a scheme with these options and the static fields.
+
+        ``is_inferred`` says that each field's missing points give the source's mask.
+        """
         if scheme_class is LSMBilinear and self._is_reduced_grid:
             options["stencil"] = "rows"
-        key = f"{scheme_class.__name__} {use_masks} {options}"
+        key = f"{scheme_class.__name__} {use_masks} {use_masks and is_inferred} {options}"
         if key not in self._made:
-            options |= self._static_arguments(scheme_class, use_masks) | dict(self.shared_options)
+            options |= self._static_arguments(scheme_class, use_masks, is_inferred)
+            options |= dict(self.shared_options)
             if "statistic" in options and options.get("extrapolation_mode") == "extrapolate":
                 del options["extrapolation_mode"]  # That would add to the total.
+            fallback = options.get("fallback", scheme_class.fallback)
+            takes_nearest = fallback == "nearest" or ("surface" in options and fallback != "mask")
+            if not (use_masks and takes_nearest):
+                options.pop("max_distance", None)
             self._made[key] = scheme_class(use_masks=use_masks, **options)
         return self._made[key]
 
-    def _static_arguments(self, scheme_class: Any, use_masks: bool) -> dict[str, Any]:
+    def _static_arguments(
+        self, scheme_class: Any, use_masks: bool, is_inferred: bool
+    ) -> dict[str, Any]:
         """Return the mask and orography arguments that a class of scheme takes."""
-        arguments = {}
-        for side, statics in (("source", self.source_statics), ("target", self.target_statics)):
-            if use_masks and not (side == "target" and self.has_regions):
-                arguments[f"{side}_mask"] = statics.mask
+        arguments, source, target = {}, self.source_statics, self.target_statics
+        if use_masks:
+            arguments["source_mask"] = AUTO if is_inferred else source.mask
+        if use_masks and not self.has_regions:
+            may_have_lakes = is_inferred or source.mask is not BUILTIN
+            arguments["target_mask"] = (
+                AUTO if may_have_lakes and not target.has_mask else target.mask
+            )
+        for side, statics in (("source", source), ("target", target)):
             if issubclass(scheme_class, LSMDownscale):
                 arguments[f"{side}_orography"] = (
                     statics.orography if self.both_have_orography else False
@@ -165,7 +239,7 @@ class SchemeSelector:
         return all(map(has_cells, self._grids[::-1]))
 
     @cached_property
-    def _is_coarsened(self) -> bool:
+    def is_coarsened(self) -> bool:
         """Whether both grids have cells, and the target's have over 1.2 times the source's area."""
         source, target = map(typical_cell_area, self._grids)
         return target > 1.2 * source and self.has_cells

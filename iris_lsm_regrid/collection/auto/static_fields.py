@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from iris.cube import Cube, CubeList
 
-from ...cubes.axes import VERTICAL, Role
 from ...cubes.cell_bounds import with_bounds
 from ...cubes.cube_grid import CubeGrid
 from ...cubes.target import as_points_or_cells
@@ -19,6 +18,7 @@ from ...support.arrays import Array, digest, have_same_values, with_nan
 from ...support.classification import Quantity
 from ...support.errors import DataError, MaskError, warn
 from ...surfaces.coastline import builtin
+from ...surfaces.coastline.lakes import lakes_with_water
 from ...surfaces.mask_and_orography import MaskAndOrography
 from ...surfaces.masks.finding import (
     find_mask,
@@ -27,7 +27,8 @@ from ...surfaces.masks.finding import (
     mask_variables,
     values_of_variable,
 )
-from ...surfaces.masks.mask_types import BUILTIN, Mask, MaskField
+from ...surfaces.masks.mask_types import BUILTIN, Coastline, Mask, MaskField, is_auto
+from ...surfaces.masks.sampling import sample
 from ...surfaces.orography import Orography, attached_orography, find_orography
 from ...surfaces.resampling.onto_another_grid import at_points
 
@@ -66,15 +67,31 @@ class StaticFields:
         return on_grid, self.candidates
 
     @cached_property
-    def mask(self) -> Any:
-        """The user's mask, or else the best candidate, or else the built-in coastline."""
-        if self.given_mask is not None:
+    def _stated_mask(self) -> Any:
+        """The user's mask, or else the best candidate, or else None."""
+        if self.given_mask is not None and not is_auto(self.given_mask):
             return self.given_mask
         for group in self._search_order:
             if (mask := _best_mask(group)) is not None:
                 self._warn_of_namesakes(mask, Quantity.MASK)
                 return mask
-        return BUILTIN
+        return None
+
+    @property
+    def has_mask(self) -> bool:
+        """Whether a mask was given or found."""
+        return self._stated_mask is not None
+
+    @property
+    def mask(self) -> Any:
+        """That mask, or else the built-in coastline."""
+        return self._stated_mask if self.has_mask else BUILTIN
+
+    @cached_property
+    def flags(self) -> Array:
+        """The mask's flag at each point, in its first layer."""
+        surface = sample(self.find_mask(), self.record.grid.grid)
+        return surface.flags((0,) * len(surface.layers))
 
     def _warn_of_namesakes(self, chosen: Cube, role: Quantity) -> None:
         """Warn if the grid has a different mask or orography of that name, as from another file."""
@@ -97,10 +114,10 @@ class StaticFields:
     @cached_property
     def has_mask_levels(self) -> bool:
         """Whether the mask differs by level, as an ocean model's does at the sea floor."""
-        mask = self._find_mask(self.record.grid)
+        mask = self.find_mask()
         if not isinstance(mask, MaskField):
             return False
-        layers = [each for each in mask.layers if each.role in (*VERTICAL, Role.UNKNOWN)]
+        layers = [each for each in mask.layers if each.is_level]
         if not layers or self.side == "source" or any(each.coords for each in layers):
             return bool(layers)
         # A dimension with no coordinate may be of times, along which a mask only repeats.
@@ -145,17 +162,26 @@ class StaticFields:
                     errors.append(error)
         return False, errors
 
-    def _find_mask(self, cube_grid: CubeGrid) -> Mask:
-        return find_mask(self.mask, self.record.cube, cube_grid, self.side, self.record.read_grid)
+    def find_mask(self, cube_grid: CubeGrid | None = None) -> Mask:
+        """Find the mask in the form that can be sampled."""
+        record = self.record
+        return find_mask(
+            self.mask, record.cube, cube_grid or record.grid, self.side, record.read_grid
+        )
 
     def _find_orography(self, given: Any, cube_grid: CubeGrid) -> Orography | None:
         return find_orography(given, self.record.cube, cube_grid, self.side, self.record.read_grid)
 
-    def resolve(self, cube_grid: CubeGrid, with_orography: bool) -> MaskAndOrography:
-        """Find the mask in the form that can be sampled, and the orography too if asked."""
+    def resolve(
+        self, cube_grid: CubeGrid, source: "StaticFields", with_orography: bool
+    ) -> MaskAndOrography:
+        """Find a target's mask as the schemes do, and its orography too if asked."""
+        mask = self.find_mask(cube_grid)
+        if not self.has_mask:
+            grids = source.record.grid.grid, cube_grid.grid
+            mask = Coastline.with_lakes(lakes_with_water(source.find_mask(), *grids))
         return MaskAndOrography(
-            self._find_mask(cube_grid),
-            self._find_orography(with_orography and self.orography, cube_grid),
+            mask, self._find_orography(with_orography and self.orography, cube_grid)
         )
 
 
@@ -225,7 +251,9 @@ def _as_orography(record: Record) -> Orography:
     return orography
 
 
-def values_on_target(record: Record, statics: StaticFields) -> tuple[Array, MaskType | None]:
+def values_on_target(
+    record: Record, source: StaticFields, statics: StaticFields
+) -> tuple[Array, MaskType | None]:
     """Return the target's own values, to replace a source's mask or orography.
 
     An orography's are in the units of the source's. A mask's follow the source's convention if its
@@ -236,7 +264,7 @@ def values_on_target(record: Record, statics: StaticFields) -> tuple[Array, Mask
     cube_grid = as_points_or_cells(target.cube, with_bounds(target.cube, target.grid))
     own = mask_type(cube)
     is_fraction = own is not None and own.is_fraction
-    surface = statics.resolve(cube_grid, with_orography=not own).sample(
+    surface = statics.resolve(cube_grid, source, with_orography=not own).sample(
         cube_grid.grid, as_fraction=is_fraction
     )
     top_layer = (0,) * len(surface.layers)

@@ -17,6 +17,7 @@ from .mpas import Mpas
 from .nemo import Nemo
 from .pop import Pop
 from .roms import Roms
+from .ufs import Ufs
 from .um import UnifiedModel
 from .wrf import Wrf
 from .xesmf import Xesmf
@@ -31,6 +32,7 @@ PRODUCERS: tuple[Producer, ...] = (
     Mpas(),
     Flexpart(),
     UnifiedModel(),
+    Ufs(),
     Cmip(),
     Cdo(),
     Cfgrib(),

@@ -13,6 +13,7 @@ from ...support import options
 from ...support.arrays import Array
 from ...support.errors import OptionError
 from ..coord_systems import set_geographic_system, set_iris_system, set_system
+from ..provenance import provenance_of
 from .healpix import add_healpix
 
 # The most points in a rectilinear grid, and in one that lists a position for each point.
@@ -141,3 +142,9 @@ def healpix(nside: int, order: str) -> Cube:
     cube = blank(12 * nside * nside)
     add_healpix(cube, dim=0, mapping={"healpix_nside": nside, "healpix_order": order}, index=None)
     return cube
+
+
+def is_blank(cube: Cube) -> bool:
+    """Say whether a cube is a bare grid that we made, with no name and no values of its own."""
+    is_unnamed = not (cube.standard_name or cube.long_name or cube.var_name or cube.has_lazy_data())
+    return is_unnamed and not any(cube.data.strides) and provenance_of(cube).header is None

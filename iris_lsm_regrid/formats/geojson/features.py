@@ -49,7 +49,7 @@ class Document:
         content = parse_json(source, MAX_BYTES) if is_path else source
         content = getattr(content, "__geo_interface__", content)
         self._check_system(content)
-        self.features = _select_features(list(self._features(content)), where, self.name)
+        self.features = select_features(list(self._features(content)), where, self.name)
 
     def error(self, problem: str) -> FileError:
         """Make the error for something wrong with this document."""
@@ -202,7 +202,8 @@ def _nesting_depth(text: str) -> int:
     return int(np.cumsum(steps, dtype=np.int32).max(initial=0))
 
 
-def _select_features(features: list[Feature], where: Where, name: str) -> list[Feature]:
+def select_features(features: list[Feature], where: Where, name: str) -> list[Feature]:
+    """Give the features that ``where`` selects, or raise if there are none."""
     if where is None:
         return features
     if isinstance(where, Mapping):

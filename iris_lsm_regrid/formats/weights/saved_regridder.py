@@ -92,6 +92,11 @@ def _source_identity(saved: SavedRegridder) -> dict[str, Any]:
         entries["uses_cells"] = True
     if description.own_heights:
         entries["own_heights"] = description.own_heights
+    entries |= {
+        name: True for name in ("infers_mask", "implies_surface") if getattr(description, name)
+    }
+    if description.implies_surface:  # Its scheme may have no such option.
+        entries["surface"] = description.surface.value
     if mask := saved.own_mask:
         window = mask.window and [lines.tolist() for lines in mask.window]
         entries["own_mask"] = mask._asdict() | {"window": window}
@@ -156,7 +161,9 @@ def _description(described: dict[str, Any], threads: int | None) -> SchemeDescri
         understood={str(k): str(v) for k, v in described.get("understood", {}).items()},
         conserves=options.flag("conserves", described.get("conserves", False)),
         sums=options.flag("sums", described.get("sums", False)),
-        surface=_surface(str(described["scheme"])),
+        surface=Surface(described.get("surface", _surface(str(described["scheme"])))),
+        infers_mask=bool(described.get("infers_mask")),
+        implies_surface=bool(described.get("implies_surface")),
         implies_limits=limits == "auto",
         uses_cells=bool(described.get("conserves") or described.get("uses_cells")),
         reads_own_mask="own_mask" in described,

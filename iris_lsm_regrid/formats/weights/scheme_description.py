@@ -51,6 +51,10 @@ class SchemeDescription:
         Whether the weights depend on the source's cell bounds.
     reads_own_mask
         Whether the source's mask came from the source cube, so that other cubes may bring theirs.
+    infers_mask
+        Whether that cube carried none, so that each cube's missing points give its mask.
+    implies_surface
+        Whether only those points showed the cube to be of one surface, so that others' must too.
     own_heights
         A fingerprint of the source's orography, if that came from the source cube.
     surface
@@ -68,5 +72,7 @@ class SchemeDescription:
     sums: bool = False
     uses_cells: bool = False
     reads_own_mask: bool = False
+    infers_mask: bool = False
+    implies_surface: bool = False
     own_heights: str | None = None
     surface: Surface = Surface.BOTH

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..sphere import unit_vectors
+from ...support.arrays import Array
+from ..sphere import MEAN_RADIUS, ecef, unit_vectors
 from .grid_types import Grid
 
 _SAMPLE = 16
@@ -27,3 +28,28 @@ def typical_cell_area(grid: Grid) -> float:
     squares = ((unit[:, : 4 * _SAMPLE, np.newaxis] - unit[:, np.newaxis]) ** 2).sum(axis=0)
     reach = np.nanmedian(np.partition(squares, rank)[:, rank])
     return float(np.pi * reach / max(1, rank) * chosen.size / grid.size)
+
+
+def spacing_at(grid: Grid, points: Array) -> Array:
+    """Give the larger of a grid's two spacings at some flat indices, in metres.
+
+    A grid with no rows and columns has its typical spacing everywhere.
+    """
+    spacing = np.full(points.size, np.nan)
+    if len(grid.shape) == 2 and points.size:
+        here, lines = unit_vectors(*grid.lonlat_of_points(points)), np.divmod(points, grid.shape[1])
+        for line, length, stride in zip(lines, grid.shape, (grid.shape[1], 1), strict=True):
+            steps = (stride * ((line + side).clip(0, length - 1) - line) for side in (-1, 1))
+            beside = (unit_vectors(*grid.lonlat_of_points(points + step)) for step in steps)
+            gaps = np.array([np.linalg.norm(each - here, axis=0) for each in beside])
+            # The nearer side, as the other may be over a seam. A zero is the grid's edge.
+            spacing = np.fmax(spacing, np.fmin.reduce(np.where(gaps > 0, gaps, np.nan)))
+    if np.isnan(spacing).any():
+        spacing[np.isnan(spacing)] = np.sqrt(typical_cell_area(grid))
+    return spacing * MEAN_RADIUS
+
+
+def distance_between(first: Grid, points: Array, second: Grid, others: Array) -> Array:
+    """Give the straight distances, in metres, between pairs of flat indices into two grids."""
+    start, end = ecef(*first.lonlat_of_points(points)), ecef(*second.lonlat_of_points(others))
+    return np.linalg.norm(end - start, axis=0)

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
+from ...geometry.grids.spacing import distance_between
 from ...geometry.overlaps.overlap_matrix import Overlaps, RegionsOnBoxes
 from ...geometry.search.neighbours import NearestFlagged
 from ...support.arrays import Array
@@ -284,6 +285,10 @@ class Normalisation:
             )
             which = np.flatnonzero(needs_nearest)
             sources = self._nearest(number, targets[which]) if which.size else which
+            is_far = self._is_too_far(targets[which], sources) & ~is_outside[which]
+            sources = np.where(is_far, -1, sources)
+            # Where that surface is the lesser part of a cell, the rest of the cell stands in.
+            is_missing[which[is_far]] |= share[which[is_far]] >= 0.5
             from_nearest.append(
                 (share[which[sources >= 0]], which[sources >= 0], sources[sources >= 0])
             )
@@ -302,6 +307,14 @@ class Normalisation:
         return weights, scipy.sparse.coo_array(
             (values[kept], (rows[kept], columns[kept])), overlap.shape
         ).tocsr()
+
+    def _is_too_far(self, targets: Array, sources: Array) -> Array:
+        """Flag the nearest sources that are beyond ``max_distance``."""
+        pair = self._pair
+        if not targets.size or math.isinf(pair.confinement.metres):
+            return np.zeros(targets.size, bool)
+        distance = distance_between(pair.source, sources.clip(min=0), pair.target, targets)
+        return (sources >= 0) & (distance > pair.confinement.metres)
 
     def _nearest(self, number: int, targets: Array) -> Array:
         """Return, for each target, the nearest source with any of surface ``number``, or -1."""

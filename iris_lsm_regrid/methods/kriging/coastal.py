@@ -23,7 +23,7 @@ class KrigingCoast:
 
     The semivariance of two points is their distance in local grid spacings, plus ``contrast`` if
     one is land and the other sea. With an infinite ``contrast``, the surface is a drift term
-    instead.
+    instead. A field of one surface uses only the sources of that surface among them.
     """
 
     contrast: float
@@ -43,7 +43,9 @@ class KrigingCoast:
             near.index[spare[absent], absent] = corner[absent]
             near.distance[spare[absent], absent] = 0
         has_match = np.any(block.matches(stencil.targets, near.index), axis=0)
-        targets = stencil.targets[has_match]
+        targets, near = stencil.targets[has_match], near.at(has_match)
+        if block.pair.confinement.surface is not None:
+            near.distance[~block.matches(targets, near.index)] = np.inf
 
         def system(batch: Batch) -> System:
             land = block.surfaces(batch.sources)
@@ -63,7 +65,7 @@ class KrigingCoast:
                 to_target -= self.contrast * (land[batch.group] != target_land)
             return System(between, to_target, np.stack(drift[0], -1), np.hstack(drift[1]))
 
-        found = Solver(search.xyz, system).solve(near.at(has_match), places[:, has_match])
+        found = Solver(search.xyz, system).solve(near, places[:, has_match])
         block.put(targets, found.sources, found.weights, Rule.KRIGING)
         unmatched = stencil.at(~has_match)
         block.fall_back(unmatched.targets, lambda: (unmatched.corners, unmatched.weights))

@@ -45,6 +45,8 @@ class Block:
         self._rules = np.full(self.land.size, Rule.OUTSIDE, np.int8)
         self._parts: list[tuple[Array, Array, Array]] = []
         self._bulk: tuple[Array, Array, Array] | None = None
+        own = pair.confinement.surface
+        self._is_barred = None if own is None else self.land == SEA + LAND - own
 
     @cached_property
     def native(self) -> tuple[Array, Array]:
@@ -147,6 +149,16 @@ class Block:
                 near.index[:, which], near.distance[:, which] = found
         return near
 
+    def admit(self, targets: Array) -> Array | None:
+        """Mark as missing the targets of a surface that the field lacks, and flag the rest.
+
+        Returns None if there are none to mark.
+        """
+        if self._is_barred is None or not (is_barred := self._is_barred[targets]).any():
+            return None
+        self._counts[targets[is_barred]], self._rules[targets[is_barred]] = 0, Rule.OTHER_SURFACE
+        return ~is_barred
+
     def put_cells(self, cells: Cells, outside: Array) -> None:
         """Give every target its cell's bilinear weights, except those flagged ``outside``.
 
@@ -154,6 +166,8 @@ class Block:
         """
         self.cells = cells
         self._counts[:], self._rules[:] = IN_CELL, Rule.BILINEAR
+        if self._is_barred is not None:
+            self.admit(np.flatnonzero(self._is_barred))
         if outside.any():
             self._counts[outside.ravel()], self._rules[outside.ravel()] = 0, Rule.OUTSIDE
 
@@ -162,6 +176,8 @@ class Block:
 
         Set each target only once. A target whose weights are all zero is missing.
         """
+        if (kept := self.admit(targets)) is not None:
+            targets, sources, weights = targets[kept], sources[:, kept], weights[:, kept]
         self._counts[targets] = np.count_nonzero(weights, axis=0)
         self._rules[targets] = rule
         if targets.size:
@@ -173,6 +189,9 @@ class Block:
         ``sources`` and ``weights`` have shape (all targets of the block, sources per target). Call
         this at most once for a block.
         """
+        if self._is_barred is not None:
+            self.admit(np.flatnonzero(which))
+            which = which & ~self._is_barred
         width, kept = weights.shape[1], weights != 0
         kept[~which] = False
         counts = np.zeros(which.size, np.int16)
@@ -202,10 +221,12 @@ class Block:
         if self.pair.fallback == "ignore_surface":
             self.put(targets, *plain(), Rule.FALLBACK)
         elif self.pair.fallback == "nearest":
+            targets = targets if (kept := self.admit(targets)) is None else targets[kept]
             near = self.matching(targets, self.nearest(targets, 1))
-            self.put(targets, near.index, np.isfinite(near.distance) * 1.0, Rule.FALLBACK)
+            self.put(targets, near.index, self.pair.is_near_enough(*near) * 1.0, Rule.FALLBACK)
         else:
             self._counts[targets], self._rules[targets] = 0, Rule.FALLBACK
+            self.admit(targets)
 
     def _extrapolate(self) -> None:
         """Give each target outside the source domain the nearest source of its own surface."""
@@ -215,7 +236,7 @@ class Block:
             raise UnknownSurface("target")
         for surface in (SEA, LAND):
             own = targets[self.land[targets] == surface]
-            if not own.size:
+            if not own.size or self.pair.confinement.surface not in (None, surface):
                 continue
             tree, places = self.pair.edge_tree(surface), self.places(own)
             if not tree.members.size and self.pair.fallback == "ignore_surface":

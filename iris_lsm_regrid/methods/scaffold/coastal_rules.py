@@ -33,6 +33,8 @@ class Coast(Protocol):
 
 def apply_coastal_rules(block: Block, stencil: Stencil, rule: Rule, coast: Coast) -> None:
     """Use the stencil's own weights where all corners match, and pass the rest to ``coast``."""
+    if (kept := block.admit(stencil.targets)) is not None:
+        stencil = stencil.at(kept)
     matches = block.matches(stencil.targets, stencil.corners)
     all_match = np.all(matches, axis=0)
     if all_match.any():

@@ -8,9 +8,10 @@ import numpy as np
 import scipy
 
 from ...geometry.grids.grid_types import Grid, PointGrid, RectilinearGrid
+from ...geometry.grids.spacing import spacing_at
 from ...geometry.projection import Projection, RowPositions
 from ...geometry.search.domain import Domain
-from ...geometry.search.neighbours import Search, Tree
+from ...geometry.search.neighbours import Places, Search, Tree
 from ...support.arrays import Array
 from ...support.threads import once
 
@@ -34,6 +35,25 @@ class FractionAndHeight(NamedTuple):
 
     fraction: Array
     height: Array | None = None
+
+
+class Confinement(NamedTuple):
+    """Which targets get a value, and from how far the "nearest" fallback may take one.
+
+    Attributes
+    ----------
+    surface
+        `SEA` or `LAND`, if the targets of the other are to be missing.
+    metres, spacings
+        The greatest distance, and the same in the source's local spacings.
+    """
+
+    surface: int | None = None
+    metres: float = np.inf
+    spacings: float = np.inf
+
+
+UNCONFINED = Confinement()
 
 
 @dataclass(eq=False, kw_only=True)
@@ -65,6 +85,7 @@ class GridPair:
     source_fraction_and_height: FractionAndHeight | None = None
     target_fraction_and_height: FractionAndHeight | None = None
     fallback: str = "ignore_surface"
+    confinement: Confinement = UNCONFINED
     extrapolate: bool = False
     uses_altitudes: bool = False
     trusted_distance: float = np.inf
@@ -113,6 +134,19 @@ class GridPair:
     def heights(self, grid: Grid) -> Array | None:
         """Return the altitudes of a grid's points, or None if it has none or they are not used."""
         return grid.height if self.uses_altitudes and isinstance(grid, PointGrid) else None
+
+    def is_near_enough(self, sources: Array, distance: Array) -> Array:
+        """Flag the sources that the "nearest" fallback may use, at some distances in metres."""
+        is_near = np.isfinite(distance) & (distance <= self.confinement.metres)
+        if np.isfinite(self.confinement.spacings) and is_near.any():
+            used = sources[is_near]
+            if len(self.source.shape) == 2:
+                spacing = spacing_at(self.source, used)
+            else:  # The first of these is the point itself.
+                around = self.domain.search.nearest(Places(*self.source.lonlat_of_points(used)), 5)
+                spacing = np.where(np.isfinite(around.distance), around.distance, 0).max(axis=0)
+            is_near[is_near] = distance[is_near] <= self.confinement.spacings * spacing
+        return is_near
 
     def surface_tree(self, surface: int) -> Tree:
         """Return a k-d tree of the sources that have one surface flag."""

@@ -3,6 +3,7 @@
 Every pixel of a lake is land to the coastline alone. The scripts in ``resources`` make both files.
 """
 
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from importlib.resources import files
 
@@ -45,5 +46,35 @@ def lakes(numbers: tuple[int, ...] | None = ALL_LAKES) -> Pixels:
 
 
 def lake_numbers(lon: Array, lat: Array) -> Array:
-    """Give the number of the lake at each of some positions, which must all be in lakes."""
-    return _lake_runs()["lakes"][lakes().changes_before(lon, lat) // 2]
+    """Give the number of the lake at each of some positions, for those that are in one."""
+    return _lake_runs()["lakes"].take(lakes().changes_before(lon, lat) // 2, mode="clip")
+
+
+@dataclass(frozen=True)
+class Land:
+    """The land, less the lakes that have these numbers."""
+
+    without_lakes: tuple[int, ...] | None
+
+    @property
+    def account(self) -> str:
+        """A description of it, for a summary."""
+        if self.without_lakes is ALL_LAKES:
+            return "the built-in coastline, with its lakes"
+        count = len(self.without_lakes)
+        some = f", with the {'lake' if count == 1 else f'{count} lakes'} that the source has"
+        return "the built-in coastline" + some * bool(count)
+
+    def contains(self, lon: Array, lat: Array) -> Array:
+        """See :meth:`Pixels.contains`."""
+        found = is_land(lon, lat)
+        if self.without_lakes != ():
+            found &= ~lakes(self.without_lakes).contains(lon, lat)
+        return found
+
+    def fraction_along(self, west: Array, east: Array, lat: Array) -> Array:
+        """See :meth:`Pixels.fraction_along`. Away from lakes, they change no bit of it."""
+        share = land().fraction_along(west, east, lat)
+        if self.without_lakes == ():
+            return share
+        return (share - lakes(self.without_lakes).fraction_along(west, east, lat)).clip(min=0)

@@ -13,7 +13,7 @@ from ...geometry.sphere import MEAN_RADIUS, lonlat_of
 from ...support.arrays import Array, spans
 from ...support.errors import GridError
 from ...support.threads import run
-from ..masks.mask_types import BUILTIN, Coastline
+from ..masks.mask_types import Coastline
 from . import builtin
 
 _SAMPLES = 1 << 24  # The number to aim for, over all of a grid's cells together.
@@ -34,8 +34,8 @@ def cell_fractions(coastline: Coastline, grid: Grid, flags: Array, threads: int)
         )
     threads = threads if coastline.in_blocks else 1
     if isinstance(edges, AxisEdges):
-        if coastline.key == BUILTIN and grid.system == GEOGRAPHIC:
-            return _along_parallels(edges, threads)
+        if coastline.pixels and grid.system == GEOGRAPHIC:
+            return _along_parallels(coastline.pixels, edges, threads)
         return _on_finer_axes(coastline, edges, threads)
     count = _samples_a_side(grid.size, math.sqrt(edges.areas.max()) * MEAN_RADIUS)
     count = max(1, count // edges.patches_a_side)
@@ -56,14 +56,14 @@ def _samples_within(edges: Array, count: int) -> Array:
     return edges[:, :1] + np.diff(edges) * (np.arange(count) + 0.5) / count
 
 
-def _along_parallels(edges: AxisEdges, threads: int) -> Array:
+def _along_parallels(land: builtin.Land, edges: AxisEdges, threads: int) -> Array:
     """Give land fractions by counting the built-in pixels along several parallels in each row."""
     tallest = math.ceil(np.diff(edges.y).max() * 120 - 1e-6)
     count = min(max(tallest, 2), max(4, _SAMPLES // 2 // edges.is_counted.size))
 
     def block(rows: slice) -> Array:
         lat = _samples_within(edges.y[rows], count)
-        shares = builtin.land_fraction_along(edges.x[:, 0], edges.x[:, 1], lat.reshape(-1, 1))
+        shares = land.fraction_along(edges.x[:, 0], edges.x[:, 1], lat.reshape(-1, 1))
         return _weighted_mean(shares.reshape(*lat.shape, -1), np.cos(np.radians(lat)))
 
     return np.vstack(

@@ -7,6 +7,7 @@ import scipy
 import shapely
 
 from ...formats.geojson.features import Document, Where, in_degrees
+from ...formats.region_files import is_gis_file, read_outlines
 from ...geometry.sphere import wrap
 from ...support.arrays import Array, digest
 from ...support.errors import OptionError
@@ -16,9 +17,11 @@ _LONGEST_COAST = 2e7  # Pixels. A longer coast is not rasterised.
 
 
 class Polygons:
-    """A coastline from GeoJSON or shapely polygons. Land is inside any one, or on its edge."""
+    """A coastline from a file's or shapely's polygons. Land is inside any one, or on its edge."""
 
     def __init__(self, source: Any, where: Where = None) -> None:
+        if is_gis_file(source):
+            source, where = read_outlines(source, where), None
         listed = source if isinstance(source, list | tuple | np.ndarray) else [source]
         if where is None and len(listed) and all(isinstance(g, shapely.Geometry) for g in listed):
             # Collections may hold multi-polygons, which hold polygons.

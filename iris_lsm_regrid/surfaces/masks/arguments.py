@@ -9,7 +9,7 @@ from iris.cube import Cube, CubeList
 from ...formats.xarray_conversion import as_cube, is_dataarray
 from ...support.arrays import digest, is_lazy
 from ...support.errors import OptionError
-from .mask_types import BUILTIN, MaskLike
+from .mask_types import MaskLike, is_auto, is_builtin
 
 
 def check_mask(mask: object, name: str, optional: bool = True) -> None:
@@ -17,8 +17,9 @@ def check_mask(mask: object, name: str, optional: bool = True) -> None:
     is_mask = isinstance(mask, Cube | CubeList | str | os.PathLike) or is_dataarray(mask)
     if not (is_mask or (optional and mask is None)):
         raise OptionError(
-            f"{name} must be a cube, a file path or 'builtin', but is {type(mask).__name__}. "
-            "Put an array on its grid first, with a cube named 'land_binary_mask'."
+            f"{name} must be a cube, a file path, 'auto' or 'builtin', but is "
+            f"{type(mask).__name__}. Put an array on its grid first, with a cube named "
+            "'land_binary_mask'."
         )
 
 
@@ -35,7 +36,7 @@ def describe_mask(mask: MaskLike) -> str:
         for variable in mask.ancillary_variables():
             parts += [*_labels(variable), variable.cube_dims(mask), *_content(variable.core_data())]
         return f"<{mask.name()} {mask.shape} {digest(*parts, *_content(mask.core_data()))[:16]}>"
-    if mask is None or mask is False or mask == BUILTIN:
+    if mask is None or _is_a_word(mask):
         return repr(mask)
     path = os.path.abspath(mask)
     status = os.stat(path) if os.path.exists(path) else None
@@ -50,7 +51,11 @@ def name_mask(mask: Any) -> str:
         return f"<{mask.attrs.get('standard_name') or mask.attrs.get('long_name') or mask.name}>"
     if isinstance(mask, CubeList):
         return "<from a list>"
-    return repr(mask) if mask is None or mask is False or mask == BUILTIN else "<from a file>"
+    return repr(mask) if _is_a_word(mask) else "<from a file>"
+
+
+def _is_a_word(mask: object) -> bool:
+    return mask is None or mask is False or is_builtin(mask) or is_auto(mask)
 
 
 def _labels(variable: Any) -> list[object]:

@@ -174,11 +174,9 @@ class MaskDecoder:
         has_no_units = units.is_unknown() or units.is_no_unit() or units in ("1", "%")
         is_field = variable.standard_name or "STASH" in variable.attributes or not has_no_units
         # Only a comparison gives booleans, and its cube keeps the name of what was compared.
-        if (
-            (is_field and data.dtype.kind != "b")
-            or (words & _FIELD_WORDS)
-            or "mask" in words_of(variable.standard_name or "")
-        ):
+        is_comparison = is_field and data.dtype.kind == "b"
+        is_ordinary = not is_comparison and (is_field or words & _FIELD_WORDS)
+        if is_ordinary or "mask" in words_of(variable.standard_name or ""):
             self.refuse(f"is an ordinary field, from {low:g} to {high:g} in units of '{units}'")
         if words & SEA_WORDS and "land" not in words and not is_field:
             self.refuse("has a name that leaves it unclear whether 1 is land or sea")

@@ -12,6 +12,7 @@ from iris.util import broadcast_to_shape
 from ...cubes.cube_grid import CubeGrid, label_of
 from ...cubes.grid_detection.grid_choice import GridReader, has_grid, read_grid
 from ...cubes.provenance import is_raster
+from ...fields.identification import Field
 from ...fields.mask_recognition import MaskType, is_land_ice, mask_type
 from ...formats.geojson.features import SUFFIXES
 from ...formats.geotiff.reading import in_raster_chunks
@@ -19,13 +20,16 @@ from ...formats.loading import load_cached
 from ...formats.xarray_conversion import as_cube, is_dataarray
 from ...geometry.grids.grid_types import Grid, PointGrid
 from ...support.arrays import with_nan
+from ...support.classification import ONE_SURFACE, Surface
 from ...support.errors import GridError, MaskError, with_command_line_advice
 from .decoding import MaskDecoder
+from .footprint import footprint_of
 from .layers import Layer
-from .mask_types import BUILTIN, Coastline, Mask, MaskField, MaskLike
+from .mask_types import BUILTIN, Coastline, Mask, MaskField, MaskLike, is_auto, is_builtin
 from .polarity import with_polarity_checked
 
 _PICK_ONE = "pick it out with 'iris-lsm-regrid mask FILE -v NAME --from-values -o mask.nc'"
+_POLYGON_SUFFIXES = (*SUFFIXES, ".shp", ".gpkg")
 _DESCRIPTION = ("standard_name", "long_name", "var_name", "units", "attributes")
 
 
@@ -33,24 +37,45 @@ def find_mask(
     mask: MaskLike, cube: Cube, cube_grid: CubeGrid, side: str, read_grid: GridReader = read_grid
 ) -> Mask:
     """Resolve the ``source_mask`` or ``target_mask`` argument for ``cube``."""
-    if mask is None:
-        if side == "target" and mask_type(cube):
-            return mask_field(cube, cube, tuple(range(cube.ndim)), cube_grid)
-        carried = attached_mask(cube, cube_grid)
-        if carried is None:
-            itself = "use a mask cube as the target, " if side == "target" else ""
-            raise MaskError(
-                f"There is no land-sea mask for the {side}, {label_of(cube)}. Pass {side}_mask "
-                f"as a cube, a file path or 'builtin', {itself}give the cube a 'land_binary_mask' "
-                "or 'land_area_fraction' ancillary variable, or set use_masks=False."
-            )
-        return carried
+    if mask is None or is_auto(mask):
+        if own := own_mask(cube, cube_grid, side):
+            return own
+        if mask is None:
+            raise no_mask_error(cube, side)
+        return inferred_mask(Field(cube), cube_grid) if side == "source" else Coastline.of(BUILTIN)
     is_path = isinstance(mask, str | os.PathLike)
-    if is_path and (mask == BUILTIN or os.fspath(mask).lower().endswith(SUFFIXES)):
+    if is_path and (is_builtin(mask) or os.fspath(mask).lower().endswith(_POLYGON_SUFFIXES)):
         return Coastline.of(mask)
     chosen = attached_mask_or_self(mask_cube(mask, cube_grid.grid, read_grid))
     own_grid = grid_matched_by_shape(chosen, cube_grid) or read_grid(chosen)
     return mask_field(chosen, chosen, tuple(range(chosen.ndim)), own_grid)
+
+
+def own_mask(cube: Cube, cube_grid: CubeGrid, side: str) -> MaskField | None:
+    """Give the mask that a cube carries, or a target itself if it is a mask."""
+    if side == "target" and mask_type(cube):
+        return mask_field(cube, cube, tuple(range(cube.ndim)), cube_grid)
+    return attached_mask(cube, cube_grid)
+
+
+def inferred_mask(
+    field: Field, cube_grid: CubeGrid, surface: Surface | None = None, by_level: bool = False
+) -> Mask:
+    """Give a field's footprint, or else the built-in coastline. ``surface`` is the user's word."""
+    surface = next((each for each in (surface, field.surface) if each in ONE_SURFACE), None)
+    found = footprint_of(field.variable, cube_grid, surface, by_level=by_level)
+    return found.mask if found else Coastline.of(BUILTIN)
+
+
+def no_mask_error(cube: Cube, side: str) -> MaskError:
+    """Make the error for a side that needs a mask, and has none."""
+    itself = "use a mask cube as the target, " if side == "target" else ""
+    return MaskError(
+        f"There is no land-sea mask for the {side}, {label_of(cube)}. Pass {side}_mask as a cube, "
+        f"a file path, 'builtin' or 'auto', {itself}give the cube a 'land_binary_mask' or "
+        "'land_area_fraction' ancillary variable, or set use_masks=False. For a field of one "
+        "surface, surface='sea' or surface='land' is enough."
+    )
 
 
 def mask_variables(cube: Cube, cube_grid: CubeGrid) -> list[Any]:

@@ -41,6 +41,11 @@ class Layer:
         role = role_along(axes_of(cube), dim)
         return cls(coords, cube.shape[dim], position, role, dimension_names(cube)[dim])
 
+    @property
+    def is_level(self) -> bool:
+        """Whether it may be vertical, as it is if nothing says otherwise."""
+        return self.role in (*VERTICAL, Role.UNKNOWN)
+
     def match(self, cube: Cube, cube_grid: CubeGrid) -> tuple[int | None, Array]:
         """Find this dimension in a data cube, and the slice of the mask for each index along it.
 

@@ -151,12 +151,13 @@ def land_mask_from_coastline(grid: Cube, coastline: Any = BUILTIN, *, where: Whe
     ----------
     grid : Cube
         Any cube on the grid. Its data is not read.
-    coastline : "builtin", path, dict or shapely geometry, default "builtin"
-        The built-in one is NOAA's GLOBE mask, at about 1 km, whose lakes are land. Others
-        are polygons in longitude and latitude, as GeoJSON or from shapely. A point is land if it
-        is inside a polygon or on its edge.
+    coastline : "builtin", "builtin+lakes", path, dict or shapely geometry, default "builtin"
+        The built-in one is NOAA's GLOBE mask, at about 1 km, whose lakes are land. With
+        ``"builtin+lakes"``, the Caspian and Natural Earth's 1,300 large lakes are water. Others
+        are polygons: GeoJSON, a shapefile, a GeoPackage, or shapely's in longitude and latitude.
+        A point is land if it is inside a polygon or on its edge.
     where : dict or function, optional
-        Use only the GeoJSON features with these values of their properties (a list means any of
+        Use only the features with these values of their properties (a list means any of
         them), or for whose properties the function is true.
 
     Returns
@@ -214,7 +215,7 @@ def land_fraction(grid: Cube, coastline: Any = BUILTIN, *, where: Where = None) 
     grid : Cube
         Any cube on the grid. Its data is not read. Its cells come from its bounds, or are
         inferred from its points. Stations have no cells, and get 0 or 1.
-    coastline : "builtin", path, dict or shapely geometry, default "builtin"
+    coastline : "builtin", "builtin+lakes", path, dict or shapely geometry, default "builtin"
         As for `land_mask_from_coastline`.
     where : dict or function, optional
         As for `land_mask_from_coastline`.

@@ -20,7 +20,17 @@ from .layers import Layer
 MaskLike: TypeAlias = Cube | str | os.PathLike[str] | None
 
 
-BUILTIN = "builtin"
+BUILTIN, WITH_LAKES, AUTO = "builtin", "builtin+lakes", "auto"
+
+
+def is_builtin(mask: object) -> bool:
+    """Say whether an argument names the built-in coastline, with or without its lakes."""
+    return isinstance(mask, str) and mask in (BUILTIN, WITH_LAKES)
+
+
+def is_auto(mask: object) -> bool:
+    """Say whether an argument asks for the best mask that can be found, and names no file."""
+    return isinstance(mask, str) and mask == AUTO and not os.path.isfile(mask)
 
 
 @dataclass(frozen=True)
@@ -32,11 +42,12 @@ class MaskField:
     layers: tuple[Layer, ...]
     decoder: MaskDecoder
     is_raster: bool
+    inferred_from: str = ""
 
     @property
     def account(self) -> str:
-        """A description of how it is read, for a summary."""
-        return self.decoder.account
+        """A description of how it is read, or of what it was inferred from, for a summary."""
+        return self.inferred_from or self.decoder.account
 
 
 @dataclass(frozen=True)
@@ -54,17 +65,20 @@ class Coastline:
         for all the points.
     system
         The coordinate system, with its datum, that ``is_land`` takes positions in.
+    pixels
+        The built-in coastline and its lakes, if it is that.
     """
 
     is_land: Callable[[Array, Array], Array]
     key: str
     in_blocks: bool = True
     system: Projection = GEOGRAPHIC
+    pixels: builtin.Land | None = None
 
     @property
     def account(self) -> str:
         """A description of it, for a summary."""
-        return "the built-in coastline" if self.key == BUILTIN else "polygons, which are land"
+        return self.pixels.account if self.pixels else "polygons, which are land"
 
     def is_land_where_finite(self, lon: Array, lat: Array) -> Array:
         """Do as ``is_land``, for positions that may be NaN. Those are not land."""
@@ -75,15 +89,21 @@ class Coastline:
 
     @classmethod
     def of(cls, source: Any, where: Where = None) -> "Coastline":
-        """Make the built-in coastline, or one from GeoJSON or shapely geometry."""
-        if not (isinstance(source, str) and source == BUILTIN):
+        """Make the built-in coastline, or one from a file of polygons or shapely geometry."""
+        if not is_builtin(source):
             from ..coastline.polygons import Polygons  # Most programs never need its imports.
 
             polygons = Polygons(source, where)
             return cls(polygons.is_land, polygons.key(), in_blocks=False, system=WGS84)
         if where is not None:
             raise OptionError("The built-in coastline has no features for where to select.")
-        return cls(builtin.is_land, BUILTIN)
+        return cls.with_lakes(builtin.ALL_LAKES if source == WITH_LAKES else ())
+
+    @classmethod
+    def with_lakes(cls, numbers: tuple[int, ...] | None) -> "Coastline":
+        """Make the built-in coastline, with some of its lakes as water."""
+        land = builtin.Land(numbers)
+        return cls(land.contains, BUILTIN if numbers == () else repr(land), pixels=land)
 
 
 Mask: TypeAlias = MaskField | Coastline

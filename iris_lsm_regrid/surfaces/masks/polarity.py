@@ -28,7 +28,8 @@ def with_polarity_checked(mask: MaskField) -> MaskField:
     """
     decoder = mask.decoder
     convention = decoder.convention
-    if convention.is_stated and not convention.contradiction:
+    is_a_fields_name = convention.type is None and convention.evidence is Evidence.STANDARD_NAME
+    if convention.is_stated and not (convention.contradiction or is_a_fields_name):
         return mask
     verdict = _verdict(mask)
     if convention.contradiction and verdict < 0:
