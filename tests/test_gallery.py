@@ -153,13 +153,13 @@ def test_region_means(run_page, sample_files):
 def test_ocean(run_page):
     page = run_page("ocean")
 
-    assert_array_equal(page.result.data.mask, ~page.is_sea)
+    assert page.result.data.mask[land_fraction(page.nordic_seas, "builtin+lakes").data == 1].all()
     assert -2 < page.result.data.min() < page.result.data.max() < 12
     # Along the grid, much of the current is in x. After rotation, it must all be northward.
     with pytest.warns(RegridWarning, match="regrid_vectors"):
-        unrotated = page.u.regrid(page.nordic_seas, page.scheme)
+        unrotated = page.u.regrid(page.nordic_seas, LSMBilinear())
     assert abs(unrotated.data).max() > 0.1
-    error = np.hypot(values(page.east), values(page.north) - 0.2)[page.is_sea]
+    error = np.hypot(values(page.east), values(page.north) - 0.2)[~page.result.data.mask]
     assert np.percentile(error, 95) < 0.003
     # A fjord takes its current from far away, where north is a slightly different direction.
     assert error.max() < 0.03

@@ -82,7 +82,7 @@ class Scheme(ABC):
 
     See Also
     --------
-    LSMBilinear : For continuous fields.
+    LSMBilinear : For fields of the sea, or of the land.
     LSMDownscale : For near-surface fields, with an adjustment for orography.
     LSMAreaWeighted : For fluxes and accumulations.
     LSMNearest : For categorical fields.

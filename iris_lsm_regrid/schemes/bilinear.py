@@ -19,7 +19,9 @@ class LSMBilinear(Scheme):
     r"""Bilinear regridding that keeps land and sea apart, by IMPROVER's rules.
 
     Land points are interpolated from land, and sea points from sea. Away from the coast, this is
-    ordinary bilinear interpolation. It suits continuous fields such as temperature and humidity.
+    ordinary bilinear interpolation. It suits fields of one surface, such as sea temperature and
+    soil moisture, and chains that must match IMPROVER. For air temperature it is worse at the coast
+    than plain interpolation, so use `LSMDownscale` for that.
 
     Parameters
     ----------
@@ -54,7 +56,7 @@ class LSMBilinear(Scheme):
 
     See Also
     --------
-    LSMDownscale : Also adjusts for the target's orography and land fraction.
+    LSMDownscale : For near-surface fields of the air.
     LSMAreaWeighted : Conservative regridding, for fluxes and accumulations.
     LSMNearest : For categorical fields.
 

@@ -7,6 +7,7 @@ from tests.benchmarks.files import files
 from tests.benchmarks.gapfill import gapfill
 from tests.benchmarks.kriging import accuracy, kriging
 from tests.benchmarks.native_grids import native
+from tests.benchmarks.ocean import ocean
 from tests.benchmarks.releases import releases
 from tests.benchmarks.scale import scale
 from tests.benchmarks.shell import shell
@@ -19,6 +20,7 @@ TABLES = {
     table.__name__: table
     for table in (
         shell,
+        ocean,
         releases,
         ratios,
         times,

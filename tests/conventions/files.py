@@ -27,7 +27,7 @@ TARGET = {"lat": ("lat",), "lon": ("lon",)}
 # The schemes of `auto`, as the dry run gives them.
 PLAIN = "LSMBilinear(use_masks=False)"
 MASKED = "LSMBilinear()"
-ONE_SURFACE = "LSMBilinear(fallback='nearest', mdtol=1.0)"
+OF_THE_SEA = "LSMBilinear(fallback='nearest', mdtol=1.0, surface='sea')"
 DOWNSCALED = "LSMDownscale()"
 REPLACED = "the target's own"
 

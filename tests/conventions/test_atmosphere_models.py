@@ -8,8 +8,8 @@ from tests.conventions.files import (
     LAT,
     LON,
     MASKED,
+    OF_THE_SEA,
     OFFSHORE,
-    ONE_SURFACE,
     REPLACED,
     SHARP,
     TARGET,
@@ -158,10 +158,10 @@ def test_unified_model_output(path):
     out = regrid(path)
     assert out.producers == "the UM"
     assert out.dims == {**TARGET, **dict.fromkeys(["lsm", *codes], YX)}
-    out.check(lsm=LAND, **dict.fromkeys(codes, step(LON, 1, 7)))
-    assert out.schemes == {"lsm": REPLACED, codes[-1]: MASKED} | dict.fromkeys(
-        surfaces, ONE_SURFACE
-    )
+    values = {"land": step(LON, np.nan, 7), "sea": step(LON, 1, np.nan), None: step(LON, 1, 7)}
+    out.check(lsm=LAND, **{code: values[surfaces.get(code)] for code in codes})
+    schemes = {code: OF_THE_SEA.replace("sea", surface) for code, surface in surfaces.items()}
+    assert out.schemes == {"lsm": REPLACED, codes[-1]: MASKED} | schemes
     assert all(f" {surface} (STASH code)" in out.row(code) for code, surface in surfaces.items())
     assert out.each("um_stash_source") == {"lsm": "m01s00i030"} | {code: code for code in codes}
     out.check_warnings("Nothing says what 'm01s00i007' holds")

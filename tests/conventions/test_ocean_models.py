@@ -12,8 +12,8 @@ from tests.conventions.files import (
     LAND,
     LAT,
     LON,
+    OF_THE_SEA,
     OFFSHORE,
-    ONE_SURFACE,
     REPLACED,
     TARGET,
     YX,
@@ -22,7 +22,6 @@ from tests.conventions.files import (
     layers,
     plane,
     regrid,
-    step,
     write_target,
 )
 
@@ -57,7 +56,7 @@ def test_roms_output(path, layout):
         **dict.fromkeys(levels, ("ocean_time", "s_rho", *YX)),
     }
     out.check(s_rho=layouts.S_RHO, Cs_r=layouts.CS_R, hc=30, ocean_time=0)
-    out.check(h=step(LON, 200, 10), zeta=at_sea(0.5), **dict.fromkeys(masks, ~LAND))
+    out.check(h=at_sea(200), zeta=at_sea(0.5), **dict.fromkeys(masks, ~LAND))
     out.check(Tair=at_sea(25), uwnd=at_sea(8), vwnd=at_sea(-6))
     out.check(temp=layers(PLANE, 0, 5), rvorticity_bar=PLANE, atol=OFFSHORE)
     out.check(u=[EAST, 2 * EAST], v=[NORTH, 2 * NORTH], atol=2 * OFFSHORE)
@@ -66,7 +65,7 @@ def test_roms_output(path, layout):
     assert out.attrs["u"]["standard_name"] == "eastward_sea_water_velocity"
     assert out.attrs["v"]["standard_name"] == "northward_sea_water_velocity"
     # Even the forcing is of the sea.
-    fields = dict.fromkeys(["h", *surface, *levels], ONE_SURFACE)
+    fields = dict.fromkeys(["h", *surface, *levels], OF_THE_SEA)
     assert out.schemes == fields | dict.fromkeys(masks, REPLACED)
     out.check_warnings()
     # CDO hides any variable that a field names as a coordinate.
@@ -141,7 +140,7 @@ def test_pop_output(path, lon_name):
     }
     out.check(DIAG_T=PLANE, DIAG_U=PLANE, atol=OFFSHORE)
     out.check(tmask=~LAND, umask=~LAND, time=0)
-    assert out.schemes == dict.fromkeys(fields, ONE_SURFACE) | dict.fromkeys(masks, REPLACED)
+    assert out.schemes == dict.fromkeys(fields, OF_THE_SEA) | dict.fromkeys(masks, REPLACED)
     out.check_warnings()
 
 

@@ -11,7 +11,7 @@ from tests.conventions.files import (
     LAT,
     LON,
     MASKED,
-    ONE_SURFACE,
+    OF_THE_SEA,
     PLAIN,
     REPLACED,
     SHARP,
@@ -30,7 +30,7 @@ COASTAL = step(LON, 280, 290)
 
 @pytest.mark.parametrize(
     ("realm", "scheme", "warnings"),
-    [("ocean seaIce ocnBgchem", ONE_SURFACE, []), ("ocean atmos", MASKED, ["what 'diag' holds"])],
+    [("ocean seaIce ocnBgchem", OF_THE_SEA, []), ("ocean atmos", MASKED, ["what 'diag' holds"])],
     ids=["realms of the sea", "one realm that is not"],
 )
 def test_cmip_output(path, realm, scheme, warnings):
@@ -44,7 +44,9 @@ def test_cmip_output(path, realm, scheme, warnings):
         "sftlf": YX,
         "diag": ("time", *YX),
     }
-    out.check(diag=step(LON, 1, 7), sftlf=100 * LAND, time=12, time_bnds=[0, 24])
+    out.check(
+        diag=step(LON, 1, 7 if warnings else np.nan), sftlf=100 * LAND, time=12, time_bnds=[0, 24]
+    )
     assert out.schemes == {"diag": scheme, "sftlf": REPLACED}
     assert out.each("cell_methods") == {"diag": "time: mean"}
     assert out.each("calendar") == {"time": "360_day"}
@@ -67,7 +69,7 @@ def test_cdo_conversion_of_grib_2(path):
     layouts.cdo_grib2(path)
     out = regrid(path)
     assert out.producers == "CDO"
-    assert out.schemes == {"lsm": REPLACED, "param8.1.0": PLAIN, "param0.3.10": ONE_SURFACE}
+    assert out.schemes == {"lsm": REPLACED, "param8.1.0": PLAIN, "param0.3.10": OF_THE_SEA}
     names = {code: name for name, code in out.each("param").items()}
     rain, sst = names["8.1.0"], names["0.3.10"]
     assert out.dims == {**TARGET, **dict.fromkeys(["lsm", rain, sst], YX)}
@@ -90,12 +92,12 @@ def test_cfgrib_dataset(path):
         "lsm": REPLACED,
         "t": PLAIN,
         "a": DOWNSCALED,
-        "b": ONE_SURFACE,
+        "b": OF_THE_SEA,
         "c": PLAIN,
         "d": DOWNSCALED,
     }
     assert out.dims == {**TARGET, "time": (), "isobaricInhPa": (), **dict.fromkeys(out.schemes, YX)}
-    out.check(lsm=LAND, t=PLANE, b=COASTAL, c=PLANE, time=0, isobaricInhPa=850)
+    out.check(lsm=LAND, t=PLANE, b=step(LON, 280, np.nan), c=PLANE, time=0, isobaricInhPa=850)
     out.check(a=COASTAL, d=step(LON, 8, 3), atol=SHARP)
     assert "flux (GRIB parameter)" in out.row("c")
     assert out.each("GRIB_paramId") == {"a": 130, "d": 207}
