@@ -42,7 +42,7 @@ def test_examples_run(page, tmp_path, monkeypatch, sample):
     for cube, file in (("cube", "in"), ("source_mask", "mask"), ("target_mask", "target")):
         iris.save(names[cube], f"{file}.nc")
     iris.save(iris.load_cube(sample("ostia_monthly.nc"))[:2], "sst.nc")
-    names["sst"] = iris.load_cube("sst.nc")
+    names["sst"] = iris.util.mask_cube(names["cube"], names["source_mask"].data == 1)
     fields = [names[each].copy() for each in ("cube", "cube", "cube", "source_mask")]
     for field, name in zip(fields, ("x_wind", "y_wind"), strict=False):
         field.metadata = iris.cube.Cube(0, name, units="m s-1").metadata

@@ -150,6 +150,7 @@ LINEAR = [scheme for scheme in SCHEMES if not declared(scheme).depends_on_data]
 
 @settings(max_examples=120)
 @given(*map(st.sampled_from, map(list, (LINEAR, SOURCES, TARGETS))), st.integers(0, 10**6))
+@pytest.mark.filterwarnings("ignore:.*no source of their own surface within")
 def test_random_masks_orders_and_gaps(scheme, source, target, seed):
     rng, (kind, options) = np.random.default_rng(seed), SCHEMES[scheme]
     if declared(scheme).conserves:

@@ -23,6 +23,7 @@ from .sampling import sample
 _FEWEST = 3  # Points. Fewer could be missing by chance.
 _AT_THE_COAST = 0.75  # In place of NEARLY_ALL, for a grid that reaches nowhere far from the coast.
 _CONTRAST = 4  # How many times more complete its own surface must be than the other.
+_LEAST_EXPECTED = 10  # Valid points that the other surface would have, if it were as complete.
 _MOST_INLAND = 0.02  # The share of an ocean mesh that may be far up rivers.
 _AS_A_MASK = Cube(0, standard_name="land_binary_mask", units="1")
 
@@ -144,8 +145,10 @@ def _valid_share(absent: Array, survey: Survey, own: Surface, is_stated: bool) -
     for clearance in range(FAR, -1 if is_stated else FAR - 1, -1):
         points = survey.on(own, clearance)
         if points.size and (share := 1 - absent[points].mean()):
-            is_distinct = is_stated or share > _CONTRAST * (1 - absent[others].mean())
-            return float(share) * is_distinct
+            is_distinct = share > _CONTRAST * (1 - absent[others].mean())
+            # A field that is sparse everywhere, as lightning is, may miss a surface by chance.
+            is_distinct &= share > 0.5 or share * others.size >= _LEAST_EXPECTED
+            return float(share) if is_stated or is_distinct else 0.0
     return 0.0
 
 
