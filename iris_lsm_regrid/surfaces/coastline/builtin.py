@@ -75,6 +75,8 @@ class Land:
     def fraction_along(self, west: Array, east: Array, lat: Array) -> Array:
         """See :meth:`Pixels.fraction_along`. Away from lakes, they change no bit of it."""
         share = land().fraction_along(west, east, lat)
-        if self.without_lakes == ():
-            return share
-        return (share - lakes(self.without_lakes).fraction_along(west, east, lat)).clip(min=0)
+        if self.without_lakes != ():
+            water = lakes(self.without_lakes)
+            if (rows := water.reaches(lat[:, 0])).any():
+                share[rows] -= water.fraction_along(west, east, lat[rows])
+        return share.clip(min=0)

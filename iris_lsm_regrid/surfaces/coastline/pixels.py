@@ -59,6 +59,12 @@ class Pixels:
         first, last = np.searchsorted(self.changes, [start.min(), start.max() + COLUMNS])
         return first + np.searchsorted(self.changes[first:last], start + column, side="right")
 
+    def reaches(self, lat: Array) -> Array:
+        """Flag the parallels on which it has any pixel."""
+        row = _row_start(lat) // COLUMNS
+        before, after = self._changes_before_rows[row], self._changes_before_rows[row + 1]
+        return (after > before) | (before % 2 == 1)
+
     def fraction_along(self, west: Array, east: Array, lat: Array) -> Array:
         """Give its exact fraction along parallels, between pairs of longitudes.
 
