@@ -18,7 +18,7 @@ from ..fields.record import Record
 from ..geometry.cells.regions import RegionGrid
 from ..schemes import LSMBilinear
 from ..schemes.base import Scheme, recipe_of
-from ..support.classification import ONE_SURFACE, Frame, Quantity, Surface
+from ..support.classification import ONE_SURFACE, Frame, Quantity
 from ..support.errors import DataError, GridError, MaskError, OptionError
 from ..surfaces.masks.finding import mask_variables
 from .driver import Losses, apply_to_each_field
@@ -120,10 +120,9 @@ def _on_own_surface(record: Record, core: Core | Foreign) -> Record:
     """Mask a staggered component on the other surface, which rotating would spread to its own."""
     if not isinstance(core, Core) or core.description.surface not in ONE_SURFACE:
         return record
-    job, cube = core.prepare(record), record.cube
-    surface = job.pairing.provider.source
-    land = surface.fraction_and_height((0,) * len(surface.layers)).fraction
-    is_other = job.grid.in_cube_order(land == (core.description.surface is Surface.SEA))
+    job = core.prepare(record)
+    cube = job.record.cube
+    is_other = job.grid.in_cube_order(job.is_other_surface())
     is_other = broadcast_to_shape(is_other, cube.shape, sorted(job.grid.spanned))
     masked_where = da.ma.masked_where if cube.has_lazy_data() else np.ma.masked_where
     return record.beside(cube.copy(masked_where(is_other, cube.core_data())))

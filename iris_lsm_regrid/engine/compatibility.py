@@ -18,14 +18,14 @@ from ..formats.weights.scheme_description import SchemeDescription
 from ..geometry.cells.cell_choice import same_cells
 from ..geometry.grids.grid_types import Grid, PointGrid, same_heights
 from ..support.errors import GridError, MaskError, warn
-from ..surfaces.grid_surface import GridSurface
 from ..surfaces.mask_and_orography import MaskAndOrography
+from ..surfaces.masks.fillers import without_filler
 from ..surfaces.masks.finding import attached_mask, inferred_mask
 from ..surfaces.masks.footprint import implied_footprint
-from ..surfaces.masks.mask_types import Mask
+from ..surfaces.masks.later_values import watched
+from ..surfaces.masks.mask_types import Mask, MaskField
 from ..surfaces.orography import attached_orography
 from .loaded_weights import LoadedWeights
-from .mask_choice import has_levels
 from .weights_cache import WeightsProvider
 
 _REMEDY = "Make a regridder for this cube."
@@ -36,8 +36,8 @@ def check_compatible(
     description: SchemeDescription,
     expected: Grid,
     provider: WeightsProvider | LoadedWeights,
-) -> tuple[CubeGrid, WeightsProvider | LoadedWeights]:
-    """Return a cube's grid, and a provider of the weights that a new regridder would have for it.
+) -> tuple[Record, CubeGrid, WeightsProvider | LoadedWeights]:
+    """Return a field as it is to be regridded, its grid, and the weights of a new regridder.
 
     Raises `GridError` or `MaskError` if the cube needs a new regridder. A cube that carries no mask
     or no orography uses those of the cube that the regridder was made for.
@@ -60,16 +60,18 @@ def check_compatible(
             f"The orography of {label_of(cube)} is not the one that this regridder is for. "
             f"{_REMEDY}"
         )
-    if mask := _own_mask(record, cube_grid, description, provider.target):
+    if mask := _own_mask(record, cube_grid, description):
         provider = provider.with_carried_mask(MaskAndOrography(mask, orography))
-    return cube_grid, provider.without_filler_of(cube, cube_grid)
+        if isinstance(mask, MaskField) and mask.filler_below is not None:
+            record = record.beside(without_filler(cube, mask.filler_below))
+        if isinstance(mask, MaskField) and mask.may_be_gaps is not None and mask.may_be_gaps.size:
+            record = record.beside(watched(cube, cube_grid, mask.may_be_gaps))
+    return record, cube_grid, provider.without_filler_of(cube, cube_grid)
 
 
-def _own_mask(
-    record: Record, cube_grid: CubeGrid, description: SchemeDescription, target: GridSurface
-) -> Mask | None:
+def _own_mask(record: Record, cube_grid: CubeGrid, description: SchemeDescription) -> Mask | None:
     """Give the mask that a new regridder would take from a cube, or None if it would take none."""
-    footprint, by_level = None, has_levels(target.layers)
+    footprint, by_level = None, description.fills_levels
     if description.implies_surface:
         footprint = implied_footprint(record.field, cube_grid)
         if footprint is None or footprint.surface is not description.surface:

@@ -16,7 +16,8 @@ from ..fields.record import Record
 from ..fields.vectors.frames import mark_unrotated, needs_rotating
 from ..fields.vertical_profiles import profile_of
 from ..formats.weights.scheme_description import SchemeDescription
-from ..support.classification import ONE_SURFACE, Kind, Quantity
+from ..support.arrays import Array
+from ..support.classification import ONE_SURFACE, Kind, Quantity, Surface
 from ..support.errors import DataError, GridError, MaskError, OptionError, warn
 from ..weights.operator import ApplyOptions, Operator
 from .compatibility import check_compatible
@@ -104,7 +105,9 @@ class Core:
 
         With ``sums``, the weights add up cell totals, if the method can.
         """
-        grid, provider = check_compatible(record, self.description, self.source.grid, self.provider)
+        record, grid, provider = check_compatible(
+            record, self.description, self.source.grid, self.provider
+        )
         if sums:
             provider = provider.for_totals().without_filler_of(record.cube, grid)
         if self.weighting and record.field.kind in NOT_MEANS:
@@ -210,7 +213,19 @@ class Job:
         """Give the weighted means of an array like the field's, with the grid's dimensions last."""
         options = self.core.description.options
         mean = partial(self.pairing.regrid, others=self.other_dims, options=options)
-        return weighted_mean(mean, data, weighting.beside(self.record.cube, self.grid))
+        weights, surface = (
+            weighting.beside(self.record.cube, self.grid),
+            self.core.description.surface,
+        )
+        if surface in ONE_SURFACE:  # The other may hold anything, even a negative number.
+            weights = weights * ~self.is_other_surface().reshape(self.grid.grid.shape)
+        return weighted_mean(mean, data, weights)
+
+    def is_other_surface(self) -> Array:
+        """Flag, flat, the source points that have none of the field's one surface at the top."""
+        source = self.pairing.provider.source
+        land = source.fraction_and_height((0,) * len(source.layers)).fraction
+        return land == (self.core.description.surface is Surface.SEA)
 
     def _options_for(self, field: Field, is_main: bool) -> ApplyOptions:
         """Add what is known of a field to the options. ``is_main`` is False for a coordinate."""

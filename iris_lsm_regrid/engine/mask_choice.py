@@ -1,8 +1,9 @@
 """Choose a regridder's two masks, and with them the surface that its fields are of."""
 
+import math
 from typing import Any, NamedTuple
 
-from ..cubes.cube_grid import CubeGrid
+from ..cubes.cube_grid import CubeGrid, label_of
 from ..fields.record import Record
 from ..geometry.cells.regions import RegionGrid
 from ..methods.scaffold.grid_pair import LAND, SEA, Confinement
@@ -11,9 +12,9 @@ from ..support.errors import warn
 from ..surfaces.coastline.lakes import lakes_with_water
 from ..surfaces.grid_surface import GridSurface
 from ..surfaces.masks.finding import find_mask, inferred_mask, no_mask_error, own_mask
+from ..surfaces.masks.first_slice import first_slice
 from ..surfaces.masks.footprint import implied_footprint
-from ..surfaces.masks.layers import Layer
-from ..surfaces.masks.mask_types import Coastline, Mask, is_auto
+from ..surfaces.masks.mask_types import Coastline, Mask, MaskField, is_auto
 from .recipe import Recipe
 
 _DEFAULT_REACH = 3.0  # Source spacings.
@@ -30,6 +31,8 @@ class MaskChoice(NamedTuple):
         Whether that cube carried none, so that its missing points were looked at.
     implies_surface
         Whether only those points showed it to be of one surface.
+    fills_levels
+        Whether the target's mask has levels, at each of which every wet point is filled.
     lakes
         The numbers of the source's lakes, if the target's mask is the built-in one with those.
     """
@@ -40,6 +43,7 @@ class MaskChoice(NamedTuple):
     reads_own_mask: bool = False
     infers_mask: bool = False
     implies_surface: bool = False
+    fills_levels: bool = False
     lakes: tuple[int, ...] | None = None
 
 
@@ -64,12 +68,15 @@ def choose_masks(
         if is_found or not (footprint := implied_footprint(source.field, source_grid)):
             raise no_mask_error(target.cube, "target")
         recipe = recipe.for_surface(footprint.surface)
+    layers = target_mask.layers if isinstance(target_mask, MaskField) else ()
+    by_level = recipe.surface in ONE_SURFACE and any(each.is_level for each in layers)
     if lacks_source:
-        by_level = has_levels(getattr(target_mask, "layers", ()))
         if footprint and not by_level:
             source_mask = footprint.mask
         else:
             source_mask = inferred_mask(source.field, source_grid, recipe.surface, by_level)
+        if isinstance(source_mask, Coastline) and recipe.surface in ONE_SURFACE:
+            _warn_if_at_rest(source, source_grid)
     lakes = None
     if lacks_target:
         lakes = lakes_with_water(source_mask, source_grid.grid, target_grid.grid)
@@ -81,6 +88,7 @@ def choose_masks(
         reads_own_mask=for_source is None or is_auto(for_source),
         infers_mask=lacks_source,
         implies_surface=footprint is not None,
+        fills_levels=by_level,
         lakes=lakes,
     )
 
@@ -94,12 +102,17 @@ def _stated_mask(argument: Any, record: Record, cube_grid: CubeGrid, side: str) 
     return find_mask(argument, record.cube, cube_grid, side, record.read_grid)
 
 
-def has_levels(layers: tuple[Layer, ...]) -> bool:
-    """Say whether a mask with these layers differs by level, as it does at the sea floor."""
-    return any(each.is_level for each in layers)
+def _warn_if_at_rest(source: Record, cube_grid: CubeGrid) -> None:
+    """Warn if a first slice is all zero, which would hide the filler of the later ones."""
+    values = first_slice(source.cube, cube_grid)
+    if values is not None and values.size < math.prod(source.cube.shape) and not values.any():
+        warn(
+            f"The first slice of {label_of(source.cube)} is zero everywhere, so it shows no coast, "
+            "and the built-in one stands in. If zero is also its filler, give source_mask."
+        )
 
 
-def fallback_of(recipe: Recipe, target: GridSurface) -> tuple[str, Confinement]:
+def fallback_of(recipe: Recipe, fills_levels: bool) -> tuple[str, Confinement]:
     """Give the fallback that is in effect, and the bounds on it and on the targets."""
     fallback, confinement = recipe.fallback, Confinement()
     if recipe.surface in ONE_SURFACE and not recipe.method.conserves:
@@ -108,7 +121,7 @@ def fallback_of(recipe: Recipe, target: GridSurface) -> tuple[str, Confinement]:
         if fallback == "ignore_surface":
             fallback = "nearest"
             # A model's initial conditions need a value at every wet point.
-            if recipe.max_distance is None and not has_levels(target.layers):
+            if recipe.max_distance is None and not fills_levels:
                 confinement = confinement._replace(spacings=_DEFAULT_REACH)
     if recipe.max_distance is None:
         return fallback, confinement

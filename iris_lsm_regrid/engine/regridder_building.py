@@ -65,7 +65,7 @@ def build_core(recipe: Recipe, source_record: Record, target_record: Record) -> 
     if has_explicit_mask and _carries_another_mask(target_cube, target, target_surface):
         target = target.without(mask_type)
 
-    fallback, confinement = fallback_of(recipe, target_surface)
+    fallback, confinement = fallback_of(recipe, masks.fills_levels)
     provider = WeightsProvider(
         method=method,
         source_grid=source.grid,
@@ -106,6 +106,7 @@ def build_core(recipe: Recipe, source_record: Record, target_record: Record) -> 
         uses_cells=method.conserves
         or (method.reads_fractions and source_static.is_resampled_to(source.grid)),
         reads_own_mask=masks.reads_own_mask,
+        fills_levels=masks.fills_levels,
         infers_mask=masks.infers_mask,
         implies_surface=masks.implies_surface,
         own_heights=_carried_orography_fingerprint(recipe, source_static),

@@ -6,14 +6,18 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+from iris.coords import Coord
 from iris.cube import Cube
 
+from ..cubes.axes import Role
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..fields.record import Record
 from ..formats.xarray_conversion import as_cube, is_dataarray
 from ..support.arrays import Array, is_lazy, realised
 from ..support.errors import DataError, GridError, MaskError, OptionError
 from ..surfaces.masks.layers import Layer
+
+_WHEN = ("time", "realization")
 
 
 def check_weighting(weighted_by: object) -> None:
@@ -27,11 +31,15 @@ def check_weighting(weighted_by: object) -> None:
 
 @dataclass(frozen=True)
 class Weighting:
-    """The real or lazy values of a weight, shaped (layers..., source grid...)."""
+    """The real or lazy values of a weight, shaped (layers..., source grid...).
+
+    ``when`` holds its scalar time and member.
+    """
 
     data: Any
     layers: tuple[Layer, ...]
     label: str
+    when: tuple[Coord, ...]
 
     @classmethod
     def of(cls, weighted_by: Any, source: Record) -> "Weighting":
@@ -53,12 +61,15 @@ class Weighting:
         layers = tuple(Layer.of(cube, d, n) for n, d in enumerate(others) if cube.shape[d] > 1)
         data = cube_grid.grid_last(cube.core_data(), tuple(range(cube.ndim)))
         data = data.reshape((*(each.length for each in layers), *cube_grid.grid.shape))
+        when = tuple(c.copy() for c in cube.coords(dimensions=()) if c.name() in _WHEN)
         # A copy, as a regridder must not follow later changes to the user's cube.
-        return cls(data if is_lazy(data) else data.copy(), layers, label_of(cube))
+        return cls(data if is_lazy(data) else data.copy(), layers, label_of(cube), when)
 
     def matches(self, cube: Cube, cube_grid: CubeGrid) -> list[tuple[int | None, Array]]:
         """Pair each of its layers with a dimension of a cube, as `Layer.match` does."""
         try:
+            for own in (own for own in self.when if cube.coords(own.name(), dimensions=())):
+                Layer((own,), 1, 0, Role.UNKNOWN, None).match(cube, cube_grid)
             return [layer.match(cube, cube_grid) for layer in self.layers]
         except MaskError:
             raise DataError(

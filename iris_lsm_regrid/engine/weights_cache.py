@@ -168,7 +168,7 @@ class WeightsProvider:
             values = first_slice(cube, cube_grid)
             land = self.source.fraction_and_height((0,) * len(self.source.layers)).fraction
             if values is not None:
-                cells = filled_coastal_cells(values, land if surface == "land" else 1 - land)
+                cells = filled_coastal_cells(cube, values, land if surface == "land" else 1 - land)
         if np.array_equal(cells, self.filled_cells):
             return self
         return replace(self, filled_cells=cells, _by_layers={})

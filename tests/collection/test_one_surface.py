@@ -125,3 +125,12 @@ def test_the_command_gives_pythons_answer(flags):
     command(f"regrid in.nc -t 0.4 --bounds -20 40 20 60 {flags} --max-distance 90000 -o out.nc")
     expected = field().regrid(BLANK, LSMBilinear(max_distance=9e4))
     assert_array_equal(make.filled(load("out.nc")[0]), make.filled(expected))
+
+
+def test_a_mean_does_not_fill_a_sea_that_the_model_lacks():
+    lat, lon = make.latlon(SOURCE)
+    flux = field("surface_downward_heat_flux_in_sea_water", models_land() | (lat < 46) & (lon > 0))
+    flux.units = "W m-2"
+    (result,) = regrid_cubes([flux], make_grid(2.5, bounds=(-20, 35, 25, 60)))
+    assert result.attributes["regridded_with"].startswith("LSMAreaWeighted('auto'")
+    assert np.isfinite(make.filled(result)[0, [0, 15]]).tolist() == [True, False]

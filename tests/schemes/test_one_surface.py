@@ -190,3 +190,20 @@ def test_the_options_are_part_of_a_regridders_identity(tmp_path):
 def test_a_bad_option_is_refused(options, message):
     with pytest.raises(OptionError, match=message):
         LSMNearest(**options)
+
+
+def test_open_water_at_the_coast_is_not_a_filler():
+    land = ((make.latlon(GRID)[1] + 33) / 4).clip(0, 1)
+    ice = make.mask(GRID, np.where(land > 0, 0, 0.9), "sea_ice_area_fraction", dtype=float)
+    scheme = LSMAreaWeighted(
+        make.mask(GRID, land, "land_area_fraction", dtype=float), surface="sea"
+    )
+    box = regions_cube(np.array([shapely.box(-34.5, 41, -25, 45)]))
+    assert_allclose(ice.regrid(box, scheme).data, 0.9 * 2 / (2 + 0.75 + 0.5 + 0.25))
+
+
+def test_a_target_whose_levels_are_alike_is_filled_too():
+    cube = levels(COAST, *[make.latlon(COAST)[1]] * 2)
+    with pytest.warns(RegridWarning, match="890 km"):
+        result = cube.regrid(levels(INLAND, [0] * 4, [0] * 4), LSMBilinear(coast(), surface="sea"))
+    assert_allclose(make.filled(result), -30)

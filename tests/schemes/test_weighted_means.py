@@ -121,3 +121,27 @@ def test_what_cannot_be_weighted_is_refused(tmp_path):
         thickness.regrid(COARSE, weighted(make.stack(cover, np.stack([cover.data] * 2))))
     with pytest.raises(DataError, match="no weighted mean"):
         regridder(make.mask(GRID, 3, "soil_type"))
+
+
+def test_auto_keeps_the_volume_of_uneven_ice():
+    rng, (thickness, cover) = np.random.default_rng(0), ice()
+    thickness.data, cover.data = rng.random((2, *GRID.shape))
+    results = regrid_cubes([thickness, cover, make.mask(GRID, 0)], COARSE)
+    before, after = (
+        (each[0].data * each[1].data * cell_areas(each[0]).data).sum()
+        for each in ((thickness, cover), results)
+    )
+    assert after == pytest.approx(before)
+
+
+def test_weights_of_another_member_are_refused():
+    thickness, cover = (make.stack(each, np.stack([each.data] * 2)) for each in ice())
+    with pytest.raises(DataError, match="a slice for each"):
+        thickness[1].regrid(COARSE, weighted(cover[0]))
+
+
+def test_a_weight_on_the_other_surface_is_never_read():
+    (thickness, cover), land = ice(), make.latlon(GRID)[1] > -34
+    cover.data[land] = -999
+    scheme = LSMAreaWeighted(make.mask(GRID, land), surface="sea", weighted_by=cover)
+    assert_allclose(thickness.regrid(BASIN, scheme).data, MEAN)

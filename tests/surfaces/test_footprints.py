@@ -17,6 +17,7 @@ from iris_lsm_regrid import (
     LSMNearest,
     LSMWindow,
     MaskError,
+    RegridWarning,
     Variogram,
     load_regridder,
     save,
@@ -157,3 +158,34 @@ def test_a_dataarray_and_its_own_isnull_give_the_same():
         assert_array_equal(regrid(sst, TARGET, scheme), by_hand(field()))
     with pytest.raises(MaskError, match="opposite of the Earth"):
         regrid(sst, TARGET, LSMBilinear((~named).assign_attrs(named.attrs), surface="sea"))
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_a_passing_cloud_that_is_taken_for_land_is_warned_of(is_lazy):
+    lat, lon = make.latlon(SOURCE)
+    cloudy = field(absent=models_land() | (np.hypot(lat - 48, lon + 18) < 2.5))
+    series = make.stack(cloudy, np.ma.stack([cloudy.data, field().data]))
+    series = series.copy(series.lazy_data().rechunk(20)) if is_lazy else series
+    with pytest.warns(RegridWarning, match="missing at its first time have values later"):
+        make.filled(series.regrid(TARGET, LSMBilinear()))
+
+
+def test_a_filler_marks_the_sea_floor_too():
+    shelf = models_land() | (make.latlon(SOURCE)[1] > -15)
+    data = np.where([models_land(), shelf], 0, 10.0)
+    cube = make.stack(field(), data, "depth", [5.0, 500.0], "m")
+    deep = make.filled(cube.regrid(TARGET, LSMBilinear(surface="sea")))[1]
+    assert np.isnan(deep[:, 20:]).all()
+    assert np.unique(deep[np.isfinite(deep)].round(9)).tolist() == [10]
+
+
+def test_bare_ground_is_not_taken_for_sea():
+    snow = field("surface_snow_thickness", ~models_land() | (make.latlon(SOURCE)[0] < 43), 0.0)
+    spain = make.points([40.0], [-3.5])
+    assert snow.regrid(spain, LSMBilinear(surface="land")).data.tolist() == [0]
+
+
+def test_a_run_from_rest_is_warned_of():
+    cube = make.stack(field(), np.stack([np.zeros(SOURCE.shape), field(filler=0.0).data]))
+    with pytest.warns(RegridWarning, match="zero everywhere, so it shows no coast"):
+        cube.regrid(TARGET, LSMBilinear(surface="sea"))

@@ -251,15 +251,27 @@ class _Plan:
 
     def _scheme_for(self, record: Record, field: Field, coverage: Coverage) -> Scheme:
         """Choose a scheme, which weights any mean over part of each cell by that part's area."""
-        selector, area_type = self._selector(record), area_type_of(record.cube)
+        selector = self._selector(record)
         is_a_mean = field.kind in (None, Kind.SCALAR, Kind.COMPONENT)
-        if area_type and is_a_mean and (selector.has_regions or selector.is_coarsened):
-            others = self._planner.source_records or self._records
-            if fraction := fraction_for(record, area_type, others):
+        if is_a_mean and record in self._fractions and selector.averages:
+            if fraction := self._fractions[record]:
                 weighted: dict[str, Any] = {"weighted_by": fraction.cube}
                 return replace(selector.area_mean(coverage), **weighted)
             self._note_doubt(Doubt.NOT_WEIGHTED, record)
+        # The fraction must be averaged too, for their product to be kept.
+        if (
+            any(each and each.cube is record.cube for each in self._fractions.values())
+            and selector.averages
+        ):
+            return selector.area_mean(coverage)
         return selector.choose(field, coverage)
+
+    @cached_property
+    def _fractions(self) -> dict[Record, Record | None]:
+        """For each mean over part of a cell, that part's fraction, if it is among the fields."""
+        others = [*self._records, *self._planner.source_records]
+        types = ((each, area_type_of(each.cube)) for each in self._records)
+        return {each: fraction_for(each, own, others) for each, own in types if own}
 
     def _mask_step(self, index: int, selector: SchemeSelector) -> Step:
         """Replace a mask with the target's, unless it says more than that could.

@@ -18,6 +18,7 @@ from ...geometry.cells.cell_choice import has_cells
 from ...geometry.cells.regions import RegionGrid
 from ...geometry.grids.reduced_rows import ReducedRows
 from ...geometry.grids.spacing import typical_cell_area
+from ...geometry.sphere import MEAN_RADIUS
 from ...methods.scaffold.grid_pair import LAND
 from ...schemes import LSMAreaWeighted, LSMBilinear, LSMDelaunay, LSMDownscale
 from ...schemes.base import Scheme, surface_of
@@ -61,7 +62,7 @@ class SchemeSelector:
             return self.area_mean(coverage)
         if surface or level is Level.BELOW:
             if quantity is Quantity.FLUX and self.is_coarsened:
-                return scheme(LSMAreaWeighted, surface=(surface or Surface.BOTH).value)
+                return self.area_mean(coverage) if surface else scheme(LSMAreaWeighted)
             return self._for_one_surface(coverage, level)
         if level is Level.ALOFT:
             return self.unmasked
@@ -77,7 +78,12 @@ class SchemeSelector:
         if coverage.surface is None:
             return self._scheme(LSMAreaWeighted, use_masks=False)
         surface, is_inferred = coverage.surface.value, coverage.gives_mask
-        return self._scheme(LSMAreaWeighted, is_inferred=is_inferred, surface=surface)
+        bound: dict[str, Any] = {}
+        if is_inferred and not self.has_regions:
+            # A sea that the model lacks stays missing, as it does in the other schemes.
+            source, target = (MEAN_RADIUS * typical_cell_area(each) ** 0.5 for each in self._grids)
+            bound["max_distance"] = float(f"{3 * source + target / 2:.2g}")
+        return self._scheme(LSMAreaWeighted, is_inferred=is_inferred, surface=surface, **bound)
 
     def _for_categories(self, coverage: Coverage) -> Scheme:
         """Choose for a categorical field. A land field may have a class for water."""
@@ -200,6 +206,11 @@ class SchemeSelector:
                     statics.orography if self.both_have_orography else False
                 )
         return arguments
+
+    @property
+    def averages(self) -> bool:
+        """Whether the target's cells or regions are large enough to take means over."""
+        return self.has_regions or self.is_coarsened
 
     @cached_property
     def has_regions(self) -> bool:

@@ -19,6 +19,7 @@ from ...cubes.coord_systems import WKT, crs_from_cf, is_better_described_by_wkt,
 from ...cubes.grid_types import healpix
 from ...cubes.horizontal_coords import LATLON, PROJECTED, ROTATED, role_of
 from ...cubes.provenance import (
+    Dimension,
     SourceFormat,
     dimensions_to_remember,
     provenance_of,
@@ -286,9 +287,12 @@ def horizontal_axes(variables: Variables) -> tuple[Any, ...]:
 
 def remember_origin(cube: Cube, variable: Variable, header: Header) -> None:
     """Give a cube its file's header, and the names of its dimensions, which Iris forgets."""
-    dimensions = dimensions_to_remember(
-        cube, variable.dims if len(variable.dims) <= cube.ndim else ()
-    )
+    # Some releases of Iris join the last dimension's characters into strings.
+    is_joined = len(variable.dims) == cube.ndim + 1 and cube.dtype.kind == "U"
+    names = variable.dims[:-1] if is_joined else variable.dims
+    dimensions = dimensions_to_remember(cube, names if len(names) <= cube.ndim else ())
+    if is_joined:
+        dimensions += (Dimension(variable.dims[-1], variable.shape[-1], is_horizontal=False),)
     bare = [each.name for each in dimensions if not each.is_horizontal]
     is_on_a_grid = len(bare) < len(dimensions)
     levels = [str(name) for name in bare if is_on_a_grid and role_of_dimension(name) in VERTICAL]

@@ -93,7 +93,9 @@ def _source_identity(saved: SavedRegridder) -> dict[str, Any]:
     if description.own_heights:
         entries["own_heights"] = description.own_heights
     entries |= {
-        name: True for name in ("infers_mask", "implies_surface") if getattr(description, name)
+        name: True
+        for name in ("infers_mask", "implies_surface", "fills_levels")
+        if getattr(description, name)
     }
     if description.implies_surface:  # Its scheme may have no such option.
         entries["surface"] = description.surface.value
@@ -162,6 +164,7 @@ def _description(described: dict[str, Any], threads: int | None) -> SchemeDescri
         conserves=options.flag("conserves", described.get("conserves", False)),
         sums=options.flag("sums", described.get("sums", False)),
         surface=Surface(described.get("surface", _surface(str(described["scheme"])))),
+        fills_levels=bool(described.get("fills_levels")),
         infers_mask=bool(described.get("infers_mask")),
         implies_surface=bool(described.get("implies_surface")),
         implies_limits=limits == "auto",

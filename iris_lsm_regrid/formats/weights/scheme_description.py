@@ -55,6 +55,8 @@ class SchemeDescription:
         Whether that cube carried none, so that each cube's missing points give its mask.
     implies_surface
         Whether only those points showed the cube to be of one surface, so that others' must too.
+    fills_levels
+        Whether the target's mask has levels, at each of which every wet point is filled.
     own_heights
         A fingerprint of the source's orography, if that came from the source cube.
     surface
@@ -74,5 +76,6 @@ class SchemeDescription:
     reads_own_mask: bool = False
     infers_mask: bool = False
     implies_surface: bool = False
+    fills_levels: bool = False
     own_heights: str | None = None
     surface: Surface = Surface.BOTH

@@ -51,6 +51,26 @@ def _survey(grid: Grid) -> Survey:
         return Survey(points[:0], is_placed[:0], points[:0])
     points, lon, lat = points[is_placed], lon[is_placed], lat[is_placed]
     is_land, is_lake = builtin.is_land(lon, lat), builtin.lakes().contains(lon, lat)
+    clearance = _clearance(grid, points, is_land)
+    return Survey(points[~is_lake], is_land[~is_lake], clearance[~is_lake])
+
+
+def far_within(grid: Grid, surface: Surface, points: Array) -> Array:
+    """Give those of some points that are surely of a surface, being far from its coast."""
+    lon, lat = grid.lonlat_of_points(points)
+    is_placed = np.isfinite(lon + lat)
+    if not is_placed.any():
+        return points[:0]
+    is_land = builtin.Land(builtin.ALL_LAKES if surface is Surface.LAND else ()).contains(
+        lon[is_placed], lat[is_placed]
+    )
+    is_on_it = is_land == (surface is Surface.LAND)
+    points = points[is_placed][is_on_it]
+    return points[_clearance(grid, points, is_land[is_on_it]) >= FAR] if points.size else points
+
+
+def _clearance(grid: Grid, points: Array, is_land: Array) -> Array:
+    lon, lat = grid.lonlat_of_points(points)
     step = spacing_at(grid, points).clip(min=_PIXEL) / MEAN_RADIUS
     centre, east, north = (
         unit_vectors(*each)[:, np.newaxis]
@@ -63,4 +83,4 @@ def _survey(grid: Grid) -> Survey:
         around = lonlat_of(centre * np.cos(ring * step) + outwards * np.sin(ring * step))
         is_clear &= (builtin.is_land(*around) == is_land).all(axis=0)
         clearance += is_clear
-    return Survey(points[~is_lake], is_land[~is_lake], clearance[~is_lake])
+    return clearance

@@ -1,20 +1,22 @@
 """Infer a field's mask from its missing points, or from its filler, where they follow a coast."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from iris.cube import Cube
 
+from ...cubes.axes import SERIES, axes_of
 from ...cubes.cube_grid import CubeGrid, label_of
 from ...cubes.grid_types.faces import lists_faces
 from ...fields.identification import Field
 from ...geometry.grids.grid_types import Grid
 from ...support.arrays import Array
 from ...support.classification import ONE_SURFACE, Surface, other_surface
-from ..coastline.survey import FAR, Survey, survey_of
+from ..coastline.survey import FAR, Survey, far_within, survey_of
 from .decoding import MaskDecoder, missing_points
-from .fillers import MOSTLY, NEARLY_ALL, filler_among
+from .fillers import MOSTLY, NEARLY_ALL, filler_among, is_a_lower_limit
 from .first_slice import first_slice
 from .layers import Layer
 from .mask_types import BUILTIN, Coastline, MaskField
@@ -22,6 +24,7 @@ from .sampling import sample
 
 _FEWEST = 3  # Points. Fewer could be missing by chance.
 _AT_THE_COAST = 0.75  # In place of NEARLY_ALL, for a grid that reaches nowhere far from the coast.
+_ALL_BUT_NOISE = 0.999  # In place of MOSTLY, for a constant that may be a true value.
 _CONTRAST = 4  # How many times more complete its own surface must be than the other.
 _LEAST_EXPECTED = 10  # Valid points that the other surface would have, if it were as complete.
 _MOST_INLAND = 0.02  # The share of an ocean mesh that may be far up rivers.
@@ -75,7 +78,8 @@ def footprint_of(
         return None
     for absent, own, filler in _candidates(values, grid, surface, with_filler):
         share = _valid_share(absent, survey_of(grid), own, is_stated=surface is not None)
-        has_gaps = share < MOSTLY
+        may_be_true = filler is not None and is_a_lower_limit(cube, filler)
+        has_gaps = share < (_ALL_BUT_NOISE if may_be_true else MOSTLY)
         if not share or (has_gaps and filler is not None and surface is None):
             continue
         what = "the missing points" if filler is None else f"the constant {filler:g}"
@@ -91,6 +95,10 @@ def footprint_of(
             account += " where the built-in coastline agrees"
         is_land = absent if own is Surface.SEA else ~absent
         mask = _as_mask(is_land, grid, tuple(layers.values()), account)
+        if filler is not None and not (has_gaps or may_be_true) and _levels_of(cube, cube_grid):
+            mask = replace(mask, filler_below=filler)
+        if filler is None and not (has_gaps or layers) and _is_a_series(cube):
+            mask = replace(mask, may_be_gaps=far_within(grid, own, np.flatnonzero(absent)))
         return Footprint(own, mask, filler is not None, has_gaps)
     if surface is Surface.SEA and lists_faces(cube, cube_grid):
         survey = survey_of(grid)
@@ -150,6 +158,11 @@ def _valid_share(absent: Array, survey: Survey, own: Surface, is_stated: bool) -
             is_distinct &= share > 0.5 or share * others.size >= _LEAST_EXPECTED
             return float(share) if is_stated or is_distinct else 0.0
     return 0.0
+
+
+def _is_a_series(cube: Cube) -> bool:
+    dims = (axis.dim for axis in axes_of(cube) if axis.role in SERIES)
+    return any(dim is not None and cube.shape[dim] > 1 for dim in dims)
 
 
 def _levels_of(cube: Cube, cube_grid: CubeGrid) -> dict[int, Layer]:

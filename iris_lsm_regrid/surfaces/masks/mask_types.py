@@ -35,7 +35,16 @@ def is_auto(mask: object) -> bool:
 
 @dataclass(frozen=True)
 class MaskField:
-    """A mask's real or lazy values, shaped (layers..., grid...), and how to decode them."""
+    """A mask's real or lazy values, shaped (layers..., grid...), and how to decode them.
+
+    Attributes
+    ----------
+    filler_below
+        For a mask that was inferred from a field with levels, its filler, which then marks the sea
+        floor too.
+    may_be_gaps
+        For one inferred from a series, the points taken for the other surface, though far from it.
+    """
 
     data: Any
     grid: Grid
@@ -43,6 +52,8 @@ class MaskField:
     decoder: MaskDecoder
     is_raster: bool
     inferred_from: str = ""
+    filler_below: float | None = None
+    may_be_gaps: Array | None = None
 
     @property
     def account(self) -> str:
