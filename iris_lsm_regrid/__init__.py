@@ -24,7 +24,7 @@ if _TYPE_CHECKING:
     from .collection.load_and_save import load, save
     from .collection.named_grids import make_grid
     from .collection.vector_pairs import regrid_vectors
-    from .cubes.cell_bounds import cell_areas
+    from .cubes.cell_areas import cell_areas
     from .cubes.grid_types.stations import points_cube
     from .cubes.grid_types.unstructured import delaunay_mesh, voronoi_cells
     from .engine.regridder import Regridder, load_regridder
@@ -78,7 +78,7 @@ _NAMES_BY_MODULE = {
     "collection.load_and_save": "load save",
     "collection.named_grids": "make_grid",
     "collection.vector_pairs": "regrid_vectors",
-    "cubes.cell_bounds": "cell_areas",
+    "cubes.cell_areas": "cell_areas",
     "cubes.grid_types.unstructured": "delaunay_mesh voronoi_cells",
     "cubes.grid_types.stations": "points_cube",
     "engine.regridder": "Regridder load_regridder",

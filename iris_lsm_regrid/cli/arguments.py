@@ -169,6 +169,7 @@ def make_automatic_regridding(
         "source_orography",
         "target_orography",
         "source_frame",
+        "coast",
     )
     shared = ("cache_dir", "num_threads", "extrapolation_mode", "max_distance")
     if unexpected := options.keys() - {"scheme", *auto_options, *shared}:

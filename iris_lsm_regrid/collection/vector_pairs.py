@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from iris.cube import Cube
 
+from ..cubes.grid_types.faces import as_target
 from ..fields.record import Record, records_of
 from ..fields.vectors.pairs import check_pair, source_frame_of
 from ..formats.xarray_conversion import as_cube, is_dataarray
@@ -95,7 +96,9 @@ def regrid_vectors(
     first, second = records_of((u, v))
     check_pair(first, second)
     frame = source_frame_of(first, second, stated)[0]
-    regridders = SharedRegridders(Record(as_cube(target) if is_dataarray(target) else target))
+    regridders = SharedRegridders(
+        Record(as_cube(target) if is_dataarray(target) else as_target(target))
+    )
     target_grid = regridders.target.grid
     if wanted is Frame.GRID and not has_axes(target_grid.grid, target_grid.shape):
         raise GridError("The target's points have no axes of their own. Use target_frame='earth'.")

@@ -22,6 +22,28 @@ class Stagger(NamedTuple):
     start: int | None
 
 
+class FaceTable(NamedTuple):
+    """A file's nodes, and the variable that lists those of each face, counting from 1.
+
+    Attributes
+    ----------
+    faces
+        The positions of the faces themselves.
+    counts
+        The number of each face's nodes, if the table is padded with real nodes.
+    """
+
+    table: Variable
+    nodes: PositionPair
+    faces: PositionPair | None
+    counts: Variable | None = None
+
+
+def pair_named(variables: Variables, lat: str, lon: str) -> PositionPair | None:
+    """Give two variables as positions, if the file has both."""
+    return PositionPair(variables[lat], variables[lon]) if {lat, lon} <= variables.keys() else None
+
+
 class Producer:
     """The conventions of one producer. By default it has none but CF's.
 
@@ -65,6 +87,10 @@ class Producer:
     ) -> bool:
         """Say whether staggered points start where `staggering` says, if their number does not."""
         return False
+
+    def face_table(self, variables: Variables) -> FaceTable | None:
+        """Return the table of an unstructured grid's faces, if a file has one."""
+        return None
 
     def level(self, attributes: Mapping[str, Any]) -> tuple[Level, str] | None:
         """Return the level that a field's attributes give, and the name of the attribute."""

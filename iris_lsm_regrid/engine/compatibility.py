@@ -1,22 +1,25 @@
 """Check that an existing regridder is valid for a cube.
 
 A regridder's weights depend on its scheme's options, its target, and what it read from the source
-cube: the grid, and perhaps the cell bounds, the stations' altitudes, a mask or missing points, and
-an orography. The first two cannot change. Every later cube is compared with the rest here, whether
-the regridder is reused, shared among a file's fields, or loaded from a weights file.
+cube: the grid, and perhaps its bounds or faces, the stations' altitudes, a mask or missing points,
+and an orography. The first two cannot change. Every later cube is compared with the rest here,
+whether the regridder is reused, shared among a file's fields, or loaded from a weights file.
 """
 
 from dataclasses import replace
 
 from iris.cube import Cube
 
+from ..cubes.cell_areas import with_cells
 from ..cubes.cell_bounds import with_bounds
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.grid_detection.positions import with_rounded_increments
+from ..cubes.grid_types.faces import with_faces
 from ..fields.record import Record
 from ..formats.weights.scheme_description import SchemeDescription
 from ..geometry.cells.cell_choice import same_cells
 from ..geometry.grids.grid_types import Grid, PointGrid, same_heights
+from ..geometry.grids.mesh_grid import MeshGrid
 from ..support.errors import GridError, MaskError, warn
 from ..surfaces.mask_and_orography import MaskAndOrography
 from ..surfaces.masks.fillers import without_filler
@@ -49,6 +52,10 @@ def check_compatible(
             f"The cells of {label_of(cube)} have other bounds than those that this regridder is "
             f"for. {_REMEDY}"
         )
+    if description.faces is not None and _faces_of(record, description) != description.faces:
+        raise GridError(
+            f"The faces of {label_of(cube)} are not those that this regridder is for. {_REMEDY}"
+        )
     if description.uses_altitudes and not same_heights(expected, as_read.grid):
         raise GridError(
             f"The stations of {label_of(cube)} are at other altitudes than those that this "
@@ -67,6 +74,16 @@ def check_compatible(
         if isinstance(mask, MaskField) and mask.may_be_gaps is not None and mask.may_be_gaps.size:
             record = record.beside(watched(cube, cube_grid, mask.may_be_gaps))
     return record, cube_grid, provider.without_filler_of(cube, cube_grid)
+
+
+def _faces_of(record: Record, description: SchemeDescription) -> str:
+    if len(record.grid.grid.shape) > 1:
+        return ""
+    if description.conserves:
+        grid = with_cells(record.cube, record.grid).grid
+    else:
+        grid = with_faces(record.cube, record.grid, description.needs_faces).grid
+    return grid.faces_digest if isinstance(grid, MeshGrid) else ""
 
 
 def _own_mask(record: Record, cube_grid: CubeGrid, description: SchemeDescription) -> Mask | None:

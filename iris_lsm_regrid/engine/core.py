@@ -7,7 +7,7 @@ from typing import Any
 from iris.coords import CellMethod
 from iris.cube import Cube
 
-from ..cubes.cell_bounds import areas_of
+from ..cubes.cell_areas import areas_of
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.target import Target
 from ..fields.cell_methods import is_extreme_over_cells
@@ -16,10 +16,12 @@ from ..fields.record import Record
 from ..fields.vectors.frames import mark_unrotated, needs_rotating
 from ..fields.vertical_profiles import profile_of
 from ..formats.weights.scheme_description import SchemeDescription
+from ..geometry.grids.mesh_grid import without_faces
 from ..support.arrays import Array
 from ..support.classification import ONE_SURFACE, Kind, Quantity, Surface
 from ..support.errors import DataError, GridError, MaskError, OptionError, warn
 from ..weights.operator import ApplyOptions, Operator
+from ..weights.rules import Rule
 from .compatibility import check_compatible
 from .far_fills import warn_of_far_fills
 from .loaded_weights import LoadedWeights
@@ -132,8 +134,8 @@ class Core:
 
     @cached_property
     def _points_digest(self) -> str:
-        """A fingerprint of the source grid's points, without their bounds."""
-        return replace(self.source.grid, bounds=(None, None)).digest
+        """A fingerprint of the source grid's points, without their bounds or faces."""
+        return replace(without_faces(self.source.grid), bounds=(None, None)).digest
 
     @property
     def only_layers(self) -> LayerPair:
@@ -154,6 +156,16 @@ class Core:
                 "Leave that out, and divide the mean of the product by the mean of the weight."
             )
         return self.only_layers
+
+    def as_a_matrix(self) -> Operator:
+        """Return the one set of weights, with a warning if a matrix cannot give their result."""
+        weights = self.provider.weights(self.fixed_layers)
+        if Rule.CONNECTED in self.description.rules:
+            warn(
+                "The connected coast clips each value to the range of its sources, and a matrix "
+                "cannot. So these weights alone may overshoot a little at the coast."
+            )
+        return weights
 
     @property
     def weights(self) -> Operator:

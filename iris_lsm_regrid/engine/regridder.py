@@ -77,7 +77,7 @@ class Regridder:
         >>> regridder.matrix.toarray().round(2)
         array([[0.25, 0.25, 0.25, 0.25]])
         """
-        matrix = self._core.provider.weights(self._core.fixed_layers).matrix()
+        matrix = self._core.as_a_matrix().matrix()
         rows, columns = (
             side.in_cube_order(np.arange(side.grid.size)).ravel() if side.is_transposed else None
             for side in (self._core.target.cube_grid, self._core.source)

@@ -8,23 +8,28 @@ from typing import Any
 import numpy as np
 from iris.cube import Cube
 
+from ..cubes.cell_areas import with_cells
 from ..cubes.cell_bounds import add_target_bounds, gap_or_overlap_warning, with_bounds
 from ..cubes.cube_grid import CubeGrid, label_of
+from ..cubes.grid_types.faces import with_faces
 from ..cubes.provenance import is_raster
 from ..cubes.target import AS_SAMPLES, Target, as_points_or_cells
 from ..fields.mask_recognition import mask_type
 from ..fields.record import Record
 from ..formats.weights.scheme_description import SchemeDescription
+from ..geometry.cells.bounds_checks import twisted_cells
 from ..geometry.cells.regions import RegionGrid
 from ..geometry.grids.grid_types import Grid, RectilinearGrid
+from ..geometry.grids.mesh_grid import MeshGrid
 from ..geometry.projection import WGS84
 from ..methods.scaffold.method import Method
-from ..support.arrays import is_lazy
+from ..support.arrays import is_lazy, with_nan
 from ..support.classification import ONE_SURFACE
 from ..support.errors import DataError, GridError, MaskError, OptionError, OutsideError, warn
 from ..surfaces.grid_surface import GridSurface
 from ..surfaces.mask_and_orography import MaskAndOrography
 from ..surfaces.masks.finding import find_mask
+from ..surfaces.masks.first_slice import first_slice
 from ..surfaces.masks.sampling import sample
 from ..weights.downscaling.operator import Downscaling
 from ..weights.operator import ApplyOptions, Limits, Operator
@@ -51,6 +56,9 @@ def build_core(recipe: Recipe, source_record: Record, target_record: Record) -> 
     masks = choose_masks(recipe, source_record, source, target_record, target.cube_grid)
     recipe = masks.recipe
     method = _for_regions(recipe) if are_regions else recipe.method
+    needs_faces = method.needs_faces(recipe.surface in ONE_SURFACE)
+    if not method.conserves:
+        source = with_faces(source_cube, source, even_if_closed=needs_faces)
     source_static = MaskAndOrography(
         masks.source, recipe.find_orography(source_record, source, "source")
     )
@@ -107,6 +115,8 @@ def build_core(recipe: Recipe, source_record: Record, target_record: Record) -> 
         or (method.reads_fractions and source_static.is_resampled_to(source.grid)),
         reads_own_mask=masks.reads_own_mask,
         fills_levels=masks.fills_levels,
+        faces=source.grid.faces_digest if isinstance(source.grid, MeshGrid) else "",
+        needs_faces=needs_faces,
         infers_mask=masks.infers_mask,
         implies_surface=masks.implies_surface,
         own_heights=_carried_orography_fingerprint(recipe, source_static),
@@ -131,8 +141,9 @@ def _read_grids(
     if not method.conserves:
         check_source(source_cube, source)
     if method.reads_fractions:
-        source = with_bounds(source_cube, source)
-        cube_grid = with_bounds(target_cube, target.cube_grid)
+        with_their_cells = with_cells if method.conserves else with_bounds
+        source = with_their_cells(source_cube, source)
+        cube_grid = with_their_cells(target_cube, target.cube_grid)
         target = replace(
             target,
             cube_grid=cube_grid if method.conserves else as_points_or_cells(target_cube, cube_grid),
@@ -145,9 +156,26 @@ def _read_grids(
             gap_or_overlap_warning(source_cube, source)
             or gap_or_overlap_warning(target_cube, target.cube_grid)
         )
+        doubts.append(_twisted_warning(source_cube, source, is_source=True))
+        doubts.append(_twisted_warning(target_cube, target.cube_grid, is_source=False))
     for doubt in dict.fromkeys(filter(None, doubts)):
         warn(doubt)
     return source, target
+
+
+def _twisted_warning(cube: Cube, cube_grid: CubeGrid, is_source: bool) -> str:
+    """Return a warning of cells whose sides cross, unless they are a source's and hold no data."""
+    cells = twisted_cells(cube_grid.grid)
+    if cells.size and is_source and (values := first_slice(cube, cube_grid)) is not None:
+        cells = cells[np.isfinite(with_nan(values[cells]))]
+    if not cells.size:
+        return ""
+    (lon,), (lat,) = cube_grid.grid.lonlat_of_points(cells[:1])
+    return (
+        f"The sides of {cells.size} of the cells of {label_of(cube)} cross, as at latitude "
+        f"{lat:.6g}, longitude {lon:.6g}. Such a cell has no area, so "
+        f"{'its value is not used' if is_source else 'it is missing in the result'}."
+    )
 
 
 def _datum_warning(cube: Cube, grid: Grid) -> str:

@@ -139,6 +139,7 @@ def _regrid_in_one_pass(sides: list[_Components], axes: Array, threads: int) -> 
             or options.always_mask
             or not (is_plain and isinstance(weights, Weights))
             or weights.means
+            or weights.clips
         ):
             return None
         all_weights.append(weights)

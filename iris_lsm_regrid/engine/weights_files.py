@@ -41,7 +41,7 @@ def load(path: str | os.PathLike[str], threads: int | None) -> Core:
 def export(core: Core, path: str | os.PathLike[str], format: str) -> None:
     """Write the weights in SCRIP's or ESMF's format."""
     options.choice("format", format, scrip_and_esmf.FORMATS)
-    matrix = core.provider.weights(core.fixed_layers).export_matrix()
+    matrix = core.as_a_matrix().export_matrix()
     if format == "esmf" and (core.source.is_transposed or core.source.tiles):
         warn(
             "These weights number the source's points in C order of y and x, or of its tiles. "

@@ -34,6 +34,7 @@ from .netcdf.cf_completion import complete
 from .netcdf.gathering import index_variable_of, ungathered_cube
 from .netcdf.headers import fields_in_groups, header_of_file, is_netcdf
 from .netcdf.lazy_reading import use_own_reader
+from .netcdf.meshes import attach_meshes
 from .netcdf.truncation import check_not_truncated
 from .netcdf.unloaded_variables import read_unloaded
 from .pp.reading import cannot_unpack, is_pp, raise_at_damage, usable_fields
@@ -172,6 +173,7 @@ def _add_from_iris(paths: list[str], loaded: Loaded) -> None:
                 loaded.left_out.add(name, "Iris cannot load it")
         for name in fields_in_groups(path):
             loaded.left_out.add(name, "it is in a group. Flatten the file, as with 'ncks -G :'")
+    attach_meshes(cubes, headers)
     _give_out_headers(cubes, list(headers.values()))
     _share_units_of_levels(cubes)
     _share_coord_systems(cubes)

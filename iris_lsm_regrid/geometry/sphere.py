@@ -75,3 +75,12 @@ def fibonacci(count: int) -> tuple[Array, Array]:
     """Give the longitudes and latitudes of a Fibonacci lattice, which covers the sphere evenly."""
     step = np.arange(count)
     return wrap(step * 180 * (3 - 5**0.5)), np.degrees(np.arcsin((2 * step + 1) / count - 1))
+
+
+def triple(a: Array, b: Array, c: Array) -> Array:
+    """Give the triple product a·(b x c), which is positive if three points run anticlockwise.
+
+    It is computed from differences, which keeps its precision for points that are close together.
+    """
+    (bx, by, bz), (cx, cy, cz) = b - a, c - a
+    return a[0] * (by * cz - bz * cy) + a[1] * (bz * cx - bx * cz) + a[2] * (bx * cy - by * cx)

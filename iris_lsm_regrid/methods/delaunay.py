@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..geometry.cells.triangulation import Triangulation
+from ..geometry.grids.mesh_grid import has_an_edge
 from ..geometry.sphere import unit_vectors
 from ..weights.rules import Rule
 from .scaffold.block import Block
 from .scaffold.coastal_rules import Coast, apply_coastal_rules
+from .scaffold.face_stencils import face_stencils, within_faces
 from .scaffold.method import BlockMethod
 from .scaffold.stencil import Stencil, drop_tiny_weights
 
@@ -26,6 +28,15 @@ class Delaunay(BlockMethod):
 
     def fill(self, block: Block) -> None:
         """Find each target's triangle by walking from its nearest source, and set its weights."""
+        pair = block.pair
+        if has_an_edge(pair.source) and pair.confinement.surface is not None:
+            stencils = face_stencils(block, block.inside())
+        else:
+            stencils = within_faces(block, self._stencil(block))
+        for stencil in stencils:
+            apply_coastal_rules(block, stencil, Rule.TRIANGLE, self.coast)
+
+    def _stencil(self, block: Block) -> Stencil:
         domain = block.pair.domain
         triangles = block.pair.shared.get("triangles", lambda: Triangulation(domain))
         is_scattered = len(domain.grid.shape) == 1 and not domain.coverage.is_whole
@@ -47,4 +58,4 @@ class Delaunay(BlockMethod):
         weights = drop_tiny_weights(weights.clip(min=0) + 1e-10 * (weights.max(axis=0) <= 0))
         unused = np.zeros_like(weights)  # The coastal rules read x and y only for four corners.
         stencil = Stencil(targets, triangles.corners[:, triangle], weights, x=unused, y=unused)
-        apply_coastal_rules(block, stencil, Rule.TRIANGLE, self.coast)
+        return stencil.without_idle_corners()

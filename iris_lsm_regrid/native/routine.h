@@ -26,6 +26,8 @@
     EACH(fit_slopes, "Fit one field's slopes with land fraction and height.") \
     EACH(downscale, "Interpolate some fields, and apply their slopes.") \
     EACH(vector_components, "Project a vector's Earth-centred parts on to two axes.") \
+    EACH(nearest_by_path, "Find each point's nearest seeds along links.") \
+    EACH(keep_in_range, "Clip some targets to the range of their sources.") \
     EACH(is_land, "Look positions up in the built-in coastline.")
 
 #define DECLARE(name, summary) PyObject *name##_routine(PyObject *, PyObject *, PyObject *named);

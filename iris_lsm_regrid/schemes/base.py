@@ -152,7 +152,8 @@ class Scheme(ABC):
         Parameters
         ----------
         src_grid, target_grid : Cube
-            Any cubes on the two grids. Neither is changed or realised.
+            Any cubes on the two grids. Neither is changed or realised. The target may also be a
+            bare ``MeshXY``, whose faces are then used.
 
         Returns
         -------
@@ -180,11 +181,14 @@ class Scheme(ABC):
         >>> regridder(gauges).data
         array([7])
         """
+        from ..cubes.grid_types.faces import as_target
         from ..engine.regridder import Regridder
         from ..engine.regridder_building import build_core
         from ..fields.record import Record
 
-        return Regridder(build_core(recipe_of(self), Record(src_grid), Record(target_grid)))
+        return Regridder(
+            build_core(recipe_of(self), Record(src_grid), Record(as_target(target_grid)))
+        )
 
     def interpolator(self, cube: Cube, coords: Sequence[Any]) -> Callable[..., Cube]:
         """Return the function that ``cube.interpolate(sample_points, scheme)`` calls.

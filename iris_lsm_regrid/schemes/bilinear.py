@@ -40,19 +40,22 @@ class LSMBilinear(Scheme):
         The exponent of inverse-distance weighting (IDW).
     neighbours : int
         The number of nearest source points that are searched for a coastal target point.
-    coast : {"idw", "kriging"}
+    coast : {"idw", "kriging", "connected"}
         The method at the coast. ``"idw"`` gives IMPROVER's results, and does not mix land with
         sea. ``"kriging"`` uses the 16 nearest source points of both types, which suits air
-        temperature and wind but can overshoot. It ignores the three options above.
+        temperature and wind but can overshoot. ``"connected"`` is the most accurate for a field of
+        the sea. It kriges the 12 sources that are nearest by way of the target's own water, or
+        land, and stays within their range. Those two ignore the three options above.
     contrast : float
         For ``coast="kriging"``, the distance that crossing the coast adds, in source grid
         spacings. With ``math.inf``, a constant land-sea difference is reproduced exactly.
-    stencil : {"auto", "four_point", "rows"}
+    stencil : {"auto", "four_point", "rows", "faces"}
         How the four source points are chosen. ``"auto"`` takes the corners of the enclosing cell,
         if the grid has rows and columns. ``"four_point"`` takes four nearby points on any grid
         (Kim et al. 2019), as is always done for unstructured grids and stations. ``"rows"``, for
         reduced Gaussian and HEALPix grids, interpolates along two rows and then between them. It
-        is far faster there, and never overshoots.
+        is far faster there, and never overshoots. ``"faces"`` interpolates within the faces of an
+        unstructured grid that lists them, and never overshoots. ``surface`` implies it.
 
     See Also
     --------
@@ -111,19 +114,20 @@ class LSMBilinear(Scheme):
     vicinity: float = declaring.vicinity()
     power: float = option(1.8, "The exponent of inverse-distance weighting.")
     neighbours: int = declaring.neighbours(4)
-    coast: Literal["idw", "kriging"] = option(
-        "idw", "The interpolation method at the coast.", choices=("idw", "kriging")
+    coast: Literal["idw", "kriging", "connected"] = option(
+        "idw", "The interpolation method at the coast.", choices=("idw", "kriging", "connected")
     )
     contrast: float = option(
         0.5, "For --coast kriging: the distance, in grid spacings, that crossing the coast adds."
     )
-    stencil: Literal["auto", "four_point", "rows"] = option(
-        "auto", "How the four source points are chosen.", choices=("auto", "four_point", "rows")
+    stencil: Literal["auto", "four_point", "rows", "faces"] = option(
+        "auto", "How the source points are chosen.", choices=("auto", "four_point", "rows", "faces")
     )
     surface: Literal["both", "land", "sea"] = declaring.surface()
 
     def _method(self) -> Method:
         from ..methods.bilinear.method import Bilinear
+        from ..methods.connected.method import Connected
         from ..methods.kriging.coastal import KrigingCoast
         from ..methods.scaffold.coastal_rules import InverseDistanceCoast
 
@@ -133,8 +137,10 @@ class LSMBilinear(Scheme):
             power=options.number("power", self.power, 0, finite=True),
             neighbours=declaring.checked_neighbours(self.neighbours),
         )
-        return Bilinear(
-            coast=idw if self.coast == "idw" else kriging,
+        method = Bilinear(
+            coast=kriging if self.coast == "kriging" else idw,
             four_point=self.stencil == "four_point",
             by_rows=self.stencil == "rows",
+            by_faces=self.stencil == "faces",
         )
+        return Connected(method) if self.coast == "connected" else method

@@ -137,6 +137,23 @@ class Piece:
             pieces.append(piece)
         return pieces
 
+    def with_rows(self, rules: Array, targets: Array, sources: Array, weights: Array) -> "Piece":
+        """Give new rules, and new weights to each target whose rule is then another.
+
+        ``targets`` are those of them that have any, in order. The rest become missing. ``sources``
+        and ``weights`` are shaped (targets, sources per target).
+        """
+        is_new, counts = rules != self.rules.ravel(), self.counts.ravel().copy()
+        is_new[targets] = True
+        is_kept, is_used = np.repeat(~is_new, counts.clip(min=0)), weights != 0
+        counts[is_new], counts[targets] = 0, is_used.sum(axis=1)
+        is_old = np.repeat(~is_new, counts.clip(min=0))
+        indices, values = np.empty(is_old.size, np.int32), np.empty(is_old.size)
+        indices[is_old], values[is_old] = self.indices[is_kept], self.values[is_kept]
+        indices[~is_old], values[~is_old] = sources[is_used], weights[is_used]
+        shape = self.counts.shape
+        return Piece(counts.reshape(shape), indices, values, rules.reshape(shape), self.cells)
+
     def check_shapes(self) -> None:
         """Raise ValueError unless the arrays' shapes fit together."""
         shape = self.counts.shape

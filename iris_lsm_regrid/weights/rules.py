@@ -18,3 +18,4 @@ class Rule(IntEnum):
     DOWNSCALED = 9
     AREA_WEIGHTED = 10
     OTHER_SURFACE = 11
+    CONNECTED = 12

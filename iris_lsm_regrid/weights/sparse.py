@@ -18,6 +18,7 @@ from .extremes import take_extremes
 from .kriging_means import N_MEANS, Means
 from .operator import ApplyOptions, FieldArrays, Limits, Operator
 from .pieces import IN_CELL, VOID, Piece, require
+from .ranges import keep_in_range
 from .rules import Rule
 
 
@@ -50,6 +51,7 @@ class Weights(Operator):
                 copies = not piece.cells and piece.counts.max() <= 1 and VOID not in piece.indices
                 require(copies, "counts")
             require(not (self.extreme and piece.cells), "counts")
+            require(not (self.clips and (self.selects or VOID in piece.indices)), "rules")
             piece.check(self.n_inputs, self.source_shape)
             for array in piece.arrays():
                 array.flags.writeable = False
@@ -81,6 +83,11 @@ class Weights(Operator):
     def has_gaps(self) -> bool:
         """Whether any target has no weights."""
         return not all(piece.counts.all() for piece in self.pieces)
+
+    @cached_property
+    def clips(self) -> bool:
+        """Whether any target is clipped to the range of its sources, which no matrix can do."""
+        return any((piece.rules == int(Rule.CONNECTED)).any() for piece in self.pieces)
 
     def rules(self) -> Array:
         """Give the rule of each target."""
@@ -169,6 +176,8 @@ class Weights(Operator):
             else:
                 apply_piece(piece, part, mdtol=options.mdtol, keeps_total=self.keeps_total)
                 _clip_rounding(part.out, options.limits)
+            if self.clips:
+                keep_in_range(piece, part)
             if self.extreme:
                 take_extremes(piece, part, self.extreme)
             unmask_outside(piece, part, options)

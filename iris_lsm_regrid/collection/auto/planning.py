@@ -92,6 +92,8 @@ class Planner:
         Where to look for the source's mask and orography. If empty, the fields are searched.
     target_cubes
         Where to look for the target's, besides the target itself.
+    coast
+        The option of that name, for the fields of one surface.
     shared_options
         Options that every chosen scheme is given, such as ``num_threads``.
     """
@@ -105,6 +107,7 @@ class Planner:
     target_orography: Any = None
     schemes: Mapping[str, Any] | None = None
     source_frame: str | None = None
+    coast: str | None = None
     shared_options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -116,6 +119,7 @@ class Planner:
             target_orography=self.target_orography,
             **self.shared_options,
         )
+        options.choice("With auto, coast", self.coast or "idw", ("idw", "connected"))
         if self.source_frame is not None:
             options.member("source_frame", self.source_frame, Frame)
         schemes = {} if self.schemes is None else self.schemes
@@ -374,6 +378,7 @@ class _Plan:
                 source_statics=statics,
                 target_statics=planner.target_statics,
                 shared_options=planner.shared_options,
+                coast=planner.coast,
             )
         return self._selectors[key]
 

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from iris.cube import Cube, CubeList
 
+from ...cubes.grid_types.faces import as_target
 from ...cubes.provenance import ATTRIBUTE
 from ...cubes.target import GRID_ATTRIBUTES
 from ...engine.core import Core, Job
@@ -208,7 +209,7 @@ def regrid_cubes(
     if others:
         target = choose_target(records_of(others), None, "the target")
     operation = AutomaticRegridding(
-        target=records_of([as_cube(target) if is_dataarray(target) else target])[0],
+        target=records_of([as_cube(target) if is_dataarray(target) else as_target(target)])[0],
         target_cubes=others,
         source_mask=source_mask,
         target_mask=target_mask,

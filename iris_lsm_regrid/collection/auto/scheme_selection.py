@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 from iris.cube import Cube
 
-from ...cubes.cell_bounds import with_bounds
+from ...cubes.cell_areas import with_cells
+from ...cubes.grid_types.faces import with_faces
 from ...cubes.target import Target
 from ...fields.identification import Field
 from ...fields.mask_recognition import mask_type
 from ...fields.record import Record
 from ...geometry.cells.cell_choice import has_cells
 from ...geometry.cells.regions import RegionGrid
+from ...geometry.grids.mesh_grid import MeshGrid
 from ...geometry.grids.reduced_rows import ReducedRows
 from ...geometry.grids.spacing import typical_cell_area
 from ...geometry.sphere import MEAN_RADIUS
@@ -45,6 +47,7 @@ class SchemeSelector:
     source_statics: StaticFields
     target_statics: StaticFields
     shared_options: Mapping[str, Any]
+    coast: str | None = None
     _made: dict[str, Scheme] = dataclasses.field(default_factory=dict)
 
     def choose(self, field: Field, coverage: Coverage) -> Scheme:
@@ -109,8 +112,13 @@ class SchemeSelector:
         named: dict[str, Any] = {}
         if surface and coverage.is_blank_elsewhere:
             named["surface"] = surface.value
+        bounded = self._bounded_class
+        if surface is Surface.SEA and bounded is LSMDelaunay and self._has_faces:
+            bounded, named["stencil"] = LSMBilinear, "faces"
+        if bounded is LSMBilinear and self.coast:
+            named["coast"] = self.coast
         if coverage.gives_mask:
-            return self._scheme(self._bounded_class, is_inferred=True, **named)
+            return self._scheme(bounded, is_inferred=True, **named)
         # The nearest sea at depth may be far away, and would fill in the sea floor.
         has_sea_floor = (
             level is Level.BELOW
@@ -120,7 +128,7 @@ class SchemeSelector:
         is_open_ended = has_sea_floor and not self.target_statics.has_mask_levels
         fallback = "mask" if is_open_ended else "nearest"
         # The field's missing points may not follow the mask's coastline exactly.
-        return self._scheme(self._bounded_class, fallback=fallback, mdtol=1.0, **named)
+        return self._scheme(bounded, fallback=fallback, mdtol=1.0, **named)
 
     @cached_property
     def _binary_target_mask(self) -> Cube:
@@ -218,6 +226,11 @@ class SchemeSelector:
         return isinstance(self.target_statics.record.grid.grid, RegionGrid)
 
     @cached_property
+    def _has_faces(self) -> bool:
+        record = self.source_statics.record
+        return isinstance(with_faces(record.cube, record.grid, even_if_closed=True).grid, MeshGrid)
+
+    @cached_property
     def _is_reduced_grid(self) -> bool:
         return ReducedRows.of(self.source_statics.record.grid.grid) is not None
 
@@ -242,7 +255,7 @@ class SchemeSelector:
     @cached_property
     def _grids(self) -> list[Any]:
         records = self.source_statics.record, self.target_statics.record
-        return [with_bounds(each.cube, each.grid).grid for each in records]
+        return [with_cells(each.cube, each.grid).grid for each in records]
 
     @cached_property
     def has_cells(self) -> bool:

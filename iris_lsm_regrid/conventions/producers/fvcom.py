@@ -1,6 +1,7 @@
 """The Finite Volume Community Ocean Model."""
 
-from ..producer import Producer
+from ..producer import FaceTable, Producer, pair_named
+from ..variables import Variables
 
 
 class Fvcom(Producer):
@@ -9,3 +10,9 @@ class Fvcom(Producer):
     name = "FVCOM"
     file_marks = "nele siglay siglev"
     index_tables = "nv nbe nbsn nbve ntsn ntve"
+
+    def face_table(self, variables: Variables) -> FaceTable | None:
+        """Look for ``nv``."""
+        if "nv" not in variables or not (nodes := pair_named(variables, "lat", "lon")):
+            return None
+        return FaceTable(variables["nv"], nodes, pair_named(variables, "latc", "lonc"))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...support.arrays import realised
-from ..producer import Producer
+from ..producer import FaceTable, Producer, pair_named
 from ..variables import Variables
 
 
@@ -26,3 +26,11 @@ class Mpas(Producer):
             if each.is_numeric and all(each.shape) and not each.attrs.get("units")
             if np.abs(realised(each.values)).max() < 1.571
         }
+
+    def face_table(self, variables: Variables) -> FaceTable | None:
+        """Look for ``verticesOnCell``."""
+        nodes = pair_named(variables, "latVertex", "lonVertex")
+        if "verticesOnCell" not in variables or not nodes:
+            return None
+        faces = pair_named(variables, "latCell", "lonCell")
+        return FaceTable(variables["verticesOnCell"], nodes, faces, variables.get("nEdgesOnCell"))

@@ -17,7 +17,7 @@ from ...support.arrays import Array, digest
 from ...support.errors import FileError
 from ..atomic_writing import atomic
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 TYPES = ("i1", "i2", "i4", "f4", "f8")
 """The types of array that a file can hold."""
 

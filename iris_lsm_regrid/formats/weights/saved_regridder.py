@@ -79,6 +79,8 @@ def save_weights(saved: SavedRegridder, path: str | os.PathLike[str]) -> None:
     is_to_regions = isinstance(saved.target.cube_grid.grid, RegionGrid)
     if arrays.keys() & {"beyond_count", "extreme"} or is_to_regions:
         version = 3
+    if Rule.CONNECTED in description.rules:
+        version = 4
     container.write(path, arrays, described, attributes | saved.fingerprints, version)
 
 
@@ -94,9 +96,11 @@ def _source_identity(saved: SavedRegridder) -> dict[str, Any]:
         entries["own_heights"] = description.own_heights
     entries |= {
         name: True
-        for name in ("infers_mask", "implies_surface", "fills_levels")
+        for name in ("infers_mask", "implies_surface", "fills_levels", "needs_faces")
         if getattr(description, name)
     }
+    if description.faces is not None and len(saved.source.grid.shape) == 1:
+        entries["faces"] = description.faces
     if description.implies_surface:  # Its scheme may have no such option.
         entries["surface"] = description.surface.value
     if mask := saved.own_mask:
@@ -165,6 +169,8 @@ def _description(described: dict[str, Any], threads: int | None) -> SchemeDescri
         sums=options.flag("sums", described.get("sums", False)),
         surface=Surface(described.get("surface", _surface(str(described["scheme"])))),
         fills_levels=bool(described.get("fills_levels")),
+        faces=str(described["faces"]) if "faces" in described else None,
+        needs_faces=bool(described.get("needs_faces")),
         infers_mask=bool(described.get("infers_mask")),
         implies_surface=bool(described.get("implies_surface")),
         implies_limits=limits == "auto",

@@ -57,6 +57,10 @@ class SchemeDescription:
         Whether only those points showed the cube to be of one surface, so that others' must too.
     fills_levels
         Whether the target's mask has levels, at each of which every wet point is filled.
+    faces
+        A fingerprint of the source's faces: "" if none are used, and None if that is not known.
+    needs_faces
+        Whether they are used even if they cover the globe.
     own_heights
         A fingerprint of the source's orography, if that came from the source cube.
     surface
@@ -77,5 +81,7 @@ class SchemeDescription:
     infers_mask: bool = False
     implies_surface: bool = False
     fills_levels: bool = False
+    faces: str | None = None
+    needs_faces: bool = False
     own_heights: str | None = None
     surface: Surface = Surface.BOTH

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from ...support.arrays import Array, spans
+from ...support.arrays import Array, digest, spans
+from ...support.cache import MEMORY
 from ..grids.grid_types import Grid, RectilinearGrid
 from ..sphere import east_north_up, unit_vectors
 from .edges import are_within_edges, axis_bounds, longitude_edges
+from .patches import crosses_itself
 
 _SAMPLE = 500  # Cells. Stale bounds are wrong nearly everywhere, so a few are enough.
 _GAP = 1e-3  # As a fraction of a cell's width. A smaller gap is only rounding.
@@ -85,3 +87,23 @@ def _corners(grid: Grid, cells: Array) -> Array:
     where = np.unravel_index(cells, grid.shape)
     lon, lat = (np.asarray(each)[where].T for each in grid.bounds)
     return unit_vectors(lon, lat)
+
+
+def twisted_cells(grid: Grid) -> Array:
+    """Give the flat indices of the cells whose given sides cross, as one of eORCA1's do."""
+    lon, lat = grid.bounds
+    if lon is None or lat is None or isinstance(grid, RectilinearGrid) or lon.shape[-1] > 12:
+        return np.zeros(0, np.intp)
+    lon, lat = lon.reshape(grid.size, -1), lat.reshape(grid.size, -1)
+
+    def search() -> Array:
+        found = []
+        for span in spans(grid.size, 1 << 16):
+            corners = np.moveaxis(unit_vectors(lon[span], lat[span]), 0, -1)
+            for n in range(1, corners.shape[1]):  # A smaller face is padded with missing corners.
+                np.copyto(corners[:, n], corners[:, n - 1], where=np.isnan(corners[:, n]))
+            found.append(span.start + np.flatnonzero(crosses_itself(corners)))
+        twisted = np.concatenate(found)
+        return twisted[np.isfinite(grid.lonlat_of_points(twisted)[0])]
+
+    return MEMORY.get(digest("twisted", grid.digest), search)

@@ -12,16 +12,20 @@ from ..grids.axis import float32_rounding
 from ..grids.distinct_points import DistinctPoints
 from ..grids.grid_types import Grid, PointGrid, RectilinearGrid
 from ..grids.healpix import nside_of
+from ..grids.mesh_grid import MeshGrid
 from ..grids.reduced_rows import ReducedRows
 from ..projection import GEOGRAPHIC, Projection
 from ..search.domain import Domain
 from ..sphere import unit_vectors, wrap
+from .bounds_checks import twisted_cells
 from .edges import AxisEdges, CornerEdges, Edges, NoCells, RowEdges, axis_bounds
+from .face_edges import edges_of_faces
 from .healpix_edges import HealpixEdges
-from .patches import crosses_itself
 from .regions import RegionEdges, RegionGrid
 from .triangulation import Triangulation
 from .voronoi import voronoi
+
+_MOST_TWISTED = 0.01  # As a share of the cells.
 
 
 def edges_of(grid: Grid, datum: str = "", as_target: bool = False) -> Edges:
@@ -39,6 +43,8 @@ def edges_of(grid: Grid, datum: str = "", as_target: bool = False) -> Edges:
     lon, lat = grid.bounds
     if isinstance(grid, RegionGrid):
         return RegionEdges(grid, datum)
+    if isinstance(grid, MeshGrid) and not grid.is_closed and lon is None:
+        return edges_of_faces(grid, datum)
     # Bounds on a HEALPix grid are ignored: joining its corners would give unequal areas.
     if nside := nside_of(grid):
         return HealpixEdges(grid, nside)
@@ -57,7 +63,8 @@ def edges_of(grid: Grid, datum: str = "", as_target: bool = False) -> Edges:
         lon, lat = (lon, lat) if lon is None or lat is None else shift(lon, lat)
     domain = Domain(geographic)
     if lon is not None and lat is not None:
-        return _from_bounds(domain, lon.reshape(grid.size, -1), lat.reshape(grid.size, -1))
+        lon, lat = lon.reshape(grid.size, -1), lat.reshape(grid.size, -1)
+        return _from_bounds(domain, lon, lat, twisted_cells(grid))
     if len(grid.shape) == 2 and min(grid.shape) > 1:
         return _from_neighbours(domain)
     if as_target and not has_cells(geographic):
@@ -73,7 +80,7 @@ def has_cells(grid: Grid) -> bool:
     is_bounded = all(each is not None for each in grid.bounds)
     if is_bounded or len(grid.shape) == 2:
         return is_bounded or min(grid.shape) > 1
-    if isinstance(grid, RegionGrid) or nside_of(grid):
+    if isinstance(grid, RegionGrid | MeshGrid) or nside_of(grid):
         return True
     return ReducedRows.of(grid) is not None or (grid.size > 3 and Domain(grid).coverage.is_global)
 
@@ -132,8 +139,11 @@ def _is_own_cell(owners: Array) -> Array:
     return owners == np.arange(owners.size)
 
 
-def _from_bounds(domain: Domain, lon: Array, lat: Array) -> CornerEdges:
-    """Make cells from bounds shaped (cells, corners), and refuse any that cannot be right."""
+def _from_bounds(domain: Domain, lon: Array, lat: Array, twisted: Array) -> CornerEdges:
+    """Make cells from bounds shaped (cells, corners), and refuse any that cannot be right.
+
+    A few ``twisted`` cells are left out. More mean that the corners are in the wrong order.
+    """
     points, (size, width) = domain.search.points, lon.shape
     is_counted = _is_own_cell(_cell_owners(domain))
     given = np.isfinite(lon) & np.isfinite(lat)
@@ -148,6 +158,9 @@ def _from_bounds(domain: Domain, lon: Array, lat: Array) -> CornerEdges:
         np.where(given, numbers, numbers[np.arange(size), given.argmax(axis=1), np.newaxis]), axis=1
     )
     has_area = points.representative >= 0
+    if twisted.size > max(1, _MOST_TWISTED * size):
+        _refuse(points, np.isin(np.arange(size), twisted), "has edges that cross")
+    has_area[twisted] = False
     lacks_corners = has_area & (given.sum(axis=1) < (3 if len(domain.grid.shape) == 1 else width))
     if (
         lacks_corners.any()
@@ -182,8 +195,6 @@ def _from_bounds(domain: Domain, lon: Array, lat: Array) -> CornerEdges:
             dummies = np.flatnonzero(is_misplaced)[(times[which.ravel()] > 1) | is_line]
             has_area[span][dummies] = is_misplaced[dummies] = False
         _refuse(points, is_misplaced, "has corners that are far from its point", span.start)
-        if width <= 12:
-            _refuse(points, used & crosses_itself(corners), "has edges that cross", span.start)
     return CornerEdges(vertices, numbers, has_area=has_area, is_counted=is_counted)
 
 

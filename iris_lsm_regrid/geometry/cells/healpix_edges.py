@@ -5,11 +5,10 @@ import numpy as np
 from ...support.arrays import Array
 from ..grids.grid_types import PointGrid
 from ..grids.healpix import lonlat_to_map, map_to_lonlat, nearest_centres
-from ..sphere import unit_vectors
+from ..sphere import triple, unit_vectors
 from . import patches
 from .edges import Edges
 from .patches import Patches
-from .triangulation import triple
 
 _LEAST_NSIDE = 16  # Coarser cells are first subdivided to about this resolution.
 _POLAR_RINGS = 8.25  # Within this many rings of a pole, sides curve more and need more samples.

@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import native
 from ...support.arrays import Array
-from .triangulation import triple
+from ..sphere import triple
 
 _WIDEST_BOX = 30.0  # Degrees.
 MOST_CORNERS = 8  # Of a patch. It must match native/cells/clip.c.

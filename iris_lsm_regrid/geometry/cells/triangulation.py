@@ -6,18 +6,9 @@ import scipy
 from ...support.arrays import Array
 from ...support.errors import GridError
 from ..search.domain import Domain
-from ..sphere import MEAN_RADIUS, east_north_up, lonlat_of, wrap
+from ..sphere import MEAN_RADIUS, east_north_up, lonlat_of, triple, wrap
 
 _LONGEST_WALK = 10_000  # Triangles that `locate` may step through.
-
-
-def triple(a: Array, b: Array, c: Array) -> Array:
-    """Give the triple product a·(b x c), which is positive if three points run anticlockwise.
-
-    It is computed from differences, which keeps its precision for points that are close together.
-    """
-    (bx, by, bz), (cx, cy, cz) = b - a, c - a
-    return a[0] * (by * cz - bz * cy) + a[1] * (bz * cx - bx * cz) + a[2] * (bx * cy - by * cx)
 
 
 class Triangulation:

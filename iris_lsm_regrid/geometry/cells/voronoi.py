@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.arrays import Array
-from ..sphere import east_north_up, lonlat_of
-from .triangulation import Triangulation, triple
+from ..sphere import east_north_up, lonlat_of, triple
+from .triangulation import Triangulation
 
 
 class Voronoi(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...support.arrays import Array, spans
 from ..cells.patches import Patches
-from ..cells.triangulation import triple
+from ..sphere import triple
 
 _FAN = 8  # It must match clipping.FAN.
 

@@ -8,8 +8,10 @@ from ...support.arrays import Array
 from ...support.threads import once
 from ..grids.axis import Axis
 from ..grids.grid_types import Grid, RectilinearGrid
+from ..grids.mesh_grid import MeshGrid
 from .coverage import Coverage, open_boundary
 from .curvilinear_cells import CurvilinearCells
+from .faces import FaceSearch
 from .neighbours import BeyondWindow, Places, Search
 
 _MARGIN = 8  # Rows or columns round a window. The usual searches for neighbours reach fewer.
@@ -115,6 +117,12 @@ class Domain:
     def quads(self) -> CurvilinearCells:
         """The cells of a curvilinear grid."""
         return CurvilinearCells(self.grid.shape, self.search.points)
+
+    @once
+    def faces(self) -> FaceSearch:
+        """The faces of a grid that lists them."""
+        assert isinstance(self.grid, MeshGrid)
+        return FaceSearch(self.grid)
 
     @once
     def _open_boundary(self) -> Array:

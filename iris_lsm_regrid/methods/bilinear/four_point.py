@@ -59,7 +59,7 @@ def four_point_stencil(block: Block, targets: Array, near: Neighbours) -> Stenci
         some = Neighbours(*(each[:, span] for each in near))
         failed[span] = attempt(span, some, 0.02 * some.distance[3])
     pending = np.flatnonzero(failed)
-    near = block.nearest(targets[pending], _MORE_CANDIDATES)
+    near = block.nearest_anywhere(targets[pending], _MORE_CANDIDATES)
     failed = attempt(pending, near, 0.02 * near.distance[3])
     pending, near = pending[failed], near.at(failed)
     # The nearest lie along a line or in a cluster, as near a pole, or beside a hole.

@@ -6,13 +6,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...geometry.grids.grid_types import Grid, RectilinearGrid
+from ...geometry.grids.mesh_grid import MeshGrid
 from ...geometry.search.domain import across_pole
 from ...geometry.sphere import unit_vectors
 from ...support.arrays import Array
+from ...support.errors import GridError
 from ...weights.pieces import Cells, pick
 from ...weights.rules import Rule
 from ..scaffold.block import Block
 from ..scaffold.coastal_rules import Coast, InverseDistanceCoast, apply_coastal_rules
+from ..scaffold.face_stencils import face_stencils, within_faces
 from ..scaffold.grid_pair import GridPair
 from ..scaffold.method import BlockMethod
 from ..scaffold.stencil import Stencil
@@ -32,11 +35,14 @@ class Bilinear(BlockMethod):
         Whether to use four nearby points even if the source has cells.
     by_rows
         Whether to interpolate along and then between the rows of a reduced grid.
+    by_faces
+        Whether to interpolate within an unstructured grid's own faces.
     """
 
     coast: Coast
     four_point: bool = False
     by_rows: bool = field(default=False, repr=False)
+    by_faces: bool = field(default=False, repr=False)
 
     @property
     def rules(self) -> tuple[Rule, ...]:
@@ -55,7 +61,11 @@ class Bilinear(BlockMethod):
 
     def key(self, source: Grid, target: Grid) -> str:
         """See :meth:`Method.key`."""
-        return repr(self) + " by rows" * self.by_rows
+        return repr(self) + " by rows" * self.by_rows + " by faces" * self.by_faces
+
+    def needs_faces(self, is_of_one_surface: bool) -> bool:
+        """See :meth:`Method.needs_faces`."""
+        return self.by_faces or (is_of_one_surface and not (self.four_point or self.by_rows))
 
     def setup_tasks(self, pair: GridPair) -> list[Callable[[], object]]:
         """See :meth:`BlockMethod.setup_tasks`. A curvilinear grid needs two trees."""
@@ -81,8 +91,21 @@ class Bilinear(BlockMethod):
         grid.
         """
         source = block.pair.source
+        if isinstance(source, MeshGrid) and self.needs_faces(
+            block.pair.confinement.surface is not None
+        ):
+            return face_stencils(block, block.inside())
+        if self.by_faces and len(source.shape) == 1:
+            raise GridError(
+                "It lists no faces, which stencil='faces' needs. Give it a mesh or its cells' "
+                "corners, or use another stencil."
+            )
         if self.by_rows and not isinstance(source, RectilinearGrid):
             return [row_stencil(block, only_mixed)]
+        if isinstance(source, MeshGrid):
+            return within_faces(
+                block, four_point_stencil(block, *block.among_the_points(FIRST_CANDIDATES))
+            )
         if self.four_point or len(source.shape) == 1:
             return [four_point_stencil(block, *block.inside_with_nearest(FIRST_CANDIDATES))]
         if isinstance(source, RectilinearGrid):

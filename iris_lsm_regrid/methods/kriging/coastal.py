@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ...geometry.sphere import SAME_PLACE
 from ...support.arrays import Array
 from ...weights.rules import Rule
 from ..scaffold.block import Block
@@ -50,6 +51,10 @@ class KrigingCoast:
         def system(batch: Batch) -> System:
             land = block.surfaces(batch.sources)
             target_land = block.land[targets[batch.targets], np.newaxis]
+            # A source of the other surface is not the target's value, even at the same place.
+            batch.to_target[(batch.to_target == 0) & (land[batch.group] != target_land)] = (
+                SAME_PLACE
+            )
             mean_distance = batch.between.sum(axis=(1, 2), keepdims=True) / (
                 NEIGHBOURS * (NEIGHBOURS - 1)
             )

@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from ...geometry.grids.grid_types import RectilinearGrid
+from ...geometry.grids.mesh_grid import MeshGrid, has_an_edge
 from ...geometry.projection import GEOGRAPHIC
 from ...geometry.search.domain import Located, locate
 from ...geometry.search.neighbours import Neighbours, Places
+from ...geometry.sphere import unit_vectors
 from ...support.arrays import Array
 from ...weights.pieces import IN_CELL, Cells, Piece, pick
 from ...weights.rules import Rule
@@ -66,6 +68,18 @@ class Block:
         assert isinstance(self.pair.source, RectilinearGrid)
         return locate(self.pair.source, *self.native)
 
+    @cached_property
+    def vectors(self) -> Array:
+        """The targets' unit vectors, shaped (3, targets)."""
+        return np.broadcast_to(unit_vectors(*self.lonlat), (3, *self.shape)).reshape(3, -1)
+
+    @cached_property
+    def triangles(self) -> Array:
+        """The triangle of a mesh's faces that holds each target, or -1."""
+        triangles, placed = np.full(self.land.size, -1, np.int32), self.placed()
+        triangles[placed] = self.pair.domain.faces.locate(self.vectors[:, placed])
+        return triangles
+
     def places(self, targets: Array) -> Places:
         """Return some targets' longitudes and latitudes, and altitudes if the method uses them."""
         lon, lat = (pick(angles, self.shape, targets) for angles in self.lonlat)
@@ -82,26 +96,39 @@ class Block:
         """Return the targets that are inside the source domain."""
         if isinstance(self.pair.source, RectilinearGrid):
             return np.flatnonzero(~self.located.outside)
+        if isinstance(self.pair.source, MeshGrid):
+            return np.flatnonzero(self.triangles >= 0)
+        return self._among_the_points()
+
+    def _among_the_points(self) -> Array:
         targets = self.placed()
         return targets[self.pair.domain.contains(self.places(targets)._replace(height=None))]
 
     def inside_with_nearest(self, count: int) -> tuple[Array, Neighbours]:
-        """Return the targets inside the source domain, and the ``count`` nearest sources of each.
+        """Return the targets inside the source, and the ``count`` nearest sources of each."""
+        if isinstance(self.pair.source, MeshGrid | RectilinearGrid):
+            return (targets := self.inside()), self.nearest(targets, count)
+        return self.among_the_points(count)
+
+    def among_the_points(self, count: int) -> tuple[Array, Neighbours]:
+        """Do as `inside_with_nearest`, but as if the source listed no faces.
 
         For scattered sources, one search can often answer both questions.
         """
         pair, coverage = self.pair, self.pair.domain.coverage
         has_no_altitudes = pair.heights(pair.source) is pair.heights(pair.target) is None
         if len(pair.source.shape) > 1 or not has_no_altitudes or coverage.is_whole:
-            targets = self.inside()
-            return targets, self.nearest(targets, count)
+            targets = self._among_the_points()
+            return targets, self.nearest_anywhere(targets, count)
         targets = self.placed()
         places = self.places(targets)
         near = pair.search.tree.nearest(places, max(count, 7), coverage.reach)
         inside = coverage.contains(places, near)
         targets, near = targets[inside], Neighbours(*(part[:count] for part in near)).at(inside)
         too_few = np.isinf(near.distance[-1])
-        near.index[:, too_few], near.distance[:, too_few] = self.nearest(targets[too_few], count)
+        near.index[:, too_few], near.distance[:, too_few] = self.nearest_anywhere(
+            targets[too_few], count
+        )
         return targets, near
 
     def surfaces(self, sources: Array) -> Array:
@@ -119,12 +146,38 @@ class Block:
         """Find the ``count`` nearest sources of either surface, nearest first.
 
         Sources beyond ``reach`` metres may be left out. An unfilled entry has an infinite distance,
-        and repeats the first index.
+        and repeats the first index. So does a source that is hidden by the edge of a mesh.
         """
+        near = self.nearest_anywhere(targets, count, reach)
+        return self._seen(targets, near, reach) if has_an_edge(self.pair.source) else near
+
+    def nearest_anywhere(self, targets: Array, count: int, reach: float = np.inf) -> Neighbours:
+        """Do as `nearest`, but as if the source listed no faces."""
         near = self.pair.search.nearest(self.places(targets), count, reach)
         if np.isinf(near.distance[-1]).any():
             np.copyto(near.index, near.index[0], where=np.isinf(near.distance))
         return near
+
+    def sees(self, targets: Array, sources: Array) -> Array:
+        """Flag the sources to which the straight line stays within a mesh's faces."""
+        seen, inside = np.zeros(sources.shape, bool), self.triangles[targets] >= 0
+        where = self.triangles[targets[inside]], self.vectors[:, targets[inside]]
+        seen[:, inside] = self.pair.domain.faces.sees(*where, sources[:, inside])
+        return seen
+
+    def _seen(self, targets: Array, near: Neighbours, own_within: float) -> Neighbours:
+        """Leave out hidden sources. If all are, take the target's own, if that is near enough."""
+        distance = np.where(self.sees(targets, near.index), near.distance, np.inf)
+        order = distance.argsort(axis=0, kind="stable")
+        index, distance = (np.take_along_axis(each, order, 0) for each in (near.index, distance))
+        blind = np.flatnonzero(np.isinf(distance[0]) & (self.triangles[targets] >= 0))
+        where = self.triangles[targets[blind]], self.vectors[:, targets[blind]]
+        own = self.pair.domain.faces.own_point(*where)
+        apart = np.linalg.norm(
+            self.pair.search.xyz(own) - self.places(targets[blind]).xyz(), axis=0
+        )
+        index[0, blind], distance[0, blind] = own, np.where(apart <= own_within, apart, np.inf)
+        return Neighbours(np.where(np.isinf(distance), index[0], index), distance)
 
     def matching(self, targets: Array, near: Neighbours, reach: float = np.inf) -> Neighbours:
         """Replace ``near``, in place, by the nearest sources of each target's own surface.
@@ -146,6 +199,8 @@ class Block:
                 unknown = self.pair.surface_tree(UNKNOWN).nearest(places, 1, farthest)
                 if (unknown.distance[0] < found.distance[-1]).any():
                     raise UnknownSurface("source")
+                if has_an_edge(self.pair.source):
+                    found = self._seen(targets[which], found, own_within=-1)
                 near.index[:, which], near.distance[:, which] = found
         return near
 

@@ -84,7 +84,7 @@ class InverseDistanceCoast:
         """Try each rule in turn. A rule's method flags the targets that it gave weights to."""
         n_matching = matches.sum(axis=0)
         pending = np.ones(n_matching.size, bool)
-        three = n_matching == 3
+        three = (n_matching == 3) & (len(matches) == 4)
         if three.any():
             pending[three] = ~self._triangle(
                 block, stencil.at(three), matches.compress(three, axis=1)

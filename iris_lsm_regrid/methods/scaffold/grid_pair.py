@@ -12,6 +12,7 @@ from ...geometry.grids.spacing import spacing_at
 from ...geometry.projection import Projection, RowPositions
 from ...geometry.search.domain import Domain
 from ...geometry.search.neighbours import Places, Search, Tree
+from ...geometry.sphere import SAME_PLACE
 from ...support.arrays import Array
 from ...support.threads import once
 
@@ -135,17 +136,27 @@ class GridPair:
         """Return the altitudes of a grid's points, or None if it has none or they are not used."""
         return grid.height if self.uses_altitudes and isinstance(grid, PointGrid) else None
 
+    def spacing(self, sources: Array) -> Array:
+        """Give the source's spacing at some of its points, in metres."""
+        sources, which = np.unique(sources, return_inverse=True)
+        if len(self.source.shape) == 2 or not sources.size:
+            return spacing_at(self.source, sources)[which]
+        places = Places(*map(np.nan_to_num, self.source.lonlat_of_points(sources)))
+        around = self.domain.search.nearest(places, 5).distance  # The first is the point itself.
+        return np.where(np.isfinite(around), around, 0).max(axis=0).clip(min=SAME_PLACE)[which]
+
+    def target_places(self, targets: Array) -> Places:
+        """Give the positions of some targets, by flat index, on the source's datum."""
+        lon, lat = self.target.lonlat_of_points(targets)
+        own, wanted = (Projection(datum=each.system.datum) for each in (self.target, self.source))
+        return Places(*own.to(wanted)(lon, lat)) if own.shifts_to(wanted) else Places(lon, lat)
+
     def is_near_enough(self, sources: Array, distance: Array) -> Array:
         """Flag the sources that the "nearest" fallback may use, at some distances in metres."""
         is_near = np.isfinite(distance) & (distance <= self.confinement.metres)
         if np.isfinite(self.confinement.spacings) and is_near.any():
-            used = sources[is_near]
-            if len(self.source.shape) == 2:
-                spacing = spacing_at(self.source, used)
-            else:  # The first of these is the point itself.
-                around = self.domain.search.nearest(Places(*self.source.lonlat_of_points(used)), 5)
-                spacing = np.where(np.isfinite(around.distance), around.distance, 0).max(axis=0)
-            is_near[is_near] = distance[is_near] <= self.confinement.spacings * spacing
+            farthest = self.confinement.spacings * self.spacing(sources[is_near])
+            is_near[is_near] = distance[is_near] <= farthest
         return is_near
 
     def surface_tree(self, surface: int) -> Tree:

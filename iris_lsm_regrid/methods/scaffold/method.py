@@ -60,6 +60,10 @@ class Method(ABC):
         """Whether it sums fields that hold a total for each cell, such as mass or population."""
         return False
 
+    def needs_faces(self, is_of_one_surface: bool) -> bool:
+        """Say whether it interpolates within a mesh's faces, even if they cover the globe."""
+        return False
+
     def for_totals(self) -> "Method":
         """Return the method to use for a field of totals per cell: one that sums, if possible."""
         return self

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...geometry.grids.grid_types import PointGrid
+from ...geometry.grids.mesh_grid import MeshGrid
 from ...geometry.search.neighbours import BeyondWindow
 from ...geometry.sphere import MEAN_RADIUS, wrap
 from ...support.arrays import Array
@@ -25,7 +26,11 @@ def build_from_nearby_sources(
     Returns None if that would save little, or if the other sources might have changed the result.
     """
     source = pair.source
-    if not isinstance(source, PointGrid) or source.size < _LEAST_SOURCE:
+    if (
+        not isinstance(source, PointGrid)
+        or isinstance(source, MeshGrid)
+        or source.size < _LEAST_SOURCE
+    ):
         return None
     margin = _MARGIN * np.sqrt(4 * np.pi / source.size)
     index = _sources_in_box(

@@ -1,4 +1,4 @@
-"""Stencils: the three or four sources around a target, with weights that ignore the masks."""
+"""Stencils: the few sources around a target, with weights that ignore the masks."""
 
 from typing import NamedTuple
 
@@ -36,6 +36,14 @@ class Stencil(NamedTuple):
     def of_cells(cls, targets: Array, corners: Array, u: Array, v: Array) -> "Stencil":
         """Make bilinear stencils, given each target's position (u, v), from 0 to 1, in its cell."""
         return cls(targets, corners, bilinear_weights(u, v), _CORNER_U - u, _CORNER_V - v)
+
+    def without_idle_corners(self) -> "Stencil":
+        """Repeat the main corner in place of any with no weight, whose surface should not count.
+
+        A target on a side is in two faces, and must get the same from either.
+        """
+        main = np.take_along_axis(self.corners, self.weights.argmax(axis=0)[np.newaxis], axis=0)
+        return self._replace(corners=np.where(self.weights == 0, main, self.corners))
 
     def at(self, which: Array) -> "Stencil":
         """Give the stencil of the targets that ``which`` flags."""

@@ -1,0 +1,1 @@
+"""The connected coast: kriging among the sources that a target's own surface joins it to."""
