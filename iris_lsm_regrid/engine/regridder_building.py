@@ -17,7 +17,7 @@ from ..cubes.target import AS_SAMPLES, Target, as_points_or_cells
 from ..fields.mask_recognition import mask_type
 from ..fields.record import Record
 from ..formats.weights.scheme_description import SchemeDescription
-from ..geometry.cells.bounds_checks import twisted_cells
+from ..geometry.cells.bounds_checks import are_few, twisted_cells
 from ..geometry.cells.regions import RegionGrid
 from ..geometry.grids.grid_types import Grid, RectilinearGrid
 from ..geometry.grids.mesh_grid import MeshGrid
@@ -58,7 +58,9 @@ def build_core(recipe: Recipe, source_record: Record, target_record: Record) -> 
     method = _for_regions(recipe) if are_regions else recipe.method
     needs_faces = method.needs_faces(recipe.surface in ONE_SURFACE)
     if not method.conserves:
-        source = with_faces(source_cube, source, even_if_closed=needs_faces)
+        source = with_faces(source_cube, replace(source, doubts=()), even_if_closed=needs_faces)
+        for doubt in source.doubts:
+            warn(doubt)
     source_static = MaskAndOrography(
         masks.source, recipe.find_orography(source_record, source, "source")
     )
@@ -148,6 +150,8 @@ def _read_grids(
             target,
             cube_grid=cube_grid if method.conserves else as_points_or_cells(target_cube, cube_grid),
         )
+    elif method.links_targets:
+        target = replace(target, cube_grid=as_points_or_cells(target_cube, target.cube_grid))
     doubts = [*source.doubts, *target.cube_grid.doubts]
     if source.grid.system.datum and not target.cube_grid.grid.system.datum:
         doubts.append(_datum_warning(source_cube, source.grid))
@@ -166,6 +170,8 @@ def _read_grids(
 def _twisted_warning(cube: Cube, cube_grid: CubeGrid, is_source: bool) -> str:
     """Return a warning of cells whose sides cross, unless they are a source's and hold no data."""
     cells = twisted_cells(cube_grid.grid)
+    if not are_few(cells, cube_grid.grid.size):
+        return ""  # The grid is refused.
     if cells.size and is_source and (values := first_slice(cube, cube_grid)) is not None:
         cells = cells[np.isfinite(with_nan(values[cells]))]
     if not cells.size:

@@ -173,7 +173,7 @@ def _add_from_iris(paths: list[str], loaded: Loaded) -> None:
                 loaded.left_out.add(name, "Iris cannot load it")
         for name in fields_in_groups(path):
             loaded.left_out.add(name, "it is in a group. Flatten the file, as with 'ncks -G :'")
-    attach_meshes(cubes, headers)
+    attach_meshes(cubes, list(headers.values()))
     _give_out_headers(cubes, list(headers.values()))
     _share_units_of_levels(cubes)
     _share_coord_systems(cubes)

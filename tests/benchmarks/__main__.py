@@ -7,7 +7,7 @@ from tests.benchmarks.files import files
 from tests.benchmarks.gapfill import gapfill
 from tests.benchmarks.kriging import accuracy, kriging
 from tests.benchmarks.native_grids import native
-from tests.benchmarks.ocean import ocean
+from tests.benchmarks.ocean import coasts, ocean
 from tests.benchmarks.releases import releases
 from tests.benchmarks.scale import scale
 from tests.benchmarks.shell import shell
@@ -21,6 +21,7 @@ TABLES = {
     for table in (
         shell,
         ocean,
+        coasts,
         releases,
         ratios,
         times,

@@ -108,7 +108,11 @@ def test_mpas_output(path):
     out.check(landmask=LAND, **dict.fromkeys(aloft, np.add.outer(PLANE, [0, 5])))
     out.check(t2m=step(LON, 280, 290), atol=SHARP)
     dropped = ", ".join(map(repr, sorted(layouts.MPAS_TABLES)))
-    out.check_warnings(f"Dropped {dropped}:", "Nothing says what 'rho_edge', 'theta' holds")
+    out.check_warnings(
+        f"Dropped {dropped}:",
+        "Nothing says what 'rho_edge', 'theta' holds",
+        "'verticesOnCell' do not fit",
+    )
 
 
 def test_mpas_latitudes_that_were_made_degrees_are_not_read_as_radians(path):

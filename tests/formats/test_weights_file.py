@@ -42,6 +42,7 @@ def round_trip(regridder, tmp_path):
 
 @pytest.mark.parametrize(("number", "scheme"), list(enumerate(EVERY)))
 @pytest.mark.parametrize("shift", range(3))
+@pytest.mark.filterwarnings("ignore:The connected coast clips")
 def test_a_loaded_regridder_gives_the_same_bits(number, scheme, shift, tmp_path):
     each = case(list(SOURCES)[(number + 3 * shift) % 7], list(TARGETS)[(number + 2 * shift) % 6])
     each = make.Case(*map(make.transposed, each)) if shift == 1 else each
@@ -167,6 +168,14 @@ def test_a_file_of_release_1_1_keeps_its_fit_at_every_height():
     assert_allclose(regridder(pressure).data, 1e5 - 0.01 * 50, 0, 1e-3)
 
 
+def test_version_4_files_open():
+    each, regridder = released_case(), load_regridder(FIXTURES / "v4_connected.nc")
+    expected = each.regrid(coast="connected", surface="sea")
+    assert_allclose(make.filled(regridder(each.cube)), make.filled(expected), 1e-12)
+    steps = make.filled(regridder(each.cube.copy(np.indices((9, 12))[1] // 2 % 2 * 1.0)))
+    assert 0 <= np.nanmin(steps) < np.nanmax(steps) <= 1 + 1e-15
+
+
 def test_what_version_1_can_hold_is_saved_as_version_1(coast, tmp_path):
     for kind, version in ((LSMBilinear, 1), (LSMDownscale, 2), (LSMAreaWeighted, 2)):
         coast.regridder(kind).save(tmp_path / "w.nc")
@@ -212,7 +221,7 @@ def test_unsound_files_are_refused(coast, message, tmp_path):
     ("message", "change"),
     [
         ("checksum", lambda file: file["values"].__setitem__(3, 0.5)),
-        ("version 4, which is newer.*Upgrade", lambda file: file.setncattr("format_version", 4)),
+        ("version 5, which is newer.*Upgrade", lambda file: file.setncattr("format_version", 5)),
         ("no format version", lambda file: file.setncattr("format_version", "one")),
         ("not a weights file", lambda file: file.delncattr("title")),
     ],

@@ -264,6 +264,7 @@ def test_a_senseless_cell_is_refused_by_its_position(corners, message):
     for coord in cube.coords():
         bounds = coord.bounds.copy()
         bounds[1, 0] = bounds[1, 0, corners] if corners else bounds[8, 9]
+        bounds[2:] = bounds[2:, :, corners or slice(None)]  # One twisted cell is only left out.
         coord.bounds = bounds
     with pytest.raises(GridError, match=f"latitude -64.75, longitude 10.25 .*{message}"):
         cube.regrid(world(4, 4), PLAIN)

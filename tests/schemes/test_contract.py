@@ -36,8 +36,9 @@ def variants():
                         yield f"{name} {choice}", (scheme, {option: choice})
 
 
-# One stencil is only for reduced grids, and has tests of its own.
-EVERY_SCHEME = {name: each for name, each in variants() if name != "bilinear rows"}
+# Two stencils are only for some grids, and have tests of their own.
+EVERY_SCHEME = {name: each for name, each in variants() if not name.endswith(("rows", "faces"))}
+pytestmark = pytest.mark.filterwarnings("ignore:The connected coast clips")
 # Extremes are not weighted means, and have tests of their own too.
 SCHEMES = {name: each for name, each in EVERY_SCHEME.items() if not name.endswith(("min", "max"))}
 
@@ -139,13 +140,18 @@ def test_contract(scheme, source, target):
     if not method.depends_on_data:
         check_surfaces(each, regridder, options)
         by_matrix = (regridder.matrix @ cube.data[0].ravel()).reshape(near.shape)
+        near &= make.rule_names(regridder) != "connected"  # Those are clipped.
         assert_allclose(result.data[0][near], by_matrix[near], 1e-13)
     assert_array_equal(
         regridder(cube.copy(cube.lazy_data().rechunk(9 * cube.ndim))).data, result.data
     )
 
 
-LINEAR = [scheme for scheme in SCHEMES if not declared(scheme).depends_on_data]
+LINEAR = [
+    scheme
+    for scheme in SCHEMES
+    if not (declared(scheme).depends_on_data or declared(scheme).links_targets)
+]
 
 
 @settings(max_examples=120)

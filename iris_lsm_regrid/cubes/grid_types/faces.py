@@ -73,7 +73,11 @@ def with_faces(cube: Cube, cube_grid: CubeGrid, even_if_closed: bool = False) ->
             return cube_grid
         listed, must_conform = _from_corners(with_bounds(cube, cube_grid).grid), True
     else:
-        listed, must_conform = _from_table(cube, grid), False
+        try:
+            listed, must_conform = _from_table(cube, grid), False
+        except (GridError, OSError) as error:
+            doubt = f"{error} So the faces are not used, and its points are taken as scattered."
+            return replace(cube_grid, doubts=(*cube_grid.doubts, doubt))
     if listed is None:
         return cube_grid
     faces, unshared = MEMORY.get(digest("faces", *listed), lambda: _joined(listed))
@@ -154,8 +158,8 @@ def _checked(table: Array, n_nodes: int, label: str) -> Array:
     """Pad a table that counts from 0, and is negative where a face has no more nodes."""
     if table.ndim != 2 or table.shape[1] < 3 or not table.size or table.max() >= n_nodes:
         raise GridError(
-            f"The faces of {label} do not fit its {n_nodes} nodes. If it was cut from a larger "
-            "mesh, renumber its table of faces, or remove that."
+            f"The faces of {label} do not fit its {n_nodes} nodes, as when a mesh is cut from a "
+            "larger one and not renumbered."
         )
     return padded(table.clip(min=0), table >= 0)
 
@@ -180,7 +184,9 @@ def _from_table(cube: Cube, grid: PointGrid) -> _Listed | None:
     if found.counts and table.shape[:1] == found.counts.shape:
         table[np.arange(table.shape[1]) >= realised(found.counts.values)[:, np.newaxis]] = -1
     fits = on_nodes or len(table) == grid.size
-    return _Listed(lon, lat, _checked(table, lon.size * fits, label_of(cube)), on_nodes)
+    return _Listed(
+        lon, lat, _checked(table, lon.size * fits, f"the table {found.table.name!r}"), on_nodes
+    )
 
 
 def _degrees(pair: PositionPair) -> tuple[Array, Array]:

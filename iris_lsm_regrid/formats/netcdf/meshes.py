@@ -1,42 +1,62 @@
 """Give a field the UGRID mesh that it names, where that is in another file, as FESOM's is."""
 
-import glob
 from functools import cache
+from typing import Any
 
+import numpy as np
 from iris.cube import Cube
-from iris.mesh import MeshXY, load_meshes
+from iris.mesh import Connectivity, MeshXY
 
 from ...conventions.header import Header
 from ...cubes.grid_detection.grid_choice import has_grid
 from ...cubes.grid_types.faces import mesh_coords
 from ...cubes.provenance import provenance_of, variable_of
+from ...support.arrays import realised
 from .cf_completion import remember_origin
+from .position_coords import as_coords
 
 
-def attach_meshes(cubes: list[Cube], headers: dict[str, Header]) -> None:
-    """Add, in place, each mesh that a field lacks and just one of the files, by path, holds."""
+def attach_meshes(cubes: list[Cube], headers: list[Header]) -> None:
+    """Add, in place, each mesh that a field lacks and just one of the files holds."""
 
     @cache
-    def mesh_named(name: str) -> MeshXY | None:
-        paths = [
-            path
-            for path, header in headers.items()
-            if (own := header.variables.get(name)) and own.attrs.get("cf_role") == "mesh_topology"
-        ]
-        found = load_meshes(glob.escape(paths[0]), name) if len(paths) == 1 else {}
-        return next((meshes[0] for meshes in found.values() if meshes), None)
+    def coords_at(name: str, location: str) -> tuple[Any, ...]:
+        meshes = [mesh for header in headers if (mesh := _mesh_in(header, name)) is not None]
+        return mesh_coords(meshes[0], location) if len(meshes) == 1 else ()
 
-    coords_at = cache(lambda name, location: mesh_coords(mesh_named(name), location))
     for cube in cubes:
         own, header = variable_of(cube), provenance_of(cube).header
-        if not (own and header) or own.attrs.get("location") not in ("node", "face"):
+        if not (own and header) or str(own.attrs.get("location")) not in ("node", "face"):
             continue
-        name = str(own.attrs.get("mesh"))
-        if has_grid(cube) or mesh_named(name) is None:
-            continue
-        coords = coords_at(name, own.attrs["location"])
-        dims = [dim for dim, length in enumerate(cube.shape) if (length,) == coords[0].shape]
+        coords = (
+            () if has_grid(cube) else coords_at(str(own.attrs.get("mesh")), own.attrs["location"])
+        )
+        dims = [
+            dim for dim, length in enumerate(cube.shape) if coords and length == coords[0].shape[0]
+        ]
         if len(dims) == 1:
             for coord in coords:
                 cube.add_aux_coord(coord.copy(), dims[0])
             remember_origin(cube, own, header)
+
+
+def _mesh_in(header: Header, name: str) -> MeshXY | None:
+    """Make a mesh of a file's nodes and faces. Iris reads none that its own file does not use."""
+    topology = header.variables.get(name)
+    if topology is None or topology.attrs.get("cf_role") != "mesh_topology":
+        return None
+    table = header.variables.get(str(topology.attrs.get("face_node_connectivity")))
+    names = set(topology.names("node_coordinates"))
+    nodes = next((pair for pair in header.pairs if {each.name for each in pair} <= names), None)
+    if table is None or len(table.dims) != 2 or nodes is None:
+        return None
+    indices = realised(table.values)
+    links = Connectivity(
+        indices if np.ma.is_masked(indices) else np.ma.getdata(indices),
+        "face_node_connectivity",
+        var_name=table.name,
+        start_index=int(table.attrs.get("start_index", 0)),
+        location_axis=int(table.dims[1] == topology.attrs.get("face_dimension")),
+    )
+    lat, lon = as_coords(nodes, header.variables)
+    return MeshXY(2, [(lon, "x"), (lat, "y")], [links], var_name=name)

@@ -10,6 +10,7 @@ from .edges import are_within_edges, axis_bounds, longitude_edges
 from .patches import crosses_itself
 
 _SAMPLE = 500  # Cells. Stale bounds are wrong nearly everywhere, so a few are enough.
+_MOST_TWISTED = 0.01  # As a share of the cells.
 _GAP = 1e-3  # As a fraction of a cell's width. A smaller gap is only rounding.
 
 
@@ -107,3 +108,8 @@ def twisted_cells(grid: Grid) -> Array:
         return twisted[np.isfinite(grid.lonlat_of_points(twisted)[0])]
 
     return MEMORY.get(digest("twisted", grid.digest), search)
+
+
+def are_few(twisted: Array, size: int) -> bool:
+    """Say whether a grid's twisted cells are so few that it can be used without them."""
+    return twisted.size <= max(1, _MOST_TWISTED * size)

@@ -17,15 +17,13 @@ from ..grids.reduced_rows import ReducedRows
 from ..projection import GEOGRAPHIC, Projection
 from ..search.domain import Domain
 from ..sphere import unit_vectors, wrap
-from .bounds_checks import twisted_cells
+from .bounds_checks import are_few, twisted_cells
 from .edges import AxisEdges, CornerEdges, Edges, NoCells, RowEdges, axis_bounds
 from .face_edges import edges_of_faces
 from .healpix_edges import HealpixEdges
 from .regions import RegionEdges, RegionGrid
 from .triangulation import Triangulation
 from .voronoi import voronoi
-
-_MOST_TWISTED = 0.01  # As a share of the cells.
 
 
 def edges_of(grid: Grid, datum: str = "", as_target: bool = False) -> Edges:
@@ -158,7 +156,7 @@ def _from_bounds(domain: Domain, lon: Array, lat: Array, twisted: Array) -> Corn
         np.where(given, numbers, numbers[np.arange(size), given.argmax(axis=1), np.newaxis]), axis=1
     )
     has_area = points.representative >= 0
-    if twisted.size > max(1, _MOST_TWISTED * size):
+    if not are_few(twisted, size):
         _refuse(points, np.isin(np.arange(size), twisted), "has edges that cross")
     has_area[twisted] = False
     lacks_corners = has_area & (given.sum(axis=1) < (3 if len(domain.grid.shape) == 1 else width))

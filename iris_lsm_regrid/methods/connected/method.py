@@ -42,6 +42,7 @@ class Connected(Method):
     plain: Bilinear
 
     rules = (Rule.BILINEAR, Rule.CONNECTED)
+    links_targets = True
 
     def key(self, source: Grid, target: Grid) -> str:
         """See :meth:`Method.key`."""

@@ -20,7 +20,7 @@ _STEPS = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (1, -1), (-1, 1), (-1, -1))
 
 def fineness(pair: GridPair) -> float:
     """Give how many times finer the target is than the source, or 0 if it has no rows to link."""
-    if len(pair.target.shape) < 2 or min(pair.target.shape) < 2:
+    if pair.target.are_samples or len(pair.target.shape) < 2 or min(pair.target.shape) < 2:
         return 0.0
     source, target = typical_cell_area(pair.source), typical_cell_area(pair.target)
     return math.sqrt(source / target) if target > 0 else 0.0

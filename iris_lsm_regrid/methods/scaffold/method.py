@@ -41,6 +41,8 @@ class Method(ABC):
         flags.
     conserves
         Whether it is conservative (area-weighted), so that a result has cell bounds and areas.
+    links_targets
+        Whether a target's value depends on the surface of its neighbours, unless they are samples.
     depends_on_data
         Whether a field's missing values can change which rule a target gets.
     """
@@ -48,6 +50,7 @@ class Method(ABC):
     uses_altitudes: ClassVar[bool] = False
     reads_fractions: ClassVar[bool] = False
     conserves: ClassVar[bool] = False
+    links_targets: ClassVar[bool] = False
     depends_on_data: ClassVar[bool] = False
 
     @property
