@@ -70,6 +70,8 @@ def _to_a_quarter_degree():
         write_ocean(path := Path(folder, "ocean.nc"), months=1)
         cube = load(path)[0][0]
         cube.data, target = cube.data, make_grid(0.25)
+        for coord in cube.coords():
+            coord.points = coord.points
     top = cube[0]
     schemes = {coast: LSMBilinear(surface="sea", coast=coast) for coast in ("connected", "idw")}
     ours = seconds(cold(lambda: top.regrid(target, schemes["connected"])))

@@ -25,14 +25,15 @@ from tests.benchmarks.fields import rms
 from tests.benchmarks.measure import table
 
 XESMF = """
-import sys, time, numpy as np, xesmf
+import sys, time, numpy as np, xarray as xr, xesmf
 given = np.load(sys.argv[1])
 source = {"lat": given["lat"], "lon": given["lon"], "mask": np.isfinite(given["values"]) * 1}
 target = {"lat": given["to_lat"], "lon": given["to_lon"]}
+source, target = (xr.Dataset({k: (("y", "x"), v) for k, v in g.items()}) for g in (source, target))
 options = {"extrap_method": "nearest_s2d", "ignore_degenerate": True}
 start = time.perf_counter()
 regridder = xesmf.Regridder(source, target, "bilinear", periodic=bool(given["periodic"]), **options)
-result = regridder(np.nan_to_num(given["values"]))
+result = regridder(xr.DataArray(np.nan_to_num(given["values"]), dims=("y", "x"))).values
 np.savez(sys.argv[2], result=result, seconds=time.perf_counter() - start)
 """
 

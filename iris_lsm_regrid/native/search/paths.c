@@ -1,7 +1,8 @@
 /* Find each point's nearest few seeds by path, in one search from all the seeds at once.
  *
- * It is Dijkstra's search, but a point keeps the first few different seeds that reach it, and
- * passes on only those. methods/connected/paths.py has the same in Python. */
+ * A point keeps its best few different seeds so far, and passes on each that is new or nearer. That
+ * ends with what Dijkstra's search finds in methods/connected/paths.py. But a plain queue stays in
+ * the order of the seeds, which suits the CPU's cache far better than a heap does. */
 
 #include "../routine.h"
 
@@ -12,59 +13,61 @@ typedef struct {
 
 typedef struct {
     Arrival *items;
-    size_t size, room;
-} Heap;
+    size_t next, size, room;
+} Queue;
 
 INLINE int is_before(Arrival one, Arrival other)
 {
     if (one.length != other.length)
         return one.length < other.length;
-    return one.seed != other.seed ? one.seed < other.seed : one.point < other.point;
+    return one.seed < other.seed;
 }
 
-static int push(Heap *heap, Arrival arrival)
+static int push(Queue *queue, Arrival arrival)
 {
-    if (heap->size == heap->room) {
-        size_t room = 2 * heap->room + 1024;
-        Arrival *items = realloc(heap->items, room * sizeof *items);
+    if (queue->size == queue->room && queue->next > queue->size / 2) {
+        queue->size -= queue->next;
+        memmove(queue->items, queue->items + queue->next, queue->size * sizeof arrival);
+        queue->next = 0;
+    } else if (queue->size == queue->room) {
+        size_t room = 2 * queue->room + 1024;
+        Arrival *items = realloc(queue->items, room * sizeof arrival);
         if (!items)
             return 0;
-        heap->items = items, heap->room = room;
+        queue->items = items, queue->room = room;
     }
-    size_t place = heap->size++;
-    for (; place && is_before(arrival, heap->items[(place - 1) / 2]); place = (place - 1) / 2)
-        heap->items[place] = heap->items[(place - 1) / 2];
-    heap->items[place] = arrival;
+    queue->items[queue->size++] = arrival;
     return 1;
 }
 
-static Arrival pop(Heap *heap)
+/* Enter an arrival among its point's best so far, which are in order, and say if it is one. */
+INLINE int enter(int32_t *seeds, float *lengths, int count, Arrival arrival)
 {
-    Arrival *items = heap->items, first = items[0], last = items[--heap->size];
-    size_t place = 0;
-    for (size_t child = 1; child < heap->size; child = 2 * place + 1) {
-        child += child + 1 < heap->size && is_before(items[child + 1], items[child]);
-        if (!is_before(items[child], last))
+    int place = count - 1;
+    if (!is_before(arrival, (Arrival){lengths[place], seeds[place], arrival.point}))
+        return 0;
+    for (int k = 0; k < count; k++)
+        if (seeds[k] == arrival.seed) {
+            if (lengths[k] <= arrival.length)
+                return 0;
+            place = k;
             break;
-        items[place] = items[child], place = child;
-    }
-    items[place] = last;
-    return first;
+        }
+    for (; place && is_before(arrival, (Arrival){lengths[place - 1], seeds[place - 1]}); place--)
+        seeds[place] = seeds[place - 1], lengths[place] = lengths[place - 1];
+    seeds[place] = arrival.seed, lengths[place] = arrival.length;
+    return 1;
 }
 
-/* Return the first free place among a point's seeds, or -1 if it is full or has this seed. */
-INLINE int free_place(const int32_t *seeds, int count, int32_t seed)
+INLINE int is_entered(const int32_t *seeds, const float *lengths, int count, Arrival arrival)
 {
-    if (seeds[count - 1] >= 0)
-        return -1;
-    int place = 0;
-    for (; seeds[place] >= 0; place++)
-        if (seeds[place] == seed)
-            return -1;
-    return place;
+    for (int k = 0; k < count; k++)
+        if (seeds[k] == arrival.seed)
+            return lengths[k] == arrival.length;
+    return 0;
 }
 
-static Outcome search(const Py_buffer *views, Heap *heap)
+static Outcome search(const Py_buffer *views, Queue *queue)
 {
     const int32_t *links = views[0].buf, *anchors = views[2].buf;
     const float *steps = views[1].buf, *starts = views[3].buf;
@@ -79,20 +82,22 @@ static Outcome search(const Py_buffer *views, Heap *heap)
     for (int32_t seed = 0; seed < views[2].shape[0]; seed++) {
         if (anchors[seed] < 0 || anchors[seed] >= points)
             return MISFIT;
-        if (!push(heap, (Arrival){starts[seed], seed, anchors[seed]}))
+        Arrival start = {starts[seed], seed, anchors[seed]};
+        if (enter(found + start.point * count, lengths + start.point * count, count, start)
+            && !push(queue, start))
             return NO_MEMORY;
     }
-    while (heap->size) {
-        Arrival here = pop(heap);
-        int place = free_place(found + here.point * count, count, here.seed);
-        if (place < 0)
+    while (queue->next < queue->size) {
+        Arrival here = queue->items[queue->next++];
+        if (!is_entered(found + here.point * count, lengths + here.point * count, count, here))
             continue;
-        found[here.point * count + place] = here.seed;
-        lengths[here.point * count + place] = here.length;
-        for (ptrdiff_t k = here.point * width; k < (here.point + 1) * width; k++)
-            if (links[k] >= 0 && free_place(found + links[k] * count, count, here.seed) >= 0
-                && !push(heap, (Arrival){here.length + steps[k], here.seed, links[k]}))
+        for (ptrdiff_t k = here.point * width; k < (here.point + 1) * width; k++) {
+            Arrival next = {here.length + steps[k], here.seed, links[k]};
+            if (next.point >= 0 && steps[k] >= 0
+                && enter(found + next.point * count, lengths + next.point * count, count, next)
+                && !push(queue, next))
                 return NO_MEMORY;
+        }
     }
     return DONE;
 }
@@ -114,11 +119,11 @@ PyObject *nearest_by_path_routine(PyObject *module, PyObject *ordered, PyObject 
                && views[3].itemsize == 4 && views[5].itemsize == 4;
     Outcome outcome = MISFIT;
     if (fits) {
-        Heap heap = {0};
+        Queue queue = {0};
         Py_BEGIN_ALLOW_THREADS
-        outcome = search(views, &heap);
+        outcome = search(views, &queue);
         Py_END_ALLOW_THREADS
-        free(heap.items);
+        free(queue.items);
     }
     return conclude(views, 6, outcome);
 }
