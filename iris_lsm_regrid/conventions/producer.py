@@ -23,7 +23,7 @@ class Stagger(NamedTuple):
 
 
 class FaceTable(NamedTuple):
-    """A file's nodes, and the variable that lists those of each face, counting from 1.
+    """A file's nodes, and the variable that lists those of each face.
 
     Attributes
     ----------
@@ -31,12 +31,18 @@ class FaceTable(NamedTuple):
         The positions of the faces themselves.
     counts
         The number of each face's nodes, if the table is padded with real nodes.
+    first
+        The number of the first node.
+    has_faces_last
+        Whether the table's second dimension is along the faces.
     """
 
     table: Variable
     nodes: PositionPair
     faces: PositionPair | None
     counts: Variable | None = None
+    first: int = 1
+    has_faces_last: bool = False
 
 
 def pair_named(variables: Variables, lat: str, lon: str) -> PositionPair | None:

@@ -10,6 +10,7 @@ from ..cubes.cube_grid import CubeGrid
 from ..formats.weights.disk_cache import CacheEntry
 from ..formats.weights.scheme_description import SourceCubeMask
 from ..geometry.grids.grid_types import Grid
+from ..geometry.grids.mesh_grid import without_faces
 from ..geometry.search.domain import likely_window
 from ..methods.scaffold.grid_pair import (
     UNCONFINED,
@@ -211,9 +212,9 @@ class WeightsProvider:
         }
 
     def _sampled(self, static: MaskAndOrography, window: Window) -> GridSurface:
-        return static.sample(
-            self.source_grid, window, self.threads, as_fraction=self.method.reads_fractions
-        )
+        # Only a conservative method takes a node's share of the faces for its cell.
+        grid = self.source_grid if self.method.conserves else without_faces(self.source_grid)
+        return static.sample(grid, window, self.threads, as_fraction=self.method.reads_fractions)
 
     def _options_key(self, fallback: str) -> str:
         own = self.method.key(self.source_grid, self.target_grid)

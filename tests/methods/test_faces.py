@@ -4,6 +4,7 @@ import iris
 import netCDF4
 import numpy as np
 import pytest
+import xarray as xr
 from iris.mesh import MeshXY
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -12,6 +13,7 @@ from iris_lsm_regrid import (
     LSMAreaWeighted,
     LSMBilinear,
     LSMDelaunay,
+    LSMDownscale,
     LSMKriging,
     LSMNearest,
     LSMWindow,
@@ -24,6 +26,7 @@ from iris_lsm_regrid import (
     make_grid,
     regrid_cubes,
 )
+from iris_lsm_regrid.xarray import regrid
 from tests import builders as make
 from tests.formats.netcdf.files import add
 from tests.meshes import on_mesh, triangles
@@ -267,3 +270,23 @@ def test_a_target_on_a_triangles_side_has_one_value_in_any_convention():
     assert_allclose(
         *(each.regrid(target, LSMDelaunay("builtin", "builtin")).data for each in cubes)
     )
+
+
+@pytest.mark.parametrize("location", ["node", "face"])
+def test_a_datasets_mesh_gives_its_faces(location, tmp_path):
+    cube = ocean(location=location)
+    cube.var_name = "sst"
+    iris.save(cube, tmp_path / "in.nc")
+    result = regrid(xr.load_dataset(tmp_path / "in.nc"), TARGET, FACES)
+    assert_allclose(result.sst, make.filled(cube.regrid(TARGET, FACES)))
+
+
+def test_downscaling_from_a_regional_meshs_nodes_keeps_its_numbers():
+    mesh = make.with_field(triangles(np.arange(48.0, 60), np.arange(-10.0, 4)))
+    target, scheme = (
+        make.grid(np.arange(52.1, 56), np.arange(-6.1, 0)),
+        LSMDownscale("builtin", "builtin"),
+    )
+    mesh.data += 3 * land_mask_from_coastline(mesh).data
+    as_points = make.points(*make.latlon(mesh)).copy(mesh.data)
+    assert_array_equal(mesh.regrid(target, scheme).data, as_points.regrid(target, scheme).data)

@@ -18,6 +18,7 @@ from .nemo import Nemo
 from .pop import Pop
 from .roms import Roms
 from .ufs import Ufs
+from .ugrid import Ugrid
 from .um import UnifiedModel
 from .wrf import Wrf
 from .xesmf import Xesmf
@@ -30,6 +31,7 @@ PRODUCERS: tuple[Producer, ...] = (
     Nemo(),
     Fvcom(),
     Mpas(),
+    Ugrid(),
     Flexpart(),
     UnifiedModel(),
     Ufs(),

@@ -15,4 +15,5 @@ class Fvcom(Producer):
         """Look for ``nv``."""
         if "nv" not in variables or not (nodes := pair_named(variables, "lat", "lon")):
             return None
-        return FaceTable(variables["nv"], nodes, pair_named(variables, "latc", "lonc"))
+        table, faces = variables["nv"], pair_named(variables, "latc", "lonc")
+        return FaceTable(table, nodes, faces, has_faces_last=table.shape[:1] == (3,))

@@ -178,9 +178,8 @@ def _from_table(cube: Cube, grid: PointGrid) -> _Listed | None:
     on_nodes = _is_at(grid, lon, lat)
     if not (on_nodes or (found.faces and _is_at(grid, *_degrees(found.faces)))):
         return None
-    table = np.ma.filled(np.ma.masked_invalid(realised(found.table.values)), 0).astype(np.int64) - 1
-    # FVCOM stores its triangles' corners first.
-    table = table.T if table.shape[0] == 3 and not found.counts else table
+    table = np.ma.filled(np.ma.masked_invalid(realised(found.table.values)), -1).astype(np.int64)
+    table = (table.T if found.has_faces_last else table) - found.first
     if found.counts and table.shape[:1] == found.counts.shape:
         table[np.arange(table.shape[1]) >= realised(found.counts.values)[:, np.newaxis]] = -1
     fits = on_nodes or len(table) == grid.size

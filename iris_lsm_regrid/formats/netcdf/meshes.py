@@ -8,6 +8,7 @@ from iris.cube import Cube
 from iris.mesh import Connectivity, MeshXY
 
 from ...conventions.header import Header
+from ...conventions.producers.ugrid import Ugrid
 from ...cubes.grid_detection.grid_choice import has_grid
 from ...cubes.grid_types.faces import mesh_coords
 from ...cubes.provenance import provenance_of, variable_of
@@ -42,21 +43,17 @@ def attach_meshes(cubes: list[Cube], headers: list[Header]) -> None:
 
 def _mesh_in(header: Header, name: str) -> MeshXY | None:
     """Make a mesh of a file's nodes and faces. Iris reads none that its own file does not use."""
-    topology = header.variables.get(name)
-    if topology is None or topology.attrs.get("cf_role") != "mesh_topology":
+    found = Ugrid().face_table(header.variables) if name in header.variables else None
+    if found is None:
         return None
-    table = header.variables.get(str(topology.attrs.get("face_node_connectivity")))
-    names = set(topology.names("node_coordinates"))
-    nodes = next((pair for pair in header.pairs if {each.name for each in pair} <= names), None)
-    if table is None or len(table.dims) != 2 or nodes is None:
-        return None
+    table = found.table
     indices = realised(table.values)
     links = Connectivity(
         indices if np.ma.is_masked(indices) else np.ma.getdata(indices),
         "face_node_connectivity",
         var_name=table.name,
-        start_index=int(table.attrs.get("start_index", 0)),
-        location_axis=int(table.dims[1] == topology.attrs.get("face_dimension")),
+        start_index=found.first,
+        location_axis=int(found.has_faces_last),
     )
-    lat, lon = as_coords(nodes, header.variables)
+    lat, lon = as_coords(found.nodes, header.variables)
     return MeshXY(2, [(lon, "x"), (lat, "y")], [links], var_name=name)
