@@ -40,7 +40,7 @@ def test_wrf_output(path):
     out.check(lat=LAT[:, 0], lon=LON[0], LANDMASK=LAND, IVGTYP=step(LON, 17, 5))
     out.check(T=layers(PLANE, 0, 5), U=[EAST, 2 * EAST], V=[NORTH, 2 * NORTH], atol=3e-3)
     out.check(T2=step(LON, 280, 290), U10=step(LON, 8, 3), V10=step(LON, -6, 1), atol=SHARP)
-    assert out.values["Times"].tobytes() == b"2020-01-01_00:00:00"
+    assert out.values["Times"].astype("S").tobytes() == b"2020-01-01_00:00:00"
     assert out.each("standard_name") == {
         "lat": "latitude",
         "lon": "longitude",
