@@ -170,6 +170,7 @@ def make_automatic_regridding(
         "target_orography",
         "source_frame",
         "coast",
+        "order",
     )
     shared = ("cache_dir", "num_threads", "extrapolation_mode", "max_distance")
     if unexpected := options.keys() - {"scheme", *auto_options, *shared}:

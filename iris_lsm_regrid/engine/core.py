@@ -22,6 +22,7 @@ from ..support.classification import ONE_SURFACE, Kind, Quantity, Surface
 from ..support.errors import DataError, GridError, MaskError, OptionError, warn
 from ..weights.operator import ApplyOptions, Operator
 from ..weights.rules import Rule
+from ..weights.second_order.operator import SecondOrderWeights
 from .compatibility import check_compatible
 from .far_fills import warn_of_far_fills
 from .loaded_weights import LoadedWeights
@@ -45,6 +46,8 @@ class Core:
         That cube's first field, if missing data can change which rules apply.
     weighting
         A field by which its means are weighted.
+    has_limits
+        Whether the field that it was made for has a physical range, and conservative weights.
     """
 
     description: SchemeDescription
@@ -54,6 +57,7 @@ class Core:
     layers: LayerPair | None = UNLAYERED
     first_field: Any = None
     weighting: Weighting | None = None
+    has_limits: bool = False
 
     def regrid(self, record: Record, warns: bool = True, dropped: list[Any] | None = None) -> Cube:
         """Regrid a field. ``warns`` enables the warnings of unrotated vectors and averaged totals.
@@ -164,6 +168,11 @@ class Core:
             warn(
                 "The connected coast clips each value to the range of its sources, and a matrix "
                 "cannot. So these weights alone may overshoot a little at the coast."
+            )
+        if self.has_limits and isinstance(weights, SecondOrderWeights):
+            warn(
+                "With order=2, this field is kept within its limits, such as zero for rain, and a "
+                "matrix cannot do that. So these weights alone may pass them."
             )
         return weights
 

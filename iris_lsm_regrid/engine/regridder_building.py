@@ -130,6 +130,7 @@ def build_core(recipe: Recipe, source_record: Record, target_record: Record) -> 
         provider=provider,
         layers=None if pairing.dims else layers,
         weighting=weighting,
+        has_limits=method.conserves and source_record.field.limits is not None,
         first_field=_first_field(source_cube, source) if method.depends_on_data else None,
     )
 

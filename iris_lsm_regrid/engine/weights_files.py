@@ -49,8 +49,8 @@ def export(core: Core, path: str | os.PathLike[str], format: str) -> None:
             "first, with ncpdq, or it will give wrong values."
         )
     covered = None
-    if isinstance(core.weights, Weights) and core.description.conserves:
-        covered = core.weights.covered()
+    if isinstance(first := core.weights.linear(), Weights) and core.description.conserves:
+        covered = first.covered()
     surface = core.provider.target_fraction(core.only_layers)
     if surface is None and core.description.conserves and core.description.surface in ONE_SURFACE:
         warn(

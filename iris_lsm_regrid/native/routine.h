@@ -28,6 +28,7 @@
     EACH(vector_components, "Project a vector's Earth-centred parts on to two axes.") \
     EACH(nearest_by_path, "Find each point's nearest seeds along links.") \
     EACH(keep_in_range, "Clip some targets to the range of their sources.") \
+    EACH(second_order, "Apply a tile of second-order conservative weights.") \
     EACH(is_land, "Look positions up in the built-in coastline.")
 
 #define DECLARE(name, summary) PyObject *name##_routine(PyObject *, PyObject *, PyObject *named);

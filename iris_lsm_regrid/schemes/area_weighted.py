@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
+from ..support import options
 from ..support.errors import OptionError
 from . import declaring
 from .base import FALLBACKS, Scheme
@@ -41,6 +42,10 @@ class LSMAreaWeighted(Scheme):
         that type alone. A field with the cell method ``area: sum`` is summed by default. ``"min"``
         and ``"max"`` are taken over the source cells of the right surface type that overlap by
         more than rounding error.
+    order : {1, 2}
+        With 1, each source cell is uniform, so a finer target shows blocks. With 2, its value
+        varies smoothly within it, and its total is the same. A field that cannot be negative, such
+        as rain, stays so, and a fraction stays at or below 1. Categories ignore it.
     weighted_by : Cube, DataArray or str, optional
         A field on the source grid by which to weight a mean, as well as by area. Ice thickness
         that is weighted by concentration keeps the ice's volume. It may vary with time, and may be
@@ -77,6 +82,9 @@ class LSMAreaWeighted(Scheme):
 
     .. math:: y_j = \frac{\sum_i O_{ij} f_i w_i x_i}{\sum_i O_{ij} f_i w_i}
 
+    With ``order=2``, :math:`x_i` becomes the mean over the overlap of a quadratic that is fitted to
+    the cell's neighbours, and whose mean over the whole cell is :math:`x_i`.
+
     Where the two grids' axes are not aligned, the overlaps are found by clipping cells on the
     sphere (Sutherland and Hodgman 1974).
 
@@ -104,6 +112,7 @@ class LSMAreaWeighted(Scheme):
     statistic: Literal["mean", "sum", "min", "max"] = option(
         "mean", "The statistic over each target cell.", choices=("mean", "sum", "min", "max")
     )
+    order: Literal[1, 2] = option(1, "1, or 2 for a smooth result that keeps the same totals.")
     weighted_by: Any = option(None, "The name of a variable by which to weight each mean.")
     # These two change only the defaults. The command takes their help from Scheme.
     mdtol: float = option(1.0, "")
@@ -114,11 +123,22 @@ class LSMAreaWeighted(Scheme):
     def _method(self) -> Method:
         from ..engine.weighting import check_weighting
         from ..methods.conservative.method import AreaWeighted
+        from ..methods.conservative.second_order import SecondOrder
 
         conserves_total = self.keep == "total" or self.statistic == "sum"
         if conserves_total and self.extrapolation_mode == "extrapolate":
             raise OptionError(
                 "Extrapolating would add to the total. Use another extrapolation_mode."
+            )
+        is_smooth = options.count("order", self.order, 1, 2) == 2
+        if is_smooth and self.statistic in ("min", "max"):
+            raise OptionError(
+                f"statistic={self.statistic!r} is taken over whole source cells. Leave order out."
+            )
+        if is_smooth and self.weighted_by is not None:
+            raise OptionError(
+                "order=2 cannot be used with weighted_by. Regrid the product and the weight, and "
+                "divide one by the other."
             )
         if self.weighted_by is not None:
             check_weighting(self.weighted_by)
@@ -129,7 +149,9 @@ class LSMAreaWeighted(Scheme):
             if self.keep == "total":
                 raise OptionError(f"statistic={self.statistic!r} keeps no total. Leave keep out.")
             return AreaWeighted(surface, keeps_total=False, statistic=self.statistic)
-        method = AreaWeighted(surface, keeps_total=self.keep == "total")
+        method = (SecondOrder if is_smooth else AreaWeighted)(
+            surface, keeps_total=self.keep == "total"
+        )
         return method.for_totals() if self.statistic == "sum" else method
 
     def _masks(self) -> tuple[Any, Any]:

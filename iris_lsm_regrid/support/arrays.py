@@ -127,3 +127,11 @@ def take_rows_and_columns(data: Any, lines: tuple[Array, ...]) -> Any:
         if indices.size < data.shape[axis]:
             data = data[(slice(None),) * axis + (indices,)]
     return data
+
+
+def find_sorted(keys: Array, wanted: Array) -> tuple[Array, Array]:
+    """Give where each of ``wanted`` is among sorted ``keys``, and flag those that are there."""
+    place = np.searchsorted(keys, wanted)
+    is_found = place < keys.size
+    is_found[is_found] = keys[place[is_found]] == wanted[is_found]
+    return place, is_found

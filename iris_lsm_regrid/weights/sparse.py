@@ -89,6 +89,10 @@ class Weights(Operator):
         """Whether any target is clipped to the range of its sources, which no matrix can do."""
         return any((piece.rules == int(Rule.CONNECTED)).any() for piece in self.pieces)
 
+    def has_weights(self) -> Array:
+        """Flag the targets that have any weights."""
+        return np.concatenate([piece.counts.ravel() != 0 for piece in self.pieces])
+
     def rules(self) -> Array:
         """Give the rule of each target."""
         return np.concatenate([piece.rules.ravel() for piece in self.pieces])
@@ -116,7 +120,7 @@ class Weights(Operator):
         """Return the sources' weights, (targets, sources). Those of any means are left out."""
         if self.extreme:
             raise OptionError("A least or greatest value has no matrix, and cannot be exported.")
-        matrix = self._with_void()
+        matrix = self.with_void()
         covered = self._covered(matrix)
         matrix = matrix[:, : self.n_source]
         if not self.keeps_total and (covered != 1).any():
@@ -125,9 +129,9 @@ class Weights(Operator):
 
     def covered(self) -> Array:
         """Give the share of each target that is inside the source, where that is known."""
-        return self._covered(self._with_void()) * (self.rules() != Rule.OUTSIDE)
+        return self._covered(self.with_void()) * (self.rules() != Rule.OUTSIDE)
 
-    def _with_void(self) -> scipy.sparse.csr_array:
+    def with_void(self) -> scipy.sparse.csr_array:
         """Return the matrix with columns for any means, and a last one for `VOID`."""
         return scipy.sparse.vstack(
             [piece.matrix(self.n_inputs) for piece in self.pieces], format="csr"
@@ -149,7 +153,7 @@ class Weights(Operator):
             return replace(self, means=self.means._replace(value=math.nan))
         if not self.keeps_total:
             return replace(self, extreme=None) if self.extreme else self
-        sums = self._with_void().sum(axis=1)
+        sums = self.with_void().sum(axis=1)
         if not np.allclose(sums[sums != 0], 1):
             raise DataError(
                 "These saved weights keep a field's total, so they cannot average the reference "
@@ -175,7 +179,7 @@ class Weights(Operator):
                 _select(piece, part)
             else:
                 apply_piece(piece, part, mdtol=options.mdtol, keeps_total=self.keeps_total)
-                _clip_rounding(part.out, options.limits)
+                clip_rounding(part.out, options.limits)
             if self.clips:
                 keep_in_range(piece, part)
             if self.extreme:
@@ -279,7 +283,7 @@ def unmask_outside(piece: Piece, tables: FieldArrays, options: ApplyOptions) -> 
         tables.out_mask[:, outside.ravel()] = False
 
 
-def _clip_rounding(out: Array, limits: Limits | None) -> None:
+def clip_rounding(out: Array, limits: Limits | None) -> None:
     """Clip values that pass the upper limit only by rounding, such as a fraction just over 1.
 
     The weights sum to one only to within rounding.

@@ -94,6 +94,8 @@ class Planner:
         Where to look for the target's, besides the target itself.
     coast
         The option of that name, for the fields of one surface.
+    order
+        The option of that name, for fluxes, totals and means over areas.
     shared_options
         Options that every chosen scheme is given, such as ``num_threads``.
     """
@@ -108,6 +110,7 @@ class Planner:
     schemes: Mapping[str, Any] | None = None
     source_frame: str | None = None
     coast: str | None = None
+    order: int = 1
     shared_options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -120,6 +123,7 @@ class Planner:
             **self.shared_options,
         )
         options.choice("With auto, coast", self.coast or "idw", ("idw", "connected"))
+        options.count("order", self.order, 1, 2)
         if self.source_frame is not None:
             options.member("source_frame", self.source_frame, Frame)
         schemes = {} if self.schemes is None else self.schemes
@@ -259,7 +263,7 @@ class _Plan:
         is_a_mean = field.kind in (None, Kind.SCALAR, Kind.COMPONENT)
         if is_a_mean and record in self._fractions and selector.averages:
             if fraction := self._fractions[record]:
-                weighted: dict[str, Any] = {"weighted_by": fraction.cube}
+                weighted: dict[str, Any] = {"weighted_by": fraction.cube, "order": 1}
                 return replace(selector.area_mean(coverage), **weighted)
             self._note_doubt(Doubt.NOT_WEIGHTED, record)
         # The fraction must be averaged too, for their product to be kept.
@@ -267,7 +271,7 @@ class _Plan:
             any(each and each.cube is record.cube for each in self._fractions.values())
             and selector.averages
         ):
-            return selector.area_mean(coverage)
+            return replace(selector.area_mean(coverage), order=1)
         return selector.choose(field, coverage)
 
     @cached_property
@@ -379,6 +383,7 @@ class _Plan:
                 target_statics=planner.target_statics,
                 shared_options=planner.shared_options,
                 coast=planner.coast,
+                order=planner.order,
             )
         return self._selectors[key]
 

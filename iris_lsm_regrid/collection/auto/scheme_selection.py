@@ -48,6 +48,7 @@ class SchemeSelector:
     target_statics: StaticFields
     shared_options: Mapping[str, Any]
     coast: str | None = None
+    order: int = 1
     _made: dict[str, Scheme] = dataclasses.field(default_factory=dict)
 
     def choose(self, field: Field, coverage: Coverage) -> Scheme:
@@ -60,23 +61,23 @@ class SchemeSelector:
                 return self._scheme(LSMAreaWeighted, statistic="sum", surface=surface.value)
             return self._scheme(LSMAreaWeighted, use_masks=False, statistic="sum")
         if kind in (Kind.CATEGORICAL, Kind.BINARY):
-            return self._for_categories(coverage)
+            return self._first_order._for_categories(coverage)
         if self.has_regions:
             return self.area_mean(coverage)
         if surface or level is Level.BELOW:
-            if quantity is Quantity.FLUX and self.is_coarsened:
+            if quantity is Quantity.FLUX and self._conserves_fluxes:
                 return self.area_mean(coverage) if surface else scheme(LSMAreaWeighted)
             return self._for_one_surface(coverage, level)
         if level is Level.ALOFT:
             return self.unmasked
         if quantity is Quantity.FLUX:
-            method = LSMAreaWeighted if self.is_coarsened else self._bounded_class
+            method = LSMAreaWeighted if self._conserves_fluxes else self._bounded_class
             return scheme(method, use_masks=field.surface is Surface.BOTH)
         if quantity is Quantity.PRESSURE and not self.both_have_orography:
             return self.unmasked
         return scheme(LSMDownscale if quantity in NEAR_SURFACE_QUANTITIES else LSMBilinear)
 
-    def area_mean(self, coverage: Coverage) -> Scheme:
+    def area_mean(self, coverage: Coverage) -> LSMAreaWeighted:
         """Return the scheme that averages a field over its own surface in each cell or region."""
         if coverage.surface is None:
             return self._scheme(LSMAreaWeighted, use_masks=False)
@@ -176,13 +177,15 @@ class SchemeSelector:
 
     def _scheme(
         self, scheme_class: Any, use_masks: bool = True, is_inferred: bool = False, **options: Any
-    ) -> Scheme:
+    ) -> Any:
         """Return the shared instance of a scheme with these options and the static fields.
 
         ``is_inferred`` says that each field's missing points give the source's mask.
         """
         if scheme_class is LSMBilinear and self._is_reduced_grid:
             options["stencil"] = "rows"
+        if scheme_class is LSMAreaWeighted and self.order == 2:
+            options["order"] = 2
         key = f"{scheme_class.__name__} {use_masks} {use_masks and is_inferred} {options}"
         if key not in self._made:
             options |= self._static_arguments(scheme_class, use_masks, is_inferred)
@@ -214,6 +217,15 @@ class SchemeSelector:
                     statics.orography if self.both_have_orography else False
                 )
         return arguments
+
+    @cached_property
+    def _first_order(self) -> "SchemeSelector":
+        return self if self.order == 1 else replace(self, order=1)
+
+    @property
+    def _conserves_fluxes(self) -> bool:
+        """Whether fluxes are averaged over cells. On a finer grid, first order would give blocks."""
+        return self.is_coarsened or (self.order == 2 and self.has_cells)
 
     @property
     def averages(self) -> bool:

@@ -10,15 +10,20 @@ from ...weights.extremes import EXTREMES
 from ...weights.kriging_means import Means
 from ...weights.operator import Operator
 from ...weights.pieces import Cells, Piece
+from ...weights.second_order.operator import SecondOrderWeights
+from ...weights.second_order.tile import TYPES, Tile
 from ...weights.sparse import Weights
 
 _EXTRA, _PLAIN, _FITTING, _BEYOND = "extra_", "plain_", "fitting_", "beyond_"
+_TILE, TILE_SIZES = "tile_", "tile_sizes"
 
 
 def pack(operator: Operator) -> dict[str, Array]:
     """Return an operator's arrays by name. Downscaling's fallback weights have no prefix."""
     if isinstance(operator, Weights):
         return _pack_weights(operator)
+    if isinstance(operator, SecondOrderWeights):
+        return _pack_weights(operator.first) | _pack_tiles(operator.tiles)
     assert isinstance(operator, Downscaling)
     parts = {
         "": _pack_weights(operator.fallback),
@@ -45,6 +50,8 @@ def unpack(arrays: Mapping[str, Array]) -> Operator:
             if name.startswith(prefix)
         }
 
+    if TILE_SIZES in arrays:
+        return SecondOrderWeights(_unpack_weights(arrays), _unpack_tiles(with_prefix(_TILE)))
     if "gaps" not in arrays:
         return _unpack_weights(arrays)
     # A file leaves out arrays that are empty.
@@ -59,6 +66,27 @@ def unpack(arrays: Mapping[str, Array]) -> Operator:
         gaps=arrays["gaps"],
         fallback=_unpack_weights(arrays),
     )
+
+
+def _pack_tiles(tiles: tuple[Tile, ...]) -> dict[str, Array]:
+    """Concatenate the tiles, and list the length of each of their arrays."""
+    arrays = {
+        "sizes": np.array([[len(array) for array in tile] for tile in tiles], np.int32),
+        "width": np.array([tiles[0].neighbours.shape[1]], np.int32),
+        **dict(zip(Tile._fields, map(np.concatenate, zip(*tiles, strict=True)), strict=True)),
+    }
+    return {_TILE + name: array for name, array in arrays.items()}
+
+
+def _unpack_tiles(arrays: Mapping[str, Array]) -> tuple[Tile, ...]:
+    columns = []
+    for (name, dtype), sizes in zip(TYPES.items(), arrays["sizes"].T, strict=True):
+        row = (arrays["width"].item(),) * (name in ("neighbours", "sharpening", "departures"))
+        whole = arrays.get(name, np.zeros((0, *row), dtype))  # A file leaves out empty arrays.
+        if whole.shape != (sizes.sum(), *row) or whole.dtype != dtype or sizes.min() < 0:
+            raise ValueError(f"the tiles' {name} cannot be right")
+        columns.append(np.split(whole, np.cumsum(sizes[:-1])))
+    return tuple(Tile(*each) for each in zip(*columns, strict=True))
 
 
 def _pack_weights(weights: Weights) -> dict[str, Array]:

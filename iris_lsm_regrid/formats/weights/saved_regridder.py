@@ -22,7 +22,7 @@ from ...version import __version__
 from ...weights.operator import ApplyOptions, Limits, Operator
 from ...weights.rules import Rule
 from . import container
-from .operator_arrays import pack, unpack
+from .operator_arrays import TILE_SIZES, pack, unpack
 from .saved_target import Decoder, Encoder
 from .scheme_description import SchemeDescription, SourceCubeMask
 
@@ -79,7 +79,7 @@ def save_weights(saved: SavedRegridder, path: str | os.PathLike[str]) -> None:
     is_to_regions = isinstance(saved.target.cube_grid.grid, RegionGrid)
     if arrays.keys() & {"beyond_count", "extreme"} or is_to_regions:
         version = 3
-    if Rule.CONNECTED in description.rules:
+    if Rule.CONNECTED in description.rules or TILE_SIZES in arrays:
         version = 4
     container.write(path, arrays, described, attributes | saved.fingerprints, version)
 

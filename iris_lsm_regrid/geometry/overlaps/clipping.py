@@ -45,18 +45,27 @@ class PatchTree:
         They are the cell of the patch in ``others``, the cell of the patch in the tree, and the
         signed area of overlap on the unit sphere.
         """
+        theirs, ours, found = self.measures(others)
+        return theirs, ours, found[:, 0]
+
+    def measures(self, others: Patches, frames: Array | None = None) -> tuple[Array, Array, Array]:
+        """Do as `overlaps`, but give a row of measures for each overlap.
+
+        The area is first. With ``frames``, three axes for each of the tree's patches, five moments
+        follow, as in `clipping_fallback.patch_moments`.
+        """
         find = _by_kernel if native.kernel else clipping_fallback.overlaps
         if not (self.patches.owner.size and others.owner.size):
-            return np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0)
-        theirs, ours, areas = find(self, others)
-        return (
-            others.owner[theirs],
-            self.patches.owner[ours],
-            areas * others.sign[theirs] * self.patches.sign[ours],
-        )
+            none = np.zeros(0, np.intp)
+            return none, none, np.zeros((0, 1 if frames is None else 6))
+        theirs, ours, found = find(self, others, frames)
+        found *= (others.sign[theirs] * self.patches.sign[ours])[:, np.newaxis]
+        return others.owner[theirs], self.patches.owner[ours], found
 
 
-def _by_kernel(tree: PatchTree, others: Patches) -> tuple[Array, Array, Array]:
+def _by_kernel(
+    tree: PatchTree, others: Patches, frames: Array | None
+) -> tuple[Array, Array, Array]:
     """Do as `clipping_fallback.overlaps` in C, resuming with larger buffers if they fill."""
     boxes, done, capacity = others.extents(), 0, 6 * len(others.owner) + 1024
     parts = []
@@ -66,6 +75,7 @@ def _by_kernel(tree: PatchTree, others: Patches) -> tuple[Array, Array, Array]:
             np.empty(capacity),
             np.zeros(2, np.int64),
         )
+        moments = None if frames is None else np.empty((capacity, 5))
         native.kernel.clip(
             subjects=tree.patches.corners,
             subject_pole=tree.patches.pole,
@@ -77,9 +87,14 @@ def _by_kernel(tree: PatchTree, others: Patches) -> tuple[Array, Array, Array]:
             pairs=pairs,
             areas=areas,
             progress=progress,
+            frames=None if frames is None else frames.reshape(-1, 9),
+            moments=moments,
         )
         finished, found = progress.tolist()
-        parts.append((pairs[:found, 0] + done, pairs[:found, 1], areas[:found]))
+        measures = areas[:found, np.newaxis]
+        if moments is not None:
+            measures = np.hstack([measures, moments[:found]])
+        parts.append((pairs[:found, 0] + done, pairs[:found, 1], measures))
         done, capacity = done + finished, 2 * capacity
     theirs, ours, areas = map(np.concatenate, zip(*parts, strict=True))
     return theirs, ours, areas

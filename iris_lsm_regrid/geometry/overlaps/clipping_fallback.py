@@ -13,10 +13,14 @@ from ..cells.patches import Patches
 from ..sphere import triple
 
 _FAN = 8  # It must match clipping.FAN.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
-def overlaps(tree: Any, clippers: Patches) -> tuple[Array, Array, Array]:
-    """Give the index in ``clippers``, the index in the tree and the area of each overlap."""
+def overlaps(tree: Any, clippers: Patches, frames: Array | None) -> tuple[Array, Array, Array]:
+    """Give the index in ``clippers``, the index in the tree and the measures of each overlap.
+
+    Those are a column of areas and, given ``frames`` for the tree's patches, five of moments.
+    """
     boxes, theirs = clippers.extents(), np.arange(len(clippers.owner))
     ours = np.zeros(theirs.size, np.intp)
     for level in reversed(range(len(tree.starts) - 1)):
@@ -31,11 +35,21 @@ def overlaps(tree: Any, clippers: Patches) -> tuple[Array, Array, Array]:
                 np.repeat(theirs, _FAN),
                 np.add.outer(ours * _FAN, np.arange(_FAN)).ravel(),
             )
-    areas = np.zeros(theirs.size)
+    found = np.zeros((theirs.size, 1 if frames is None else 6))
     with np.errstate(all="ignore"):
         for span in spans(theirs.size, 1 << 14):
-            areas[span] = _overlap_areas(tree.patches.at(ours[span]), clippers.at(theirs[span]))
-    return theirs[areas > 0], ours[areas > 0], areas[areas > 0]
+            rings = _shared(tree.patches.at(ours[span]), clippers.at(theirs[span]))
+            found[span, 0] = np.bincount(rings.ring, _edge_areas(rings), span.stop - span.start)
+            if frames is not None:
+                found[span, 1:] = _moments(rings, frames[ours[span]])
+    kept = found[:, 0] > 0
+    return theirs[kept], ours[kept], found[kept]
+
+
+def patch_moments(patches: Patches, frames: Array) -> Array:
+    """Integrate u, v, u², uv and v² over each patch, in the gnomonic plane of its frame."""
+    with np.errstate(all="ignore"):
+        return _moments(_rings_of(patches), frames)
 
 
 class _Rings(NamedTuple):
@@ -69,16 +83,19 @@ def _dot(a: Array, b: Array) -> Array:
     return np.einsum("ij,ij->i", a, b)
 
 
-def _overlap_areas(subjects: Patches, clippers: Patches) -> Array:
-    """Give the area of overlap of each subject with the clipper of the same index."""
-    count, width, _ = subjects.corners.shape
-    poles = np.zeros(subjects.corners.shape)
-    if subjects.pole is not None:
-        poles[:, ::2] = subjects.pole
-    rings = _Rings(
-        subjects.corners.reshape(-1, 3), np.repeat(np.arange(count), width), poles.reshape(-1, 3)
+def _rings_of(patches: Patches) -> _Rings:
+    count, width, _ = patches.corners.shape
+    poles = np.zeros(patches.corners.shape)
+    if patches.pole is not None:
+        poles[:, ::2] = patches.pole
+    return _Rings(
+        patches.corners.reshape(-1, 3), np.repeat(np.arange(count), width), poles.reshape(-1, 3)
     )
-    sides = clippers.corners.shape[1]
+
+
+def _shared(subjects: Patches, clippers: Patches) -> _Rings:
+    """Give the overlap of each subject with the clipper of the same index."""
+    rings, sides = _rings_of(subjects), clippers.corners.shape[1]
     # Clip by a box's meridians first. Between them, an arc of a parallel is the short one.
     for side in range(sides) if clippers.pole is None else (1, 3, 0, 2):
         a, b = clippers.corners[:, side], clippers.corners[:, (side + 1) % sides]
@@ -89,7 +106,7 @@ def _overlap_areas(subjects: Patches, clippers: Patches) -> Array:
                 clippers.pole,
             )
         rings = _clipped(rings, normal[rings.ring], a[rings.ring], pole)
-    return np.bincount(rings.ring, _edge_areas(rings), count)
+    return rings
 
 
 def _arcs(a: Array, b: Array, poles: Array) -> tuple[Array, Array, Array, Array]:
@@ -162,3 +179,32 @@ def _edge_areas(rings: _Rings) -> Array:
     fan = np.arctan2(triple(first.T, a.T, b.T), 1 + _dot(first, a + b) + _dot(a, b))
     _, _, end, level = _arcs(a, b, rings.poles)
     return 2 * (fan + (np.arctan(level * end) - level * np.arctan(end)))
+
+
+def _moments(rings: _Rings, frames: Array) -> Array:
+    """Do as `patch_moments`. By Green's theorem, each is an integral of u dv - v du round a ring.
+
+    A great circle is straight in the gnomonic plane. A parallel takes Gauss's rule.
+    """
+    axes, start, end = frames[rings.ring], rings.points, rings.following
+    a, b = (np.einsum("pij,pj->ip", axes, each) for each in (start, end))
+    (u, v), (s, t) = a[:2] / a[2], b[:2] / b[2]
+    mixed = u * (2 * v + t) + s * (v + 2 * t)
+    terms = 2 * (u + s), 2 * (v + t), u * u + u * s + s * s, mixed / 2, v * v + v * t + t * t
+    shares = np.stack(terms) * ((u * t - s * v) / 12)
+    if (curved := np.flatnonzero(rings.poles.any(axis=1))).size:
+        *vectors, last, _ = _arcs(start[curved], end[curved], rings.poles[curved])
+        radius, tangent = (np.einsum("pij,pj->ip", axes[curved], each) for each in vectors)
+        a, sums = a[:, curved], np.zeros((5, curved.size))
+        for node, weight in zip((_NODES + 1) / 2, _WEIGHTS / 2, strict=True):
+            t = node * last
+            scale = 1 / (1 + t * t)
+            at, rate = (
+                a + 2 * t * scale * (tangent - t * radius),
+                (1 - t * t) * tangent - 2 * t * radius,
+            )
+            u, v = at[:2] / at[2]
+            swept = (u * rate[1] - v * rate[0]) / at[2] * (2 * scale * scale * weight * last)
+            sums += swept * np.stack([u / 3, v / 3, u * u / 4, u * v / 4, v * v / 4])
+        shares[:, curved] = sums
+    return np.column_stack([np.bincount(rings.ring, each, len(frames)) for each in shares])

@@ -106,19 +106,19 @@ class AlignedOverlaps(Overlaps):
     def __init__(self, source: AxisEdges, target: AxisEdges) -> None:
         self.source, self.target = source, target
         is_angular = source.system.angular
-        self.along_x = _interval_overlaps(
+        self.along_x = interval_overlaps(
             source.x,
             source.x_is_counted,
             target.x,
             period=360 if is_angular else None,
-            measure=lambda low, high: np.radians(high - low) if is_angular else high - low,
+            measure=lambda low, high, _: np.radians(high - low) if is_angular else high - low,
         )
-        self.along_y = _interval_overlaps(
+        self.along_y = interval_overlaps(
             source.y,
             source.y_is_counted,
             target.y,
             period=None,
-            measure=sine_between if is_angular else lambda low, high: high - low,
+            measure=lambda low, high, _: sine_between(low, high) if is_angular else high - low,
         )
 
     @property
@@ -177,18 +177,18 @@ def _kronecker_times(y: Any, x: Any, values: Array) -> Array:
     return (y @ np.ascontiguousarray((x @ np.ascontiguousarray(values.T)).T)).ravel()
 
 
-def _interval_overlaps(
+def interval_overlaps(
     source: Array,
     counts: Array,
     target: Array,
     *,
     period: float | None,
-    measure: Callable[[Array, Array], Array],
+    measure: Callable[[Array, Array, Array], Array],
 ) -> scipy.sparse.csr_array:
     """Give the overlaps of the intervals along one axis, shaped (targets, sources).
 
     ``source`` and ``target`` are low and high edges, and ``counts`` flags the sources to use.
-    ``measure`` gives the size of an overlap from its two ends.
+    ``measure`` gives the size of an overlap from its two ends and its source's middle.
     """
     number = np.flatnonzero(counts)
     low, high = source[number].T
@@ -206,7 +206,8 @@ def _interval_overlaps(
     each = np.arange(row.size) + np.repeat(first - (np.cumsum(lengths) - lengths), lengths)
     start, stop = np.maximum(low[each], target[row, 0]), np.minimum(high[each], target[row, 1])
     kept = stop - start > _SLIVER * np.minimum((high - low)[each], np.diff(target)[row, 0])
-    entries = measure(start[kept], stop[kept]), (row[kept], number[each[kept]])
+    middle = (low + high)[each[kept]] / 2
+    entries = measure(start[kept], stop[kept], middle), (row[kept], number[each[kept]])
     return scipy.sparse.coo_array(entries, (len(target), counts.size)).tocsr()
 
 
@@ -267,7 +268,7 @@ class ClippedOverlaps(SparseOverlaps):
 
     def __init__(self, source: Edges, target: Edges, grid: Grid, threads: int) -> None:
         self.source, self.target = source, target
-        tree = _tree_over(source, source.near(*_bounding_cap(target, grid)), threads)
+        tree, blocks = plan_clipping(source, target, grid, threads)
         size = source.is_counted.size
         self._areas = np.zeros(grid.size)
 
@@ -287,12 +288,17 @@ class ClippedOverlaps(SparseOverlaps):
             ).tocsr()
             return _without_slivers(matrix, target_areas, source)
 
-        # Each cell of a coarse target overlaps many sources, so its blocks have fewer cells.
-        step = min(_BLOCK, max(1, _BLOCK * grid.size // max(1, tree.patches.owner.size)))
-        step = min(step, _REGIONS) if isinstance(target, RegionEdges) else step
-        self._matrix = scipy.sparse.vstack(
-            run(block, spans(grid.size, step), threads), format="csr"
-        )
+        self._matrix = scipy.sparse.vstack(run(block, blocks, threads), format="csr")
+
+
+def plan_clipping(
+    source: Edges, target: Edges, grid: Grid, threads: int
+) -> tuple[PatchTree, list[slice]]:
+    """Give a tree of the source cells near a target grid, and the target's blocks of work."""
+    tree = _tree_over(source, source.near(*_bounding_cap(target, grid)), threads)
+    # Each cell of a coarse target overlaps many sources, so its blocks have fewer cells.
+    step = min(_BLOCK, max(1, _BLOCK * grid.size // max(1, tree.patches.owner.size)))
+    return tree, spans(grid.size, min(step, _REGIONS) if isinstance(target, RegionEdges) else step)
 
 
 def _tree_over(edges: Edges, cells: Array, threads: int) -> PatchTree:

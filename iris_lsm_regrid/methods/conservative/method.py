@@ -6,10 +6,11 @@ import numpy as np
 
 from ...geometry.cells.regions import RegionGrid
 from ...geometry.grids.grid_types import RectilinearGrid
-from ...geometry.overlaps.overlap_matrix import overlaps_of
+from ...geometry.overlaps.overlap_matrix import Overlaps, overlaps_of
 from ...support.arrays import spans
 from ...support.threads import run
 from ...weights.extremes import EXTREMES
+from ...weights.operator import Operator
 from ...weights.rules import Rule
 from ...weights.sparse import Weights
 from ..scaffold.grid_pair import FractionAndHeight, GridPair
@@ -53,11 +54,11 @@ class AreaWeighted(Method):
         if self.statistic != "mean":
             return self
         surface = None if self.surface == "both" else self.surface
-        return AreaWeighted(surface, keeps_total=True, statistic="sum")
+        return replace(self, surface=surface, keeps_total=True, statistic="sum")
 
     def for_reference_surface(self) -> Method:
         """See :meth:`Method.for_reference_surface`. A reference surface is always averaged."""
-        return AreaWeighted(self.surface, keeps_total=False)
+        return replace(self, keeps_total=False, statistic="mean")
 
     def for_regions(self) -> Method:
         """See :meth:`Method.for_regions`. With both surfaces, that is a plain mean."""
@@ -76,8 +77,12 @@ class AreaWeighted(Method):
         )
         return (3 if is_aligned else 27) * target.size
 
-    def build(self, pair: GridPair, threads: int) -> Weights:
-        """Find the overlaps, and then the weights of a block of targets at a time."""
+    def build(self, pair: GridPair, threads: int) -> Operator:
+        """Find the overlaps, and then the weights."""
+        return self.first_order(pair, overlaps_of(pair.source, pair.target, threads), threads)
+
+    def first_order(self, pair: GridPair, overlaps: Overlaps, threads: int) -> Weights:
+        """Turn overlaps into weights, a block of targets at a time."""
         if isinstance(pair.target, RegionGrid) and self.surface:
             # A region has no mask. It uses whatever of the surface it overlaps, with no fallback.
             everywhere = np.full(pair.target.size, self.surface == "land", np.float32)
@@ -86,7 +91,7 @@ class AreaWeighted(Method):
             )
         normalisation = Normalisation(
             pair,
-            overlaps_of(pair.source, pair.target, threads),
+            overlaps,
             surface=self.surface,
             keeps_total=self.keeps_total,
             sums=self.sums,

@@ -6,142 +6,11 @@
 #include "../routine.h"
 
 #include "points.h"
+#include "rings.h"
 
-enum { MOST_CORNERS = 8, MOST_POINTS = 96, FAN = 8, MOST_LEVELS = 16, RUN = 16, MOST_NEAR = 160 };
+enum { MOST_CORNERS = 8, FAN = 8, MOST_LEVELS = 16, RUN = 16, MOST_NEAR = 160 };
 enum { RECENT = 32 };
 static const double ROUNDING = 1e-12;
-
-typedef struct { double low, high; } Range;
-
-/* A polygon. If the edge that leaves a corner is a parallel, that corner has its pole. For a great
- * circle it has NULL. */
-typedef struct {
-    int count;
-    Point points[MOST_POINTS];
-    const Point *poles[MOST_POINTS];
-} Ring;
-
-typedef struct {
-    Point normal, anchor;
-    const Point *pole;
-} Plane;
-
-typedef struct {
-    Point radius, tangent;
-    double end, level;
-} Arc;
-
-INLINE Arc arc(Point a, Point b, const Point *pole)
-{
-    Point chord = minus(b, a), axis = pole ? *pole : unit(cross(a, chord));
-    double level = pole ? dot(a, axis) : 0;
-    Point u = minus(a, times(level, axis)), v = cross(axis, u);
-    double end = dot(v, chord) / (2 * dot(u, u) + dot(u, chord));
-    return (Arc){u, v, end == end ? end : 0, level};
-}
-
-INLINE Point along(Point start, const Arc *edge, double t)
-{
-    t = t > 0 ? (t < edge->end ? t : edge->end) : 0;
-    return plus(start, times(2 * t / (1 + t * t), minus(edge->tangent, times(t, edge->radius))));
-}
-
-INLINE void append(Ring *ring, Point point, const Point *pole)
-{
-    if (ring->count < MOST_POINTS) {
-        ring->points[ring->count] = point;
-        ring->poles[ring->count++] = pole;
-    }
-}
-
-/* Add where an edge crosses a plane, if either is a parallel: never, once or twice. */
-static void add_crossings(Ring *out, Point a, Point b, const Point *pole, const Plane *plane,
-                          double here, double there)
-{
-    int starts_in = here >= 0, once = starts_in != (there >= 0);
-    Arc edge = arc(a, b, pole);
-    if (edge.end <= 0) {
-        edge.tangent = edge.end ? times(-1, edge.tangent) : (Point){0};
-        edge.end = -edge.end;
-    }
-    double square = here - 2 * dot(plane->normal, edge.radius);
-    double slope = dot(plane->normal, edge.tangent), turn = -slope / square;
-    double discriminant = slope * slope - square * here;
-    if (!once && !(discriminant > 0 && turn > 0 && turn < edge.end && (square > 0) == starts_in))
-        return;
-    double q = -(slope + copysign(sqrt(discriminant > 0 ? discriminant : 0), slope));
-    int near_first = (signbit(slope) != 0) == starts_in;
-    append(out, along(a, &edge, near_first ? here / q : q / square),
-           starts_in ? plane->pole : pole);
-    if (!once)
-        append(out, along(a, &edge, near_first ? q / square : here / q),
-               starts_in ? pole : plane->pole);
-}
-
-INLINE Range heights_above(const Ring *ring, const Plane *plane, double *heights)
-{
-    Range range = {INFINITY, -INFINITY};
-    for (int k = 0; k < ring->count; k++) {
-        double height = heights[k] = dot(plane->normal, minus(ring->points[k], plane->anchor));
-        range.low = height < range.low ? height : range.low;
-        range.high = height > range.high ? height : range.high;
-    }
-    return range;
-}
-
-/* Return the part of a ring above a plane: the ring itself, or `spare`. `bulge` is the most that
- * any edge departs from its chord. */
-INLINE Ring *clipped(Ring *ring, Ring *spare, const Plane *plane, double bulge)
-{
-    double heights[MOST_POINTS + 1];
-    Range range = heights_above(ring, plane, heights);
-    if (range.low >= bulge)
-        return ring;
-    spare->count = 0;
-    if (range.high < -bulge)
-        return spare;
-    heights[ring->count] = heights[0];
-    for (int k = 0; k < ring->count; k++) {
-        Point a = ring->points[k], b = ring->points[k + 1 < ring->count ? k + 1 : 0];
-        const Point *pole = ring->poles[k];
-        double here = heights[k], there = heights[k + 1];
-        int starts_in = here >= 0, crosses = starts_in != (there >= 0);
-        if (starts_in)
-            append(spare, a, pole);
-        if (pole || plane->pole) {
-            if (crosses || fabs(here) <= bulge || fabs(there) <= bulge)
-                add_crossings(spare, a, b, pole, plane, here, there);
-        } else if (crosses) {
-            append(spare, unit(plus(a, times(here / (here - there), minus(b, a)))), NULL);
-        }
-    }
-    return spare;
-}
-
-INLINE double small_atan(double x)
-{
-    double square = x * x;
-    return square < 1e-5 ? x * (1 - square * (1.0 / 3 - square / 5)) : atan(x);
-}
-
-static double area_of(const Ring *ring)
-{
-    double half = 0;
-    Point first = ring->points[0];
-    for (int k = 0; k < ring->count; k++) {
-        Point a = ring->points[k], b = ring->points[k + 1 < ring->count ? k + 1 : 0];
-        if (k && k + 1 < ring->count) {
-            double triple = dot(first, cross(minus(a, first), minus(b, first)));
-            double sum = 1 + dot(first, plus(a, b)) + dot(a, b);
-            half += sum > 0 ? small_atan(triple / sum) : atan2(triple, sum);
-        }
-        if (ring->poles[k]) {
-            Arc edge = arc(a, b, ring->poles[k]);
-            half += small_atan(edge.level * edge.end) - edge.level * small_atan(edge.end);
-        }
-    }
-    return 2 * half;
-}
 
 /* The cached planes of a subject's edges. `subject` is its index plus one, so that zero means an
  * empty slot. */
@@ -152,13 +21,13 @@ typedef struct {
 } Sides;
 
 typedef struct {
-    const Point *subjects, *clippers, *subject_pole, *clipper_pole;
+    const Point *subjects, *clippers, *subject_pole, *clipper_pole, *frames;
     const Box *tree, *boxes;
     const int64_t *starts;
     int subject_corners, clipper_corners, levels;
     int64_t n_clippers, room, found;
     int32_t *pairs;
-    double *areas;
+    double *areas, *moments;
     Sides recent[RECENT];
 } Job;
 
@@ -231,6 +100,14 @@ INLINE Relation relation(const Ring *clipper, double bulge, const Sides *sides)
     return is_within ? WITHIN : CUT;
 }
 
+/* Return the area of a subject's overlap, and store its moments if they are wanted. */
+INLINE double measured(const Job *job, int64_t subject, const Ring *ring)
+{
+    if (job->moments)
+        moments_of(ring, job->frames + 3 * subject, job->moments + MOMENTS * job->found);
+    return area_of(ring);
+}
+
 /* Return the area of the part of a subject that is above all of a clipper's planes. */
 static double shared(const Job *job, int64_t subject, const Plane *planes, int n_planes)
 {
@@ -249,7 +126,7 @@ static double shared(const Job *job, int64_t subject, const Plane *planes, int n
     }
     for (int k = 0; k < n_cutting && ring->count; k++)
         ring = clipped(ring, rings + (ring == rings), planes + cutting[k], bulge);
-    return ring->count ? area_of(ring) : 0;
+    return ring->count ? measured(job, subject, ring) : 0;
 }
 
 INLINE int meet(const Box *a, const Box *b)
@@ -324,7 +201,8 @@ static int add_pairs(Job *job, int64_t clipper, const int32_t *near, int n_near)
             continue;
         if (found == CUT && n_planes < 0)
             n_planes = planes_of(corners, job->clipper_corners, job->clipper_pole, planes);
-        double area = found == WITHIN ? area_of(&ring) : shared(job, meeting[k], planes, n_planes);
+        double area = found == WITHIN ? measured(job, meeting[k], &ring)
+                                      : shared(job, meeting[k], planes, n_planes);
         job->pairs[2 * job->found] = clipper;
         job->pairs[2 * job->found + 1] = meeting[k];
         job->found += (job->areas[job->found] = area) > 0;
@@ -357,7 +235,7 @@ static int find(Job *job, int64_t first, int64_t stop)
 }
 
 enum { SUBJECTS, SUBJECT_POLE, TREE, STARTS, CLIPPERS, CLIPPER_POLE, BOXES, PAIRS, AREAS,
-       PROGRESS, N_ARRAYS };
+       PROGRESS, FRAMES, MOMENTS_OUT, N_ARRAYS };
 
 static const Parameter ARRAYS[N_ARRAYS] = {
     {"subjects", FLOAT64, 3},
@@ -370,6 +248,8 @@ static const Parameter ARRAYS[N_ARRAYS] = {
     {"pairs", INT32, 2, WRITTEN},
     {"areas", FLOAT64, 1, WRITTEN},
     {"progress", INT64, 1, WRITTEN},
+    {"frames", FLOAT64, 2, OPTIONAL},
+    {"moments", FLOAT64, 2, WRITTEN | OPTIONAL},
 };
 
 static int are_patches(const Py_buffer *corners, const Py_buffer *pole)
@@ -387,6 +267,7 @@ static int describe(Job *job, const Py_buffer *views)
         .tree = views[TREE].buf, .boxes = views[BOXES].buf, .starts = views[STARTS].buf,
         .levels = views[STARTS].shape[0] - 1, .n_clippers = views[CLIPPERS].shape[0],
         .room = views[AREAS].shape[0], .pairs = views[PAIRS].buf, .areas = views[AREAS].buf,
+        .frames = views[FRAMES].buf, .moments = views[MOMENTS_OUT].buf,
     };
     if (job->levels < 1 || views[STARTS].shape[0] > MOST_LEVELS || job->starts[0]
         || job->starts[1] != views[SUBJECTS].shape[0])
@@ -398,12 +279,14 @@ static int describe(Job *job, const Py_buffer *views)
            && are_patches(views + CLIPPERS, views + CLIPPER_POLE)
            && has_shape(views + TREE, job->starts[job->levels], 6)
            && has_shape(views + BOXES, job->n_clippers, 6) && has_shape(views + PAIRS, job->room, 2)
-           && has_shape(views + PROGRESS, 2, 0);
+           && has_shape(views + PROGRESS, 2, 0) && !views[FRAMES].obj == !views[MOMENTS_OUT].obj
+           && has_shape(views + FRAMES, views[SUBJECTS].shape[0], 9)
+           && has_shape(views + MOMENTS_OUT, job->room, MOMENTS);
 }
 
 /* Fill `pairs` with each overlapping clipper and subject, and `areas` with their overlaps in
  * steradians, until they are full. `progress` gets how many clippers were finished, and how many
- * pairs they gave. */
+ * pairs they gave. With a frame for each subject, `moments` is filled too. */
 PyObject *clip_routine(PyObject *module, PyObject *args, PyObject *named)
 {
     Py_buffer views[N_ARRAYS] = {0};

@@ -1,0 +1,1 @@
+"""The operator of second-order conservative regridding."""
