@@ -1,5 +1,7 @@
 """The exact means of a function over cells, by Gauss's rule."""
 
+from itertools import pairwise
+
 import numpy as np
 import scipy.spatial
 
@@ -33,7 +35,7 @@ def over_polygons(cube, field):
     phi, lam = np.radians(corners(cube))
     a, *rest = np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)]).T
     total = area = 0
-    for b, c in zip(rest, rest[1:], strict=False):
+    for b, c in pairwise(rest):
         volume = (a * np.cross(b, c)).sum(axis=1)
         for s, s_weight in zip(NODES, WEIGHTS, strict=True):
             for t, t_weight in zip(NODES, WEIGHTS, strict=True):

@@ -166,3 +166,11 @@ def test_ocean(run_page):
     from_command = load("nordic_seas.nc")
     for field in (page.result, page.east, page.north):
         assert_allclose(values(from_command.extract_cube(field.name())), values(field), atol=1e-6)
+
+
+def test_smooth_rain(run_page):
+    page = run_page("smooth_rain")
+
+    in_blocks = values(page.blocks).reshape(20, 5, 28, 5)
+    assert_allclose(in_blocks.std(axis=(1, 3)), 0, atol=1e-12)
+    assert_allclose(values(load("fine.nc")[0]), values(page.smooth), atol=1e-12)

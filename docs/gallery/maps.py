@@ -14,7 +14,9 @@ from iris_lsm_regrid import land_mask_from_coastline
 WHITE_EDGE = [withStroke(linewidth=3.5, foreground="white")]
 
 
-def draw_maps(fields: dict[str, Cube], *, extra_panel: bool = False) -> list[Axes]:
+def draw_maps(
+    fields: dict[str, Cube], *, extra_panel: bool = False, colours: str = "RdYlBu_r"
+) -> list[Axes]:
     """Draw fields side by side on one colour scale, each in its grid's own x and y.
 
     Parameters
@@ -23,6 +25,8 @@ def draw_maps(fields: dict[str, Cube], *, extra_panel: bool = False) -> list[Axe
         Two-dimensional cubes, by their titles.
     extra_panel : bool
         Whether to add empty axes on the right, for a graph.
+    colours : str
+        The name of one of Matplotlib's colour maps.
 
     Returns
     -------
@@ -31,7 +35,7 @@ def draw_maps(fields: dict[str, Cube], *, extra_panel: bool = False) -> list[Axe
     """
     cubes = list(fields.values())
     style = {
-        "cmap": plt.get_cmap("RdYlBu_r", 24),
+        "cmap": plt.get_cmap(colours, 24),
         "vmin": min(np.nanmin(cube.data) for cube in cubes),
         "vmax": max(np.nanmax(cube.data) for cube in cubes),
     }
@@ -41,13 +45,13 @@ def draw_maps(fields: dict[str, Cube], *, extra_panel: bool = False) -> list[Axe
     maps = panels[: len(cubes)]
     for ax, (title, cube) in zip(maps, fields.items(), strict=True):
         x, y = grid_points(cube)
-        colours = ax.pcolormesh(x, y, cube.data, **style)
+        mesh = ax.pcolormesh(x, y, cube.data, **style)
         ax.contour(x, y, land_mask_from_coastline(cube).data, [0.5], colors="k", linewidths=0.6)
         ax.set(title=title, xticks=[], yticks=[], facecolor="0.85", aspect="equal")
         if cube.coords("latitude", dim_coords=True):
             ax.set_aspect(1 / np.cos(np.radians(y.mean())))
     name = cubes[0].name().replace("_", " ").capitalize()
-    figure.colorbar(colours, ax=maps, label=f"{name} / {cubes[0].units}")
+    figure.colorbar(mesh, ax=maps, label=f"{name} / {cubes[0].units}")
     return panels
 
 

@@ -16,10 +16,14 @@ from .grid_types.faces import with_faces
 from .target import Target
 
 
-def with_cells(cube: Cube, cube_grid: CubeGrid) -> CubeGrid:
-    """Return a grid with whatever gives its cells: its bounds, or else its faces."""
+def with_cells(cube: Cube, cube_grid: CubeGrid, needs_faces: bool = False) -> CubeGrid:
+    """Return a grid with whatever gives its cells: its bounds, or else its faces.
+
+    With ``needs_faces``, a mesh that has an edge has its faces even if it has bounds.
+    """
     cube_grid = with_bounds(cube, cube_grid)
-    return with_faces(cube, cube_grid) if cube_grid.grid.bounds[0] is None else cube_grid
+    has_enough = cube_grid.grid.bounds[0] is not None and not needs_faces
+    return cube_grid if has_enough else with_faces(cube, cube_grid)
 
 
 def cell_areas(cube: Cube) -> Cube:

@@ -80,7 +80,7 @@ def _faces_of(record: Record, description: SchemeDescription) -> str:
     if len(record.grid.grid.shape) > 1:
         return ""
     if description.conserves:
-        grid = with_cells(record.cube, record.grid).grid
+        grid = with_cells(record.cube, record.grid, description.needs_faces).grid
     else:
         grid = with_faces(record.cube, record.grid, description.needs_faces).grid
     return grid.faces_digest if isinstance(grid, MeshGrid) else ""

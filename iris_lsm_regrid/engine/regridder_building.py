@@ -145,7 +145,10 @@ def _read_grids(
         check_source(source_cube, source)
     if method.reads_fractions:
         with_their_cells = with_cells if method.conserves else with_bounds
-        source = with_their_cells(source_cube, source)
+        if method.conserves:
+            source = with_cells(source_cube, source, method.needs_faces(is_of_one_surface=False))
+        else:
+            source = with_bounds(source_cube, source)
         cube_grid = with_their_cells(target_cube, target.cube_grid)
         target = replace(
             target,

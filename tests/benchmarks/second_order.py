@@ -100,13 +100,13 @@ def analytic_row(title, source, spacing):
 
 
 def analytic(files):
-    cases = [("2.5°", make_grid(2.5), 1), ("1°", make_grid(1), 0.25), ("1°", make_grid(1), 2.5)]
+    cases = [("2.5°", make_grid(2.5), 1), ("1°", make_grid(1), 0.4), ("1°", make_grid(1), 2.5)]
     others = {"Icosahedral, 20,480": cell_means.icosahedral(5)}
     for path in files:
-        cube = next(iris.load(path)[0].slices(["latitude", "longitude"]))
-        others[path.stem[:20]] = make.points(*make.latlon(cube))
+        cube = iris.load(path)[0]
+        others[path.stem] = make.points(*make.latlon(cube))
         for name in ("latitude", "longitude"):
-            others[path.stem[:20]].coord(name).bounds = cube.coord(name).bounds
+            others[path.stem].coord(name).bounds = cube.coord(name).bounds
     cases += [(title, cube, spacing) for title, cube in others.items() for spacing in (0.5, 2.5)]
     header = ["From", "To", "Ripples", "Two waves", "Cold, ms", "Times as fast as ESMF"]
     rows = (analytic_row(*case) for case in cases)

@@ -176,6 +176,12 @@ def test_version_4_files_open():
     assert 0 <= np.nanmin(steps) < np.nanmax(steps) <= 1 + 1e-15
 
 
+def test_a_version_4_file_of_second_order_opens():
+    each, regridder = released_case(), load_regridder(FIXTURES / "v4_second_order.nc")
+    expected = each.regrid(scheme=LSMAreaWeighted, order=2)
+    assert_allclose(make.filled(regridder(each.cube)), make.filled(expected), 1e-9)
+
+
 def test_what_version_1_can_hold_is_saved_as_version_1(coast, tmp_path):
     for kind, version in ((LSMBilinear, 1), (LSMDownscale, 2), (LSMAreaWeighted, 2)):
         coast.regridder(kind).save(tmp_path / "w.nc")

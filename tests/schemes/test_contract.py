@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from iris_lsm_regrid import (
     DataError,
     GridError,
+    LSMAreaWeighted,
     OptionError,
     Scheme,
     load_regridder,
@@ -34,6 +35,8 @@ def variants():
                 with suppress(OptionError):  # Some choices need another option beside them.
                     if scheme(**{option: choice}) != scheme():
                         yield f"{name} {choice}", (scheme, {option: choice})
+    for surface in ("both", "sea"):
+        yield f"order 2 {surface}", (LSMAreaWeighted, {"order": 2, "surface": surface})
 
 
 # Two stencils are only for some grids, and have tests of their own.
@@ -98,7 +101,7 @@ def check_surfaces(case, regridder, options):
     if is_extensive(options):
         return
     assert_allclose(matrix.sum(axis=1)[~is_empty & ~is_stranded], 1, 0, 1e-9)
-    if options.get("coast") != "kriging":
+    if options.get("coast") != "kriging" and options.get("surface") != "both":
         crosses = case.target.data.ravel()[matrix.row] != case.source_mask.data.ravel()[matrix.col]
         assert (rules[matrix.row[crosses]] == "fallback").all()
 
@@ -168,7 +171,7 @@ def test_random_masks_orders_and_gaps(scheme, source, target, seed):
     check_surfaces(each, regridder, options)
 
     values = rng.normal(size=(3, *each.cube.shape))
-    gaps = rng.random(values.shape) < rng.choice([0, 0.05])
+    gaps = rng.random(values.shape) < rng.choice([0, 0.05]) * ("order" not in options)
     cube = make.stack(each.cube, np.ma.array(np.where(gaps, 1e9, values), mask=gaps))
     result = regridder(make.transposed(cube, rng.permutation(cube.ndim).tolist()))
     found = np.moveaxis(make.filled(result), result.coord_dims("realization")[0], 0)

@@ -224,7 +224,7 @@ class SchemeSelector:
 
     @property
     def _conserves_fluxes(self) -> bool:
-        """Whether fluxes are averaged over cells. On a finer grid, first order would give blocks."""
+        """Whether fluxes are averaged over cells. On a finer grid, first order gives blocks."""
         return self.is_coarsened or (self.order == 2 and self.has_cells)
 
     @property

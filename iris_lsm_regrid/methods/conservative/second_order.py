@@ -38,6 +38,10 @@ _FINER = 0.8  # The masks help only if a target has less than this share of its 
 class SecondOrder(AreaWeighted):
     """Weight by area, with a quadratic in each source cell that keeps the cell's total."""
 
+    def needs_faces(self, is_of_one_surface: bool) -> bool:
+        """See :meth:`Method.needs_faces`. A cell's neighbours must not be in another basin."""
+        return True
+
     def estimate(self, pair: GridPair, enough: float) -> float:
         """Allow two parts for each target, and their sources."""
         return (80 + 16 * adjacent_count(pair.source)) * pair.target.size

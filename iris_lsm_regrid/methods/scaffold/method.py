@@ -64,7 +64,7 @@ class Method(ABC):
         return False
 
     def needs_faces(self, is_of_one_surface: bool) -> bool:
-        """Say whether it interpolates within a mesh's faces, even if they cover the globe."""
+        """Say whether it needs a mesh's faces even if they cover the globe, or give no cells."""
         return False
 
     def for_totals(self) -> "Method":
