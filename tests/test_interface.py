@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -62,3 +63,14 @@ def test_a_scheme_written_from_the_first_manual_still_imports():
     assert options.count("neighbours", 4) == 4
     assert issubclass(LSMBilinear, Scheme)
     assert "fill" in Method.__abstractmethods__
+
+
+def test_the_build_lists_every_package_and_every_file_of_c():
+    root = Path(__file__).parents[1]
+    build = tomllib.loads((root / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
+    files = [path.relative_to(root) for path in (root / "iris_lsm_regrid").rglob("*")]
+    packages = {".".join(path.parent.parts) for path in files if path.suffix == ".py"}
+    assert packages == set(build["packages"]) - {"iris.plugins.lsm_regrid"}
+    (kernel,) = build["ext-modules"]
+    of_c = {path.as_posix() for path in files if path.suffix in (".c", ".h")}
+    assert of_c == {*kernel["sources"], *kernel["depends"]}

@@ -31,6 +31,15 @@ import sys, time, esmpy, numpy as np
 given = np.load(sys.argv[1])
 start, fields = time.perf_counter(), []
 for side in ("source", "target"):
+    if f"{side}_x" in given:
+        x, y = given[f"{side}_x"], given[f"{side}_y"]
+        staggers = [esmpy.StaggerLoc.CENTER, esmpy.StaggerLoc.CORNER]
+        grid = esmpy.Grid(np.array([x.size - 1, y.size - 1]), 1, staggerloc=staggers)
+        middles = (x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2
+        for stagger, (lon, lat) in zip(staggers, (middles, (x[:-1], y))):
+            grid.get_coords(0, stagger)[:], grid.get_coords(1, stagger)[:] = lon[:, None], lat
+        fields.append(esmpy.Field(grid))
+        continue
     nodes, counts, links = (given[f"{side}_{name}"] for name in ("nodes", "counts", "links"))
     mesh = esmpy.Mesh(2, 2, coord_sys=esmpy.CoordSys.SPH_DEG)
     mesh.add_nodes(len(nodes), np.arange(len(nodes)) + 1, nodes.ravel(), np.zeros(len(nodes)))
@@ -40,14 +49,17 @@ options = {"unmapped_action": esmpy.UnmappedAction.IGNORE, "ignore_degenerate": 
 regrid = esmpy.Regrid(*fields, regrid_method=esmpy.RegridMethod.CONSERVE_2ND, **options)
 results = []
 for values in given["values"]:
-    fields[0].data[:] = values
-    results.append(regrid(*fields).data.copy())
+    fields[0].data.T[:] = values.reshape(fields[0].data.T.shape)
+    results.append(regrid(*fields).data.T.flatten())
 np.savez(sys.argv[2], results=results, seconds=time.perf_counter() - start)
 """
 
 
-def as_mesh(cube, side):
+def for_esmf(cube, side):
     """ESMF's description of a grid's distinct cells, and their indices."""
+    if cube.dim_coords:
+        y, x = (coord.contiguous_bounds() for coord in cube.dim_coords)
+        return {f"{side}_x": x, f"{side}_y": y}, slice(None)
     lat, lon = cell_means.corners(cube)
     vectors = make.unit(make.points(lat.ravel(), lon.ravel()))
     _, first, links = np.unique(vectors.round(7) + 0, True, True, axis=0)
@@ -65,7 +77,7 @@ def as_mesh(cube, side):
 
 
 def by_esmf(source, target, values):
-    (arrays, cells), (more, _) = as_mesh(source, "source"), as_mesh(target, "target")
+    (arrays, cells), (more, _) = for_esmf(source, "source"), for_esmf(target, "target")
     with tempfile.TemporaryDirectory() as folder:
         given, found = Path(folder, "given.npz"), Path(folder, "found.npz")
         np.savez(given, **arrays, **more, values=[each.ravel()[cells] for each in values])
@@ -128,10 +140,10 @@ def real_trials(folder):
             cube.rename(standard_name)
             cube.units = units
             masks = source.land, target.land
-            schemes = FIRST, SECOND, LSMAreaWeighted(*masks), LSMAreaWeighted(*masks, order=2)
+            schemes = FIRST, SECOND, LSMAreaWeighted(*masks, order=2)
             errors = [cube.regrid(target.land, each).data - fine[name] for each in schemes]
             rms = np.array([[fields.rms(each), fields.rms(each[coast])] for each in errors])
-            yield group, (rms[[1, 3, 3]] / rms[[0, 0, 2]]).ravel()
+            yield group, (rms[1:] / rms[0]).ravel()
 
 
 def real(folder):
@@ -142,7 +154,7 @@ def real(folder):
         [name, len(own), *(f"{each:.3f}" for each in np.exp(np.log(own).mean(axis=0)))]
         for name, own in groups.items()
     )
-    titles = "No masks", "Masks", "Masks, over first order with masks"
+    titles = "No masks", "Masks"
     header = ["Fields", "Trials", *(each for title in titles for each in (title, "Coast"))]
     table("RMSE over first order's, from 3 by 3 means", header, rows)
 

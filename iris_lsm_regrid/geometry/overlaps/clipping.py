@@ -39,20 +39,12 @@ class PatchTree:
             np.cumsum([0, *map(len, levels)], dtype=np.int64),
         )
 
-    def overlaps(self, others: Patches) -> tuple[Array, Array, Array]:
+    def measures(self, others: Patches, frames: Array | None = None) -> tuple[Array, Array, Array]:
         """Give three arrays, with an entry for each pair of patches that overlap.
 
-        They are the cell of the patch in ``others``, the cell of the patch in the tree, and the
-        signed area of overlap on the unit sphere.
-        """
-        theirs, ours, found = self.measures(others)
-        return theirs, ours, found[:, 0]
-
-    def measures(self, others: Patches, frames: Array | None = None) -> tuple[Array, Array, Array]:
-        """Do as `overlaps`, but give a row of measures for each overlap.
-
-        The area is first. With ``frames``, three axes for each of the tree's patches, five moments
-        follow, as in `clipping_fallback.patch_moments`.
+        They are the cell of the patch in ``others``, the cell of the patch in the tree, and a row
+        that starts with the signed area of overlap on the unit sphere. With ``frames``, three axes
+        for each of the tree's patches, five moments follow, as in `patch_moments`.
         """
         find = _by_kernel if native.kernel else clipping_fallback.overlaps
         if not (self.patches.owner.size and others.owner.size):

@@ -11,12 +11,17 @@ import numpy as np
 import scipy.sparse
 
 from ...support.arrays import Array, find_sorted
-from ...support.threads import run
-from ..cells.edges import Edges, sine_between
+from ..cells.edges import sine_between
 from ..grids.grid_types import Grid
 from ..sphere import wrap
 from .clipping_fallback import patch_moments
-from .overlap_matrix import AlignedOverlaps, Overlaps, interval_overlaps, plan_clipping
+from .overlap_matrix import (
+    AlignedOverlaps,
+    ClippedOverlaps,
+    Overlaps,
+    interval_overlaps,
+    overlaps_of,
+)
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
@@ -41,11 +46,25 @@ class Moments(ABC):
         """
 
 
-def moments_of(overlaps: Overlaps, source: Grid, target: Grid, threads: int) -> Moments:
-    """Give the moments that go with some overlaps."""
+def overlaps_and_moments(source: Grid, target: Grid, threads: int) -> tuple[Overlaps, Moments]:
+    """Compute the overlaps of two grids, and the moments that go with them."""
+    frames = partial(_frames, source)
+    clipped = overlaps = overlaps_of(source, target, threads, frames)
     if isinstance(overlaps, AlignedOverlaps):
-        return _AlongAxes(overlaps)
-    return _OnTheSphere(overlaps, source, target, threads)
+        return overlaps, _AlongAxes(overlaps)
+    if not isinstance(clipped, ClippedOverlaps):
+        clipped = ClippedOverlaps(overlaps.source, overlaps.target, target, threads, frames)
+    return overlaps, _OnTheSphere(clipped, source)
+
+
+def _frames(grid: Grid, cells: Array) -> Array:
+    """Give the unit vectors east, north and up at some cells' points."""
+    lon, lat = np.radians(grid.lonlat_of_points(cells))
+    cos_lon, sin_lon, cos_lat, sin_lat = np.cos(lon), np.sin(lon), np.cos(lat), np.sin(lat)
+    east = -sin_lon, cos_lon, 0 * lon
+    north = -sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat
+    up = cos_lat * cos_lon, cos_lat * sin_lon, sin_lat
+    return np.column_stack([*east, *north, *up]).reshape(-1, 3, 3)
 
 
 class _AxisMoments:
@@ -127,41 +146,15 @@ class _OnTheSphere(Moments):
 
     _WIDEST = 0.15  # The mean of u² + v² in a cell about 50 degrees wide. No plane suits more.
 
-    def __init__(self, overlaps: Overlaps, source: Grid, target: Grid, threads: int) -> None:
+    def __init__(self, overlaps: ClippedOverlaps, source: Grid) -> None:
         self._source, self._edges = source, overlaps.source
-        self._keys, self._means = self._clip(overlaps.target, target, threads)
-
-    def _frames(self, cells: Array) -> Array:
-        """Give the unit vectors east, north and up at some cells' points."""
-        lon, lat = np.radians(self._source.lonlat_of_points(cells))
-        cos_lon, sin_lon, cos_lat, sin_lat = np.cos(lon), np.sin(lon), np.cos(lat), np.sin(lat)
-        east = -sin_lon, cos_lon, 0 * lon
-        north = -sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat
-        up = cos_lat * cos_lon, cos_lat * sin_lon, sin_lat
-        return np.column_stack([*east, *north, *up]).reshape(-1, 3, 3)
-
-    def _clip(self, edges: Edges, grid: Grid, threads: int) -> tuple[Array, Array]:
-        tree, blocks = plan_clipping(self._edges, edges, grid, threads)
-        frames = self._frames(tree.patches.owner)
-
-        def block(span: slice) -> tuple[Array, Array]:
-            patches = edges.patches(np.arange(span.start, span.stop))
-            targets, cells, found = tree.measures(patches, frames)
-            keys, pair = np.unique(self._key(cells, targets), return_inverse=True)
-            area, *sums = (np.bincount(pair, each, keys.size) for each in found.T)
-            return keys[area > 0], np.column_stack(sums)[area > 0] / area[area > 0, np.newaxis]
-
-        keys, means = map(np.concatenate, zip(*run(block, blocks, threads), strict=True))
-        return keys, means
-
-    def _key(self, cells: Array, targets: Array) -> Array:
-        return targets.astype(np.int64) * self._source.size + cells
+        self._keys, self._means = overlaps.moments
 
     def of_cells(self, cells: Array) -> Array:
         patches = self._edges.patches(cells)
         order = np.argsort(cells)
         place = order[np.searchsorted(cells, patches.owner, sorter=order)]
-        found = patch_moments(patches, self._frames(cells)[place])
+        found = patch_moments(patches, _frames(self._source, cells)[place])
         sums = np.column_stack([np.bincount(place, patches.sign * m, cells.size) for m in found.T])
         with np.errstate(all="ignore"):
             means = sums / self._edges.areas[cells, np.newaxis]
@@ -169,13 +162,15 @@ class _OnTheSphere(Moments):
         return means
 
     def of_overlaps(self, cells: Array, targets: Array) -> Array:
-        place, is_found = find_sorted(self._keys, self._key(cells, targets))
+        place, is_found = find_sorted(
+            self._keys, targets.astype(np.int64) * self._source.size + cells
+        )
         means = np.zeros((cells.size, 5))
         means[is_found] = np.nan_to_num(self._means[place[is_found]], posinf=0, neginf=0)
         return means
 
     def centroids(self, cells: Array, own: Array, viewers: Array, seen: Array) -> Array:
-        frames = self._frames(cells)
+        frames = _frames(self._source, cells)
         centres = frames[:, 2] + own[:, :1] * frames[:, 0] + own[:, 1:2] * frames[:, 1]
         local = np.moveaxis(frames[viewers] @ centres[seen].transpose(0, 2, 1), 1, 0)
         return local[:2] / local[2].clip(min=0.05)

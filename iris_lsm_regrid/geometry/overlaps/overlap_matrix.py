@@ -25,6 +25,9 @@ _SLIVER = 1e-10  # The fraction of the smaller cell below which an overlap is on
 _BLOCK = 1 << 15  # Cells.
 _REGIONS = 256  # Regions in each block of work.
 
+Frames = Callable[[Array], Array]
+"""Gives the three axes of the plane in which to take the moments of each of some source cells."""
+
 
 class Overlaps(ABC):
     """The matrix O of overlap areas, shaped (target cells, source cells).
@@ -70,11 +73,12 @@ class Overlaps(ABC):
         return None
 
 
-def overlaps_of(source: Grid, target: Grid, threads: int) -> Overlaps:
+def overlaps_of(source: Grid, target: Grid, threads: int, frames: Frames | None = None) -> Overlaps:
     """Compute the overlaps of two grids by the quickest method that suits them.
 
     That is a product of 1-D overlaps if their axes line up, a line integral for regions over a
-    latitude-longitude grid, and otherwise polygon clipping.
+    latitude-longitude grid, and otherwise polygon clipping, which finds moments too if it is given
+    ``frames``.
     """
     try:
         target_edges = edges_of(target, source.system.datum, as_target=True)
@@ -90,7 +94,7 @@ def overlaps_of(source: Grid, target: Grid, threads: int) -> Overlaps:
     is_boxes = isinstance(source_edges, AxisEdges) and source_edges.system.coincides_with(WGS84)
     if isinstance(target_edges, RegionEdges) and is_boxes and (lines := grid_lines(source_edges)):  # type: ignore[arg-type]
         return RegionsOnBoxes(source_edges, target_edges, lines, source.shape, threads)
-    return ClippedOverlaps(source_edges, target_edges, target, threads)
+    return ClippedOverlaps(source_edges, target_edges, target, threads, frames)
 
 
 class AlignedOverlaps(Overlaps):
@@ -264,15 +268,23 @@ def _without_slivers(matrix: Any, target_areas: Array, source: Edges) -> scipy.s
 
 
 class ClippedOverlaps(SparseOverlaps):
-    """The overlaps of any two grids, from clipping the patches of one by those of the other."""
+    """The overlaps of any two grids, from clipping the patches of one by those of the other.
 
-    def __init__(self, source: Edges, target: Edges, grid: Grid, threads: int) -> None:
+    Attributes
+    ----------
+    moments
+        Given ``frames``, the flat indices into O of the overlaps, in order, and their moments.
+    """
+
+    def __init__(
+        self, source: Edges, target: Edges, grid: Grid, threads: int, frames: Frames | None = None
+    ) -> None:
         self.source, self.target = source, target
-        tree, blocks = plan_clipping(source, target, grid, threads)
-        size = source.is_counted.size
+        tree = _tree_over(source, source.near(*_bounding_cap(target, grid)), threads)
+        size, axes = source.is_counted.size, frames(tree.patches.owner) if frames else None
         self._areas = np.zeros(grid.size)
 
-        def block(span: slice) -> scipy.sparse.csr_array:
+        def block(span: slice) -> tuple[Any, ...]:
             found = target.patches(np.arange(span.start, span.stop))
             count = span.stop - span.start
             if found.pole is None:
@@ -282,23 +294,26 @@ class ClippedOverlaps(SparseOverlaps):
             else:
                 target_areas = target.areas[span]
             self._areas[span] = target_areas
-            rows, columns, areas = tree.overlaps(found)
+            rows, columns, measures = tree.measures(found, axes)
             matrix = scipy.sparse.coo_array(
-                (areas, (rows - span.start, columns)), (count, size)
+                (measures[:, 0], (rows - span.start, columns)), (count, size)
             ).tocsr()
-            return _without_slivers(matrix, target_areas, source)
+            moments = _means(rows.astype(np.int64) * size + columns, measures) if frames else ()
+            return _without_slivers(matrix, target_areas, source), *moments
 
-        self._matrix = scipy.sparse.vstack(run(block, blocks, threads), format="csr")
+        # Each cell of a coarse target overlaps many sources, so its blocks have fewer cells.
+        step = min(_BLOCK, max(1, _BLOCK * grid.size // max(1, tree.patches.owner.size)))
+        step = min(step, _REGIONS) if isinstance(target, RegionEdges) else step
+        matrices, *moments = zip(*run(block, spans(grid.size, step), threads), strict=True)
+        self._matrix = scipy.sparse.vstack(matrices, format="csr")
+        self.moments = tuple(map(np.concatenate, moments))
 
 
-def plan_clipping(
-    source: Edges, target: Edges, grid: Grid, threads: int
-) -> tuple[PatchTree, list[slice]]:
-    """Give a tree of the source cells near a target grid, and the target's blocks of work."""
-    tree = _tree_over(source, source.near(*_bounding_cap(target, grid)), threads)
-    # Each cell of a coarse target overlaps many sources, so its blocks have fewer cells.
-    step = min(_BLOCK, max(1, _BLOCK * grid.size // max(1, tree.patches.owner.size)))
-    return tree, spans(grid.size, min(step, _REGIONS) if isinstance(target, RegionEdges) else step)
+def _means(keys: Array, measures: Array) -> tuple[Array, Array]:
+    """Add up the patches' measures for each key, and divide the moments by the area."""
+    keys, pair = np.unique(keys, return_inverse=True)
+    area, *sums = (np.bincount(pair, each, keys.size) for each in measures.T)
+    return keys[area > 0], np.column_stack(sums)[area > 0] / area[area > 0, np.newaxis]
 
 
 def _tree_over(edges: Edges, cells: Array, threads: int) -> PatchTree:

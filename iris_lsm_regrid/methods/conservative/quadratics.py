@@ -50,12 +50,12 @@ class Quadratics(NamedTuple):
         x, y = a[:, np.newaxis] * u, b[:, np.newaxis] * u + c[:, np.newaxis] * v
         squared = x * x + y * y
         is_used = is_used & (squared < _FARTHEST**2) & (a > 0)[:, np.newaxis]
-        x, y = np.where(is_used, [x, y], 0)
-        weights = np.where(is_used, squared.clip(min=_NEAREST**2) ** -2, 0)
+        x, y, squared = (np.where(is_used, each, 0) for each in (x, y, squared))
+        weights = is_used / squared.clip(min=_NEAREST**2) ** 2
         terms = np.stack([x, y, x * x, 2**0.5 * x * y, y * y], axis=1)
         weighted = terms * weights[:, np.newaxis]
-        spread = (weights * np.hypot(x, y)).sum(axis=1).clip(min=1e-30)
-        one_sided = (np.hypot(*weighted[:, :2].sum(axis=2).T) / spread) ** 4
+        spread = (weights * np.sqrt(squared)).sum(axis=1).clip(min=1e-30)
+        one_sided = (sum((weights * each).sum(axis=1) ** 2 for each in (x, y)) / spread**2) ** 2
         ridge = _RIDGE + np.outer(one_sided, [_ONE_SIDED_SLOPE] * 2 + [_ONE_SIDED_CURVE] * 3)
         normal = weighted @ terms.transpose(0, 2, 1)
         normal.reshape(-1, 25)[:, ::6] += ridge

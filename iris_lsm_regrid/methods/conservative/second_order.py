@@ -12,8 +12,8 @@ import scipy.sparse
 
 from ...geometry.cells.regions import RegionGrid
 from ...geometry.grids.grid_types import Grid
-from ...geometry.overlaps.moments import entry_keys, moments_of
-from ...geometry.overlaps.overlap_matrix import Overlaps, overlaps_of
+from ...geometry.overlaps.moments import Moments, entry_keys, overlaps_and_moments
+from ...geometry.overlaps.overlap_matrix import Overlaps
 from ...geometry.search.adjacent_cells import adjacent_cells, adjacent_count
 from ...geometry.search.neighbours import z_curve_order
 from ...geometry.sphere import unit_vectors
@@ -27,7 +27,7 @@ from ..scaffold.grid_pair import UNKNOWN, GridPair, UnknownSurface
 from .method import AreaWeighted
 from .quadratics import Quadratics
 
-_PARTS = 1 << 14  # In a tile, which then fits in the CPU's cache.
+_PARTS = 1 << 15  # In a tile, which then fits in the CPU's cache.
 _LEAST_CELLS = 50  # In a tile. Each holds all the parts of the cells on its border.
 _ROUNDING = 1e-9  # A share of a cell.
 _SLIVER = 1e-4  # So small a share of a cell has no reliable value.
@@ -48,9 +48,9 @@ class SecondOrder(AreaWeighted):
 
     def build(self, pair: GridPair, threads: int) -> Operator:
         """Build first order, and then a tile of targets at a time."""
-        overlaps = overlaps_of(pair.source, pair.target, threads)
+        overlaps, moments = overlaps_and_moments(pair.source, pair.target, threads)
         first = self.first_order(pair, overlaps, threads)
-        builder = _TileBuilder(self, pair, overlaps, first, threads)
+        builder = _TileBuilder(self, pair, overlaps, moments, first)
         return SecondOrderWeights(first, tuple(run(builder.tile, builder.plan(), threads)))
 
 
@@ -77,10 +77,15 @@ class _TileBuilder:
     """Builds tiles from the first-order weights. No tile depends on how the target is divided."""
 
     def __init__(
-        self, method: SecondOrder, pair: GridPair, overlaps: Overlaps, first: Weights, threads: int
+        self,
+        method: SecondOrder,
+        pair: GridPair,
+        overlaps: Overlaps,
+        moments: Moments,
+        first: Weights,
     ) -> None:
         self._method, self._pair, self._overlaps = method, pair, overlaps
-        self._moments = moments_of(overlaps, pair.source, pair.target, threads)
+        self._moments = moments
         self._target_areas = overlaps.target_areas
         self._land, self._target_land = (
             np.nan_to_num(side.fraction).astype(float) if side and method.surface else np.zeros(0)
@@ -144,7 +149,7 @@ class _TileBuilder:
         """Build the tile of some targets, which are in order."""
         entries, place = _ranges(self._weights.indptr, targets)
         sources = self._weights.indices[entries]
-        used = np.unique(sources)
+        used = _extended(sources[:0], sources)
         parts, cell = _ranges(self._starts, used)
         # A cell that is wholly within one target has no departures.
         is_cut = np.bincount(cell, minlength=used.size) > 1
@@ -153,10 +158,10 @@ class _TileBuilder:
         is_flat = ~(self._is_part[entries] & is_cut[np.searchsorted(used, sources)])
 
         around = self._neighbours(cut)
-        fitted = np.concatenate([cut, np.setdiff1d(around[around >= 0], cut)])
+        fitted = _extended(cut, around)
         around = np.vstack([around, self._neighbours(fitted[cut.size :])])
-        near = np.concatenate([fitted, np.setdiff1d(around[around >= 0], fitted)])
-        cells = np.concatenate([near, np.setdiff1d(used, near, assume_unique=True)])
+        near = _extended(fitted, around)
+        cells = _extended(near, used)
         order, own_place = np.argsort(cells), np.arange(fitted.size)
         neighbours = order[np.searchsorted(cells[order], around)]
         neighbours = np.where(around >= 0, neighbours, own_place[:, np.newaxis])
@@ -242,6 +247,13 @@ class _TileBuilder:
         cell, parts = every[kept], _Parts(*(each[kept] for each in parts))
         share = parts.share / np.bincount(cell, parts.share, cut.size).clip(min=1e-300)[cell]
         return cell, parts._replace(share=share), departures[kept]
+
+
+def _extended(cells: Array, more: Array) -> Array:
+    """Append, in order and once each, those of ``more`` that are new and not negative."""
+    more = np.sort(more[more >= 0])  # Far quicker than the hashing of np.unique.
+    more = more[np.diff(more, prepend=-1) > 0]
+    return np.concatenate([cells, more[~find_sorted(np.sort(cells), more)[1]]])
 
 
 def _summing(groups: Array, weights: Array, count: int) -> scipy.sparse.csr_array:
