@@ -12,15 +12,19 @@ from .support.errors import (
     GridError,
     MaskError,
     OptionError,
+    OutsideError,
     RegridError,
     RegridWarning,
 )
 from .version import __version__ as __version__
 
 if _TYPE_CHECKING:
+    from . import gapfill as gapfill
+    from . import plot as plot
     from .analysis.compare import compare_schemes
     from .analysis.geostatistics import empirical_variogram, krige
     from .collection.auto.regrid_cubes import regrid_cubes
+    from .collection.auto.scheme import LSMAuto
     from .collection.load_and_save import load, save
     from .collection.named_grids import make_grid
     from .collection.vector_pairs import regrid_vectors
@@ -38,8 +42,10 @@ __all__ = [
     "DataError",
     "FileError",
     "GridError",
+    "LSMAuto",
     "MaskError",
     "OptionError",
+    "OutsideError",
     "RegridError",
     "RegridWarning",
     "Regridder",
@@ -75,6 +81,7 @@ _NAMES_BY_MODULE = {
     "analysis.compare": "compare_schemes",
     "analysis.geostatistics": "empirical_variogram krige",
     "collection.auto.regrid_cubes": "regrid_cubes",
+    "collection.auto.scheme": "LSMAuto",
     "collection.load_and_save": "load save",
     "collection.named_grids": "make_grid",
     "collection.vector_pairs": "regrid_vectors",
@@ -90,7 +97,12 @@ _NAMES_BY_MODULE = {
 }
 
 
+_MODULES = ("gapfill", "geojson", "improver", "plot")
+
+
 def __getattr__(name: str) -> object:
+    if name in _MODULES:
+        return _import_module(f".{name}", __name__)
     for module, names in _NAMES_BY_MODULE.items():
         if name in names.split():
             return getattr(_import_module(f".{module}", __name__), name)
@@ -98,4 +110,4 @@ def __getattr__(name: str) -> object:
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted({*globals(), *__all__, *_MODULES})

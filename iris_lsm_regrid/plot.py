@@ -1,8 +1,11 @@
 """Quick plots of a regridder's rules, of differences and of variograms. None needs a network."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from cartopy.crs import PlateCarree
+from cartopy.mpl.geoaxes import GeoAxes
 from iris.cube import Cube
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, CenteredNorm, ListedColormap
@@ -10,13 +13,17 @@ from matplotlib.colors import BoundaryNorm, CenteredNorm, ListedColormap
 from .cubes.cube_grid import label_of
 from .cubes.grid_detection.grid_choice import read_grid
 from .engine.regridder import Regridder
-from .geometry.grids.grid_types import Grid, RectilinearGrid
+from .geometry.grids.grid_types import Grid, RectilinearGrid, halfway
+from .geometry.projection import GEOGRAPHIC
 from .geometry.sphere import wrap
 from .methods.kriging.variogram import EmpiricalVariogram, Variogram
 from .support.arrays import Array, with_nan
 from .support.errors import DataError, GridError
+from .surfaces.coastline import builtin
 
 __all__ = ["difference", "rules", "variogram"]
+
+_PIXELS = 600  # Along each side of a map, at which the coastline is drawn.
 
 # A colour for each `Rule`, by its number.
 # The colours are Okabe and Ito's, which colour-blind readers can tell apart.
@@ -34,6 +41,8 @@ _COLOURS = (
     _GREY,
     _GREY,
     "#555555",
+    "#cc79a7",
+    _GREY,
 )
 
 
@@ -45,7 +54,7 @@ def rules(regridder: Regridder, *, ax: Axes | None = None) -> Axes:
     regridder : Regridder
         A regridder from any of this package's schemes.
     ax : matplotlib.axes.Axes, optional
-        Ordinary axes to draw on, without a map projection. By default, those of a new figure.
+        The axes to draw on, which may be Cartopy's. By default, those of a new figure.
 
     Returns
     -------
@@ -83,7 +92,7 @@ def difference(first: Cube, second: Cube, *, ax: Axes | None = None) -> Axes:
     first, second : Cube
         One horizontal slice each, on the same grid.
     ax : matplotlib.axes.Axes, optional
-        Ordinary axes to draw on, without a map projection. By default, those of a new figure.
+        The axes to draw on, which may be Cartopy's. By default, those of a new figure.
 
     Returns
     -------
@@ -186,19 +195,57 @@ def _grid_and_values(cube: Cube) -> tuple[Grid, Array]:
 
 
 def _draw(ax: Axes, grid: Grid, values: Array, **style: Any) -> Any:
-    """Draw cells in a rectilinear grid's own coordinates, and other grids as dots."""
+    """Draw a rectilinear grid's cells, or any other grid's points, and the built-in coastline."""
+    is_a_map = isinstance(ax, GeoAxes)
     if isinstance(grid, RectilinearGrid) and min(grid.shape) > 1:
-        end = -1 if grid.x_axis.wraps else None
-        scale, units = (1, "degrees") if grid.system.angular else (1e-3, "km")
-        ax.set(xlabel=f"x / {units}", ylabel=f"y / {units}", aspect="equal")
+        end, system = -1 if grid.x_axis.wraps else None, grid.system
         values = values[np.ix_(grid.y_axis.order, grid.x_axis.order[:end])]
-        x, y = grid.x_axis.lines[:end] * scale, grid.y_axis.lines * scale
-        return ax.pcolormesh(x, y, values, shading="nearest", rasterized=True, **style)
-    lon, lat = grid.lonlat()
-    # Longitudes start at -180 or at 0, whichever keeps the points closer together.
-    lon = min(
-        (wrap(lon), wrap(lon, 0)), key=lambda each: round(np.nanmax(each) - np.nanmin(each), -1)
-    )
-    ax.set(xlabel="Longitude", ylabel="Latitude")
-    size = np.clip(1.5e5 / grid.size, 0.5, 60)
-    return ax.scatter(lon, lat, size, values.ravel(), linewidths=0, rasterized=True, **style)
+        x, y = grid.x_axis.lines[:end], grid.y_axis.lines
+        scale = 1 if system.angular or is_a_map else 1e-3
+        if is_a_map:
+            x, y = system.to(GEOGRAPHIC)(*np.meshgrid(halfway(x, 0), _edges(y, system.angular)))
+            style["transform"] = PlateCarree()
+        else:
+            style["shading"] = "nearest"
+        drawn = ax.pcolormesh(x * scale, y * scale, values, rasterized=True, **style)
+    else:
+        (lon, lat), system, scale = grid.lonlat(), GEOGRAPHIC, 1
+        # Longitudes start at -180 or at 0, whichever keeps the points closer together.
+        lon = min(
+            (wrap(lon), wrap(lon, 0)), key=lambda each: round(np.nanmax(each) - np.nanmin(each), -1)
+        )
+        style |= {"transform": PlateCarree()} if is_a_map else {}
+        size = np.clip(1.5e5 / grid.size, 0.5, 60)
+        drawn = ax.scatter(lon, lat, size, values.ravel(), linewidths=0, rasterized=True, **style)
+    if is_a_map:
+        ax.gridlines(draw_labels={"bottom": "x", "left": "y"}, linewidth=0.3)
+        _draw_coast(
+            ax,
+            lambda x, y: PlateCarree().transform_points(ax.projection, x, y).T[:2].swapaxes(1, 2),
+        )
+        return drawn
+    labels = "x / km", "y / km"
+    if system.angular:
+        labels = (
+            ("Grid longitude", "Grid latitude") if system.definition else ("Longitude", "Latitude")
+        )
+    ax.set(xlabel=labels[0], ylabel=labels[1], aspect="equal")
+    _draw_coast(ax, lambda x, y: system.to(GEOGRAPHIC)(x / scale, y / scale))
+    return drawn
+
+
+def _edges(y: Array, is_angular: bool) -> Array:
+    return halfway(y, 0).clip(-90, 90) if is_angular else halfway(y, 0)
+
+
+def _draw_coast(ax: Axes, to_lonlat: Callable[[Array, Array], Any]) -> None:
+    """Outline the built-in land, as it is at about each pixel of the axes."""
+    limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+    x, y = np.meshgrid(*(np.linspace(low, high, _PIXELS) for low, high in limits.values()))
+    lon, lat = to_lonlat(x, y)
+    is_placed = np.isfinite(lon) & (np.abs(lat) <= 90)
+    land = np.ma.masked_all(x.shape)
+    land[is_placed] = builtin.is_land(lon[is_placed], lat[is_placed])
+    if is_placed.any() and land.min() < land.max():
+        Axes.contour(ax, x, y, land, [0.5], colors="k", linewidths=0.6)
+    ax.set(**limits)

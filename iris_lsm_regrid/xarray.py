@@ -8,6 +8,7 @@ import xarray as xr
 from iris.cube import Cube
 
 from .collection.auto.regrid_cubes import AutomaticRegridding
+from .collection.auto.scheme import LSMAuto, static_fields_of
 from .collection.datasets.xarray_result import regrid_dataarray, regrid_dataset
 from .collection.datasets.xarray_target import XarrayTarget
 from .collection.datasets.xarray_variables import records_of_dataset
@@ -46,7 +47,7 @@ def regrid(
         mapping.
     target : xarray.DataArray, xarray.Dataset or Cube
         Anything on the target grid. A Dataset may have just coordinates.
-    scheme : Scheme or "auto"
+    scheme : Scheme, Regridder or "auto"
         Such as ``LSMBilinear(source_mask, target_mask)``. Its masks may be DataArrays.
         ``"auto"`` chooses a scheme for each field, and rotates vectors, as `regrid_cubes` does.
     source_mask, target_mask, source_orography, target_orography, schemes, source_frame : optional
@@ -97,6 +98,13 @@ def regrid(
         "source_frame": source_frame,
     }
     auto_options = {name: value for name, value in given.items() if value is not None}
+    if isinstance(scheme, LSMAuto) and not auto_options:
+        arrays = obj.data_vars.values() if isinstance(obj, xr.Dataset) else [obj]
+        names = {each.name for each in arrays} | {
+            each.attrs.get("standard_name") for each in arrays
+        }
+        own = {name: words for name, words in (scheme.treat or {}).items() if name in names}
+        scheme, auto_options, treat = "auto", static_fields_of(scheme), {**own, **(treat or {})}
     if isinstance(scheme, str) and scheme == "auto":
         return _regrid_automatically(obj, target, xarray_target, auto_options, treat)
     if auto_options or not hasattr(scheme, "regridder"):

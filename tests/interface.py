@@ -7,7 +7,7 @@ import importlib
 import inspect
 import json
 
-MODULES = ("", ".gapfill", ".gapfill.xarray", ".geojson", ".plot", ".xarray")
+MODULES = ("", ".gapfill", ".gapfill.xarray", ".geojson", ".improver", ".plot", ".xarray")
 MADE_FOR_THE_USER = ("Regridder",)
 
 

@@ -97,7 +97,9 @@ def main() -> None:
 @flag("--output-dir", Path, "Instead of --output: write a NetCDF file here for each input.")
 @WRITING
 @SOURCE_GRID
-@flag("--weights", str, "Use a saved weights file, instead of a target and scheme.")
+@flag(
+    "--weights", str, "Use a weights file of ours, ESMF's, xESMF's or CDO's, instead of a scheme."
+)
 @flag("--dry-run", bool, "Print how each field is identified and treated. Write nothing.")
 @flag(
     "--treat",
@@ -202,6 +204,41 @@ def fill(**arguments: Any) -> None:
       iris-lsm-regrid fill cloudy.nc --land-mask builtin -o filled.nc
     """
     _run("fill", arguments)
+
+
+@main.command("improver")
+@click.argument("cube")
+@click.argument("target_grid")
+@click.argument("land_sea_mask", required=False)
+@flag("--regrid-mode", str, "Any of IMPROVER's modes.", default="bilinear", show_default=True)
+@flag(
+    "--extrapolation-mode",
+    str,
+    "What to do outside the source.",
+    default="nanmask",
+    show_default=True,
+)
+@flag("--land-sea-mask-vicinity", float, "In metres.", default=25000.0, show_default=True)
+@flag("--rtol-grid-spacing", float, "It has no effect, as the spacing need not be even.")
+@flag("--regridded-title", str, "The output's title attribute.")
+@flag("--output", Path, "The file to write or replace. Without it, the result is printed.")
+@flag("--pass-through-output", bool, "Print the result, even if it is written.")
+@flag("--compression-level", click.IntRange(0, 9), "The zlib level.", default=1, show_default=True)
+@flag(
+    "--least-significant-digit", click.IntRange(-30, 30), "Round to about so many decimal places."
+)
+def run_improver(**arguments: Any) -> None:
+    """Stand in for "improver regrid", with its arguments.
+
+    \b
+    Example:
+      iris-lsm-regrid improver in.nc uk_mask.nc mask.nc \\
+          --regrid-mode bilinear-with-mask-2 --output out.nc
+    """
+    with quick_imports(()):
+        from .improver import run
+
+    run(**arguments)
 
 
 @main.command("demo")

@@ -13,12 +13,11 @@ from iris.cube import Cube
 
 from ..collection import driver
 from ..collection.auto.regrid_cubes import AutomaticRegridding
-from ..collection.driver import FieldOperation, Losses, apply_to_each_field
+from ..collection.driver import FieldOperation, apply_to_each_field
 from ..collection.load_and_save import format_of
-from ..collection.shared_regridders import SharedRegridders, regrid_field
+from ..collection.shared_regridders import SharedRegridders
 from ..collection.variable_selection import Selection, select_variables
 from ..cubes.target import GRID_ATTRIBUTES
-from ..engine.regridder import core_of, load_regridder
 from ..fields.overrides import aliases_of
 from ..fields.record import Record, records_of
 from ..formats.atomic_writing import atomic, check_does_not_exist, check_folder
@@ -66,8 +65,8 @@ def run(name: str, options: Options, arguments: list[str]) -> int:
             check_does_not_exist(output)
     with iris.FUTURE.context(save_split_attrs=True, date_microseconds=True):
         if name == "weights":
-            with atomic(output, overwrite) as partial:
-                _write_weights(options, partial)
+            with atomic(output, overwrite) as unfinished:
+                _write_weights(options, unfinished)
             return 0
         if name == "mask":
             save([_make_mask(options, output_options)], output, output_options)
@@ -234,17 +233,9 @@ def _regrid_operation(
             lambda records, losses: SharedRegridders(target).regrid(records, losses, scheme),
             recipe_of(scheme).summary,
         )
-    path, threads = options.pop("weights"), options.pop("num_threads", None)
-    if options:
-        raise OptionError(
-            f"--weights fixes the target and scheme, so leave out {as_flags(options)}."
-        )
-    core = core_of(load_regridder(path, num_threads=threads))
+    from .saved_weights import weights_operation  # It is slow to load.
 
-    def regrid_with_weights(records: list[Record], losses: Losses) -> list[Cube | None]:
-        return apply_to_each_field(records, losses, lambda each: regrid_field(each, core, losses))
-
-    return regrid_with_weights, core.description.scheme
+    return weights_operation(options, lambda: _make_target(options, output_options))
 
 
 def _fill_operation(options: Options) -> FieldOperation:

@@ -10,7 +10,8 @@ import numpy as np
 from iris.cube import Cube
 from iris.util import broadcast_to_shape
 
-from ..engine.core import NOT_MEANS, Core
+from ..engine.core import NOT_MEANS, Core, check_target
+from ..engine.regridder import Regridder, core_of
 from ..engine.regridder_building import build_core
 from ..engine.vectors import Foreign, regrid_pair
 from ..fields.overrides import aliases_of
@@ -43,6 +44,9 @@ class SharedRegridders:
         For a scheme that is not this package's, it is a function that calls ``Cube.regrid``.
         """
         made, self._schemes[id(scheme)] = self._made[id(scheme)], scheme
+        if isinstance(scheme, Regridder):
+            check_target(core_of(scheme), self.target)
+            return core_of(scheme)
         if not isinstance(scheme, Scheme):
             made[:] = made or [lambda each: each.regrid(self.target.cube, scheme)]
             return made[0]

@@ -8,6 +8,7 @@ whether the regridder is reused, shared among a file's fields, or loaded from a 
 
 from dataclasses import replace
 
+import numpy as np
 from iris.cube import Cube
 
 from ..cubes.cell_areas import with_cells
@@ -20,6 +21,9 @@ from ..formats.weights.scheme_description import SchemeDescription
 from ..geometry.cells.cell_choice import same_cells
 from ..geometry.grids.grid_types import Grid, PointGrid, same_heights
 from ..geometry.grids.mesh_grid import MeshGrid
+from ..geometry.grids.spacing import are_same_places
+from ..support.arrays import digest
+from ..support.cache import MEMORY
 from ..support.errors import GridError, MaskError, warn
 from ..surfaces.mask_and_orography import MaskAndOrography
 from ..surfaces.masks.fillers import without_filler
@@ -28,6 +32,7 @@ from ..surfaces.masks.footprint import implied_footprint
 from ..surfaces.masks.later_values import watched
 from ..surfaces.masks.mask_types import Mask, MaskField
 from ..surfaces.orography import attached_orography
+from ..weights.rules import Rule
 from .loaded_weights import LoadedWeights
 from .weights_cache import WeightsProvider
 
@@ -46,6 +51,9 @@ def check_compatible(
     or no orography uses those of the cube that the regridder was made for.
     """
     cube, as_read = record.cube, record.grid
+    is_known_by_places = Rule.IMPORTED in description.rules and not expected.same_as(as_read.grid)
+    if is_known_by_places and has_places_of(as_read.grid, expected):
+        return record, as_read, provider
     cube_grid = _match_grid(cube, as_read, expected)
     if description.uses_cells and not same_cells(expected, with_bounds(cube, cube_grid).grid):
         raise GridError(
@@ -74,6 +82,14 @@ def check_compatible(
         if isinstance(mask, MaskField) and mask.may_be_gaps is not None and mask.may_be_gaps.size:
             record = record.beside(watched(cube, cube_grid, mask.may_be_gaps))
     return record, cube_grid, provider.without_filler_of(cube, cube_grid)
+
+
+def has_places_of(grid: Grid, expected: Grid) -> bool:
+    """Compare positions alone, as another tool's weights file holds no coordinate system."""
+    if grid.shape != expected.shape:
+        return False
+    key = digest("places", grid.digest, expected.digest)
+    return MEMORY.get(key, lambda: are_same_places(grid, np.arange(grid.size), *expected.lonlat()))
 
 
 def _faces_of(record: Record, description: SchemeDescription) -> str:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
-from iris.coords import CellMethod
+from iris.coords import CellMethod, Coord
 from iris.cube import Cube
 
 from ..cubes.cell_areas import areas_of
@@ -20,14 +20,16 @@ from ..geometry.grids.mesh_grid import without_faces
 from ..support.arrays import Array
 from ..support.classification import ONE_SURFACE, Kind, Quantity, Surface
 from ..support.errors import DataError, GridError, MaskError, OptionError, warn
-from ..weights.operator import ApplyOptions, Operator
+from ..weights.operator import Angles, ApplyOptions, Operator
 from ..weights.rules import Rule
 from ..weights.second_order.operator import SecondOrderWeights
-from .compatibility import check_compatible
+from .compatibility import check_compatible, has_places_of
 from .far_fills import warn_of_far_fills
 from .loaded_weights import LoadedWeights
-from .mask_slices import SlicePairing
-from .result_cube import build_result
+from .mask_slices import SlicePairing, apply_real_or_lazy
+from .ordering import in_order, rising_order
+from .result_cube import build_result, lost_variables
+from .target_fraction import TargetFraction
 from .weighting import Weighting, weighted_mean
 from .weights_cache import UNLAYERED, LayerPair, WeightsProvider
 
@@ -48,6 +50,8 @@ class Core:
         A field by which its means are weighted.
     has_limits
         Whether the field that it was made for has a physical range, and conservative weights.
+    for_coords
+        Regrids the auxiliary coordinates on the source's grid, which are otherwise dropped.
     """
 
     description: SchemeDescription
@@ -58,6 +62,8 @@ class Core:
     first_field: Any = None
     weighting: Weighting | None = None
     has_limits: bool = False
+    target_fraction: TargetFraction | None = None
+    for_coords: "Core | None" = None
 
     def regrid(self, record: Record, warns: bool = True, dropped: list[Any] | None = None) -> Cube:
         """Regrid a field. ``warns`` enables the warnings of unrotated vectors and averaged totals.
@@ -111,6 +117,10 @@ class Core:
 
         With ``sums``, the weights add up cell totals, if the method can.
         """
+        if record.is_dataless:
+            raise DataError(
+                f"There are no data in {label_of(record.cube)}, so it can only be a grid."
+            )
         record, grid, provider = check_compatible(
             record, self.description, self.source.grid, self.provider
         )
@@ -182,6 +192,29 @@ class Core:
         return self.provider.weights(self.only_layers)
 
 
+def check_target(core: Core, target: Record) -> None:
+    """Raise unless a cube is on a regridder's target grid."""
+    own, grid = core.target.cube_grid.grid, target.grid.grid
+    if not (
+        own.same_as(grid) or (Rule.IMPORTED in core.description.rules and has_places_of(grid, own))
+    ):
+        raise GridError(
+            f"This regridder's target has {own.shape} points over {own.extent()}, and is not the "
+            f"grid of {label_of(target.cube)}. Make a regridder for that, or give a scheme."
+        )
+
+
+def _regrid_coord(core: Core, coord: Coord, data: Any, options: ApplyOptions) -> Any:
+    angles = options.angles
+    if coord.standard_name == "longitude" and coord.units.modulus:
+        turn = coord.units.modulus
+        angles = Angles(turn, -turn / 2 if coord.core_points().min() < 0 else 0)
+    options = replace(
+        core.description.options, angles=angles, is_categorical=options.is_categorical
+    )
+    return apply_real_or_lazy(core.weights, data, options)
+
+
 @dataclass(frozen=True)
 class Job:
     """One field that is ready to be regridded. ``grid`` places the core's source grid on it."""
@@ -208,15 +241,19 @@ class Job:
         """
         core, cube = self.core, self.record.cube
 
+        more_coords = self._coords_to_carry() if core.for_coords else []
+
         def regrid(variable: Any, data: Any, others: tuple[int, ...]) -> Any:
             if variable is not cube:
                 options = self._options_for(Field(variable), is_main=False)
+                if core.for_coords and any(variable is each for each in more_coords):
+                    return _regrid_coord(core.for_coords, variable, data, options)
                 return self.pairing.regrid_reference(data, others, options)
             if values is not None:
                 return values
             options = self._options_for(self.record.field, is_main=True)
             if core.weighting is None:
-                return self.pairing.regrid(data, others, options)
+                return self._in_order(data, self.pairing.regrid(data, others, options), others)
             return self.weighted_mean(data, core.weighting)
 
         areas = partial(areas_of, core.target.cube_grid.grid)
@@ -227,7 +264,46 @@ class Job:
             regrid=regrid,
             target_land=self.pairing.target_land,
             target_areas=areas if core.description.conserves else None,
+            target_fraction=core.target_fraction,
+            more_coords=more_coords,
             dropped_names=dropped,
+        )
+
+    def _coords_to_carry(self) -> list[Coord]:
+        """List the coordinates of numbers that span the grid, and that the target lacks."""
+        cube, taken = self.record.cube, {each.coord.name() for each in self.core.target.coords}
+        found = [each for each in lost_variables(cube, self.grid) if isinstance(each, Coord)]
+        found += [
+            each
+            for each in cube.aux_coords
+            if each.ndim == 2 and each.standard_name in ("latitude", "longitude")
+        ]
+        return [each for each in found if each.dtype.kind in "iuf" and each.name() not in taken]
+
+    def _in_order(self, data: Any, result: Any, others: tuple[int, ...]) -> Any:
+        """Put back in order any percentiles or probabilities that the weights have crossed."""
+        pairing = self.pairing
+        if not others or not (
+            pairing.dims or pairing.provider.weights(pairing.layers({})).may_overshoot
+        ):
+            return result
+        found = rising_order(self.record)
+        if not found or found[0] in pairing.dims or self.record.field.kind in NOT_MEANS[:2]:
+            return result
+
+        def mean(flags: Any) -> Any:
+            return pairing.each(
+                lambda weights, own: apply_real_or_lazy(
+                    weights.linear(), own, ApplyOptions(mdtol=1)
+                ),
+                [flags],
+                others,
+            )
+
+        return (
+            in_order(data, result, others.index(found[0]), found[1], mean)
+            if result.dtype.kind == "f"
+            else result
         )
 
     def weighted_mean(self, data: Any, weighting: Weighting) -> Any:

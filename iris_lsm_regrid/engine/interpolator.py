@@ -1,6 +1,7 @@
 """Support ``cube.interpolate``, by regridding to the grid that the sample points make."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import dask.array as da
@@ -24,9 +25,15 @@ from .regridder_building import build_core
 
 
 class Interpolator:
-    """Interpolates one cube at sample values of some of its coordinates."""
+    """Interpolates one cube at sample values of some of its coordinates.
 
-    def __init__(self, recipe: Recipe, cube: Cube, coords: Sequence[Any]) -> None:
+    ``for_coords`` interpolates its auxiliary coordinates, which know no coast.
+    """
+
+    def __init__(
+        self, recipe: Recipe, cube: Cube, coords: Sequence[Any], for_coords: Recipe
+    ) -> None:
+        self._for_coords = for_coords
         self._recipe, self._cube, self._cube_grid = recipe, cube, read_grid(cube)
         self._coords = [self._template(coord) for coord in coords]
         self._roles = [role_of(coord) for coord in self._coords]
@@ -47,7 +54,14 @@ class Interpolator:
         samples = list(zip(self._coords, self._roles, sample_points, strict=True))
         target = self._target({role[1]: (coord, points) for coord, role, points in samples if role})
         source = Record(self._cube)
-        result = build_core(self._recipe, source, Record(target)).regrid(source)
+        core = build_core(self._recipe, source, Record(target))
+        if any(
+            set(self._cube.coord_dims(c)) & set(self._cube_grid.dims)
+            for c in self._cube.aux_coords
+            if c.ndim == 2 or not role_of(c)
+        ):
+            core = replace(core, for_coords=build_core(self._for_coords, source, Record(target)))
+        result = core.regrid(source)
         keys: list[Any] = [slice(None)] * result.ndim
         for coord, role, points in samples:
             if role and collapse_scalar and np.ndim(points) == 0:

@@ -1,7 +1,8 @@
 """The regridder class that every scheme returns, and loading one from a file."""
 
 import os
-from typing import Literal
+from collections.abc import Callable
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import scipy.sparse
@@ -11,9 +12,11 @@ from ..fields.record import Record
 from ..support import options
 from ..support.arrays import with_nan
 from ..support.errors import OptionError
-from .core import Core
+from .core import Core, check_target
 from .result_cube import slope_cubes
 from .summaries import as_html, as_text
+
+Fields = TypeVar("Fields")
 
 
 class Regridder:
@@ -36,21 +39,22 @@ class Regridder:
     array([2.])
     """
 
-    def __init__(self, core: Core) -> None:
-        self._core = core
+    def __init__(self, core: Core, xarray_target: Any = None) -> None:
+        self._core, self._xarray_target = core, xarray_target
 
-    def __call__(self, cube: Cube) -> Cube:
-        """Regrid a cube.
+    def __call__(self, cube: Fields) -> Fields:
+        """Regrid a cube, or several, or xarray's objects.
 
         Parameters
         ----------
-        cube : Cube
-            On this regridder's source grid, with any other dimensions, in any order.
+        cube : Cube, CubeList, DataArray or Dataset
+            On this regridder's source grid, with any other dimensions, in any order. A Dataset is
+            treated as by `iris_lsm_regrid.xarray.regrid`.
 
         Returns
         -------
-        Cube
-            A new cube on the target grid. It is lazy if ``cube`` is.
+        Cube, CubeList, DataArray or Dataset
+            The same on the target grid. It is lazy if ``cube`` is.
 
         Raises
         ------
@@ -59,7 +63,40 @@ class Regridder:
         MaskError
             If the cube carries a mask that this regridder cannot use.
         """
-        return self._core.regrid(Record(cube))
+        if isinstance(cube, Cube):
+            return self._core.regrid(Record(cube))
+        from ..collection.containers import regrid_all
+
+        return regrid_all(self._core, cube, self._xarray_target)
+
+    def regridder(self, src_grid: Any, target_grid: Any) -> "Regridder":
+        """Return this regridder, so that it can stand as the scheme in ``cube.regrid``.
+
+        Parameters
+        ----------
+        src_grid, target_grid : Cube, DataArray or Dataset
+            Anything on its two grids. Results are on its own target, with the masks that it has.
+
+        Returns
+        -------
+        Regridder
+
+        Raises
+        ------
+        GridError
+            If the target is another grid than its own.
+
+        Examples
+        --------
+        >>> from iris_lsm_regrid import LSMBilinear, make_grid
+        >>> regridder = LSMBilinear(use_masks=False).regridder(make_grid(30), make_grid(20))
+        >>> make_grid(30).regrid(make_grid(20), regridder).shape
+        (9, 18)
+        """
+        from ..collection.containers import target_record
+
+        check_target(self._core, target_record(target_grid)[0])
+        return self
 
     @property
     def matrix(self) -> scipy.sparse.csr_array:
@@ -210,15 +247,36 @@ def core_of(regridder: Regridder) -> Core:
     return regridder._core
 
 
-def load_regridder(path: str | os.PathLike[str], *, num_threads: int | None = None) -> Regridder:
-    """Load a regridder that `Regridder.save` wrote.
+def between(source: Any, target: Any, build: Callable[[Record, Record], Core]) -> Regridder:
+    """Make a regridder between two cubes, lists of cubes, DataArrays or Datasets."""
+    if isinstance(source, Cube) and isinstance(target, Cube):
+        return Regridder(build(Record(source), Record(target)))
+    from ..collection.containers import source_record, target_record
 
-    It needs no masks, and gives the same results as the original, bit for bit.
+    record, xarray_target = target_record(target)
+    return Regridder(build(source_record(source), record), xarray_target)
+
+
+def load_regridder(
+    path: str | os.PathLike[str],
+    *,
+    source: Any = None,
+    target: Any = None,
+    num_threads: int | None = None,
+) -> Regridder:
+    """Load a regridder that `Regridder.save` wrote, or the weights of ESMF, xESMF or CDO.
+
+    One of ours needs no masks, and gives the same results as the original, bit for bit. Another
+    tool's weights are applied as they are. A target is then missing if it has no weights, or if
+    any of its sources is missing.
 
     Parameters
     ----------
     path : path
         The weights file.
+    source, target : Cube, DataArray or Dataset, optional
+        Anything on each grid. Give them if the file lacks the grids, as xESMF's does. Results then
+        have the coordinates of ``target``, and otherwise only the file's latitudes and longitudes.
     num_threads : int, optional
         As for `Scheme`.
 
@@ -229,7 +287,10 @@ def load_regridder(path: str | os.PathLike[str], *, num_threads: int | None = No
     Raises
     ------
     FileError
-        If the file is damaged, is not a weights file, or is from a newer release.
+        If the file is damaged, is not a weights file, or is from a newer release, or if its
+        weights are more than a matrix, as bicubic ones are.
+    GridError
+        If ``source`` or ``target`` is needed and not given, or does not fit the weights.
 
     See Also
     --------
@@ -247,7 +308,10 @@ def load_regridder(path: str | os.PathLike[str], *, num_threads: int | None = No
     >>> loaded(square).data
     array([2.])
     """
+    from ..collection.containers import source_record, target_record
     from .weights_files import load  # It is slow to load.
 
     threads = None if num_threads is None else options.count("num_threads", num_threads)
-    return Regridder(load(path, threads))
+    record, xarray_target = (None, None) if target is None else target_record(target)
+    core = load(path, None if source is None else source_record(source), record, threads)
+    return Regridder(core, xarray_target)

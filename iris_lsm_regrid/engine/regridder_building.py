@@ -41,6 +41,7 @@ from .mask_slices import SlicePairing
 from .orography_checks import check_orographies
 from .recipe import Recipe
 from .size_limits import check_size
+from .target_fraction import target_fraction
 from .weighting import Weighting
 from .weights_cache import WeightsProvider
 
@@ -130,6 +131,7 @@ def build_core(recipe: Recipe, source_record: Record, target_record: Record) -> 
         provider=provider,
         layers=None if pairing.dims else layers,
         weighting=weighting,
+        target_fraction=target_fraction(recipe, source_record, target_record, target_static),
         has_limits=method.conserves and source_record.field.limits is not None,
         first_field=_first_field(source_cube, source) if method.depends_on_data else None,
     )

@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..fields.mask_recognition import mask_type
 from ..support.arrays import Array
 from ..support.errors import warn
 from ..surfaces.masks.finding import mask_variables, values_of_variable
+from .target_fraction import TargetFraction
 
 Regrid = Callable[[Any, Any, tuple[int, ...]], Any]
 """A function of a variable, its data (grid last), and the numbers of its other dimensions."""
@@ -44,7 +45,7 @@ def is_stale(attribute: object, target: CubeGrid) -> bool:
     return _STALE.fullmatch(str(attribute)) is not None
 
 
-def _lost_variables(cube: Cube, cube_grid: CubeGrid, keeps_areas: bool = False) -> list[Any]:
+def lost_variables(cube: Cube, cube_grid: CubeGrid, keeps_areas: bool = False) -> list[Any]:
     """Return the coordinates, cell measures and ancillary variables that regridding drops.
 
     They span the source grid, but are not its positions, its masks or reference surfaces.
@@ -72,12 +73,14 @@ def build_result(
     regrid: Regrid,
     target_land: TargetLand,
     target_areas: Callable[[], Array] | None,
+    target_fraction: TargetFraction | None,
+    more_coords: Sequence[Coord] = (),
     dropped_names: list[Any] | None = None,
 ) -> Cube:
     """Regrid a cube's data and reference surfaces, and copy all metadata that is still true.
 
-    Variables that belong to the source grid are dropped. Their names are appended to
-    ``dropped_names`` if that is given, and otherwise reported in a warning.
+    Variables that belong to the source grid are dropped, but for ``more_coords``. Their names are
+    appended to ``dropped_names`` if that is given, and otherwise reported in a warning.
     """
     layout = ResultLayout(cube.ndim, cube_grid, target.cube_grid)
 
@@ -97,8 +100,9 @@ def build_result(
         outlived = [name for dim, name in enumerate(known) if dim not in cube_grid.spanned]
         set_provenance(result, provenance.on_another_grid(outlived))
 
-    surfaces = _reference_surfaces(cube)
-    dropped = _lost_variables(cube, cube_grid, keeps_areas=target_areas is not None)
+    surfaces = _reference_surfaces(cube) | set(map(id, more_coords))
+    dropped = lost_variables(cube, cube_grid, keeps_areas=target_areas is not None)
+    dropped = [each for each in dropped if id(each) not in surfaces]
     if dropped_names is not None:
         dropped_names += [each.var_name or each.name() for each in dropped]
         dropped = []
@@ -152,12 +156,24 @@ def build_result(
         kind = AuxCoord if isinstance(masks[0], Coord) else AncillaryVariable
         values, dims = layout.place(*land)
         _add_variable(result, kind(values, standard_name="land_binary_mask", units="1"), dims)
+    # In a collection, the source's fraction is a field of its own.
+    if masks and target_fraction and dropped_names is None:
+        _add_fraction(result, target_fraction, layout)
+        masks = []
     if dropped := dropped + ([] if land else masks):
         warn(
             f"Dropped {', '.join(repr(each.name()) for each in dropped)} from {label_of(cube)}: "
             "they belong to its own grid. To keep one, regrid it as a cube of its own."
         )
     return result
+
+
+def _add_fraction(result: Cube, fraction: TargetFraction, layout: ResultLayout) -> None:
+    values, dims = layout.place(fraction.values.copy(), ())
+    variable = AncillaryVariable(values)
+    variable.metadata = fraction.metadata
+    if not result.coords(variable.name()):
+        result.add_ancillary_variable(variable, dims)
 
 
 def _reference_surfaces(cube: Cube) -> set[int]:

@@ -2,13 +2,16 @@
 
 import os
 
-from ..formats.weights import scrip_and_esmf
+from ..fields.record import Record
+from ..formats.weights import container, scrip_and_esmf
+from ..formats.weights.foreign import read_foreign
 from ..formats.weights.saved_regridder import SavedRegridder, load_weights, save_weights
 from ..support import options
 from ..support.classification import ONE_SURFACE
 from ..support.errors import warn
 from ..weights.sparse import Weights
-from .core import Core
+from .core import Core, check_target
+from .imported_weights import imported
 from .loaded_weights import LoadedWeights
 
 
@@ -27,9 +30,25 @@ def save(core: Core, path: str | os.PathLike[str]) -> None:
     save_weights(saved, path)
 
 
-def load(path: str | os.PathLike[str], threads: int | None) -> Core:
-    """Read a weights file."""
-    saved = load_weights(path, threads)
+def load(
+    path: str | os.PathLike[str], source: Record | None, target: Record | None, threads: int | None
+) -> Core:
+    """Read a weights file of ours or of another tool's, and check any grids that are given."""
+    is_ours = container.is_ours(path)
+    if is_ours:
+        saved = load_weights(path, threads)
+    else:
+        saved = imported(read_foreign(path), source, target, threads)
+    core = as_core(saved)
+    if is_ours and source:
+        core.prepare(source)
+    if is_ours and target:
+        check_target(core, target)
+    return core
+
+
+def as_core(saved: SavedRegridder) -> Core:
+    """Make the working part of a regridder from the content of a file."""
     return Core(
         description=saved.description,
         source=saved.source,

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from iris.cube import Cube
 
 from ..conventions.header import Header
@@ -26,9 +27,16 @@ class Record:
     ----------
     read_grid
         Reads the grid of any cube. The records of one collection share it, and so their grids.
+    is_dataless
+        Whether the cube had no data, and so has been given zeros.
     """
 
+    is_dataless = False
+
     def __init__(self, cube: Cube, read_grid: grid_choice.GridReader | None = None) -> None:
+        if isinstance(cube, Cube) and cube.is_dataless():
+            cube, self.is_dataless = cube.copy(), True
+            cube.data = np.broadcast_to(np.float32(0), cube.shape)
         self.cube = cube
         self.read_grid = read_grid or grid_choice.read_grid
 

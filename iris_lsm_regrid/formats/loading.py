@@ -25,9 +25,9 @@ from ..conventions.positions import best_pairs
 from ..conventions.variables import data_variables
 from ..cubes.coord_systems import WKT
 from ..cubes.provenance import provenance_of, update_provenance
-from ..support.arrays import digest
+from ..support.arrays import all_missing, digest
 from ..support.cache import MEMORY
-from ..support.errors import DataError, FileError, GridError, LeftOut, first_line
+from ..support.errors import DataError, FileError, GridError, LeftOut, first_line, missing_file
 from .geotiff.reading import file_versions, is_geotiff, read_geotiff
 from .grib.reading.messages import is_grib
 from .netcdf.cf_completion import complete
@@ -52,7 +52,7 @@ def read_files(paths: Sequence[str | os.PathLike[str]]) -> Loaded:
     """Load local files, taking each path as it is: never as a pattern or a URL."""
     for path in paths:
         if not Path(path).is_file():
-            raise FileError(f"There is no file {os.fspath(path)!r}. Check the path.")
+            raise missing_file(path)
     names = ", ".join(repr(os.fspath(path)) for path in paths)
     resolved = list(dict.fromkeys(str(Path(path).resolve()) for path in paths))
     tiffs = [path for path in resolved if is_geotiff(path)]
@@ -105,6 +105,8 @@ def _add_from_iris(paths: list[str], loaded: Loaded) -> None:
         warnings.filterwarnings("ignore", "Ignoring a datum")  # It is read from the WKT instead.
 
     def complete_cube(cube: Cube, field: object, path: str) -> Cube:
+        if cube.is_dataless():  # It is only a grid, such as a target.
+            cube.data = all_missing(cube.shape)
         if reason := cannot_unpack(field):
             loaded.left_out.add(cube.name(), reason)
             raise IgnoreCubeException

@@ -29,6 +29,11 @@ _PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsig
 _FILE_ONLY = ("bounds", "mesh", "location", "STASH", "ukmo__process_flags")
 
 
+def is_dataset(value: object) -> bool:
+    """Say whether a value is a Dataset, without importing xarray."""
+    return isinstance(value, getattr(sys.modules.get("xarray"), "Dataset", ()))
+
+
 def is_dataarray(value: object) -> bool:
     """Say whether a value is a DataArray, without importing xarray."""
     return isinstance(value, getattr(sys.modules.get("xarray"), "DataArray", ()))

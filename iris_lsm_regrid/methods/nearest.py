@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..geometry.grids.grid_types import RectilinearGrid
 from ..support.arrays import Array
 from ..weights.rules import Rule
 from .scaffold.block import Block
@@ -78,3 +79,31 @@ def _fill_from_aligned_axes(block: Block) -> Array | None:
         settled &= (block.pair.source_land.take(index.ravel()) == block.land) & (block.land <= 1)
     block.put_bulk(settled, index.reshape(-1, 1), np.ones((index.size, 1)), Rule.NEAREST)
     return np.flatnonzero(inside & ~settled)
+
+
+@dataclass(frozen=True)
+class NearestAlongAxes(Nearest):
+    """Copy the source in the nearest row and column, as ``iris.analysis.Nearest`` does.
+
+    A source with no axes gives its nearest point.
+    """
+
+    vicinity: float = 0.0
+
+    def fill(self, block: Block) -> None:
+        """Take the nearest lines, or the southern or western one if a target is halfway."""
+        source = block.pair.source
+        if not isinstance(source, RectilinearGrid):
+            return super().fill(block)
+        lines = []
+        for axis, values in zip((source.x_axis, source.y_axis), block.native, strict=True):
+            cell, place, outside = axis.locate(values)
+            beyond = axis.nearest(values, reach=1e9) if outside.any() else 0
+            lines.append(np.where(outside, beyond, axis.order[cell + (place > 0.5)]))
+        index = np.broadcast_to(lines[1] * source.x.size + lines[0], block.shape).reshape(1, -1)
+        inside = block.inside()
+        block.put(inside, index[:, inside], np.ones((1, inside.size)), Rule.NEAREST)
+        if block.pair.extrapolate:
+            beyond = np.setdiff1d(block.placed(), inside, assume_unique=True)
+            block.put(beyond, index[:, beyond], np.ones((1, beyond.size)), Rule.NEAREST)
+        return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -13,6 +14,7 @@ from .declaring import option
 
 if TYPE_CHECKING:
     from ..methods.scaffold.method import Method
+    from ..surfaces.masks.mask_types import MaskLike
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -28,7 +30,7 @@ class LSMAreaWeighted(Scheme):
     ----------
     source_mask, target_mask : Cube, path, "auto" or "builtin", optional
         The land-sea masks, which are read as land fractions. A mask on a finer grid is averaged
-        over each cell. See `Scheme` for the other shared options.
+        over each cell. They are found as in `Scheme`.
     surface : {"both", "land", "sea"}
         The part of each cell that the field describes, such as ``"land"`` for soil moisture. With
         ``"land"`` or ``"sea"``, a target cell that has none of that surface type is missing, and
@@ -119,6 +121,29 @@ class LSMAreaWeighted(Scheme):
     fallback: Literal["ignore_surface", "nearest", "mask"] = option(
         "nearest", "", choices=FALLBACKS
     )
+
+    if TYPE_CHECKING:  # Editors cannot work this out from the options above.
+
+        def __init__(
+            self,
+            source_mask: MaskLike = None,
+            target_mask: MaskLike = None,
+            *,
+            fallback: Literal["ignore_surface", "nearest", "mask"] = "nearest",
+            extrapolation_mode: Literal[
+                "nanmask", "nan", "mask", "error", "extrapolate"
+            ] = "nanmask",
+            mdtol: float = 1.0,
+            max_distance: float | None = None,
+            use_masks: bool = True,
+            cache_dir: str | os.PathLike[str] | None = None,
+            num_threads: int | None = None,
+            surface: Literal["both", "land", "sea"] = "both",
+            keep: Literal["mean", "total"] = "mean",
+            statistic: Literal["mean", "sum", "min", "max"] = "mean",
+            order: Literal[1, 2] = 1,
+            weighted_by: Any = None,
+        ) -> None: ...
 
     def _method(self) -> Method:
         from ..engine.weighting import check_weighting

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from ..support import options
 from ..support.classification import ONE_SURFACE, Surface
 from ..support.errors import OptionError
-from .declaring import Unset, flags_of, option
+from .declaring import Unset, flags_of, option, with_shared_parameters
 
 if TYPE_CHECKING:
     from iris.cube import Cube
@@ -124,6 +124,10 @@ class Scheme(ABC):
         None, "The number of threads. By default, one for each available CPU.", kind=int
     )
 
+    def __init_subclass__(cls) -> None:
+        if cls.__doc__ and Scheme.__doc__:
+            cls.__doc__ = with_shared_parameters(cls.__doc__, Scheme.__doc__)
+
     def __post_init__(self) -> None:
         from ..surfaces.masks.arguments import check_mask
 
@@ -146,13 +150,13 @@ class Scheme(ABC):
             options.count("num_threads", self.num_threads)
         self._method()
 
-    def regridder(self, src_grid: Cube, target_grid: Cube) -> Regridder:
+    def regridder(self, src_grid: Any, target_grid: Any) -> Regridder:
         """Build the weights between two grids, or find them in the cache.
 
         Parameters
         ----------
-        src_grid, target_grid : Cube
-            Any cubes on the two grids. Neither is changed or realised. The target may also be a
+        src_grid, target_grid : Cube, DataArray or Dataset
+            Anything on the two grids. Neither is changed or realised. The target may also be a
             bare ``MeshXY``, whose faces are then used.
 
         Returns
@@ -181,14 +185,10 @@ class Scheme(ABC):
         >>> regridder(gauges).data
         array([7])
         """
-        from ..cubes.grid_types.faces import as_target
-        from ..engine.regridder import Regridder
+        from ..engine.regridder import between
         from ..engine.regridder_building import build_core
-        from ..fields.record import Record
 
-        return Regridder(
-            build_core(recipe_of(self), Record(src_grid), Record(as_target(target_grid)))
-        )
+        return between(src_grid, target_grid, partial(build_core, recipe_of(self)))
 
     def interpolator(self, cube: Cube, coords: Sequence[Any]) -> Callable[..., Cube]:
         """Return the function that ``cube.interpolate(sample_points, scheme)`` calls.
@@ -225,13 +225,16 @@ class Scheme(ABC):
         2.0
         """
         from ..engine.interpolator import Interpolator
+        from .bilinear import LSMBilinear
 
         recipe = recipe_of(self)
         if recipe.method.conserves:
             raise OptionError(
                 f"{type(self).__name__} needs cells, and sample points have none. Use regrid."
             )
-        return Interpolator(recipe, cube, coords)
+        mode: Any = "extrapolate" if self.extrapolation_mode == "extrapolate" else "nanmask"
+        plain = LSMBilinear(use_masks=False, extrapolation_mode=mode, num_threads=self.num_threads)
+        return Interpolator(recipe, cube, coords, for_coords=recipe_of(plain))
 
     @abstractmethod
     def _method(self) -> Method:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -12,6 +13,7 @@ from .declaring import option
 
 if TYPE_CHECKING:
     from ..methods.scaffold.method import Method
+    from ..surfaces.masks.mask_types import MaskLike
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -25,8 +27,6 @@ class LSMBilinear(Scheme):
 
     Parameters
     ----------
-    source_mask, target_mask : Cube, path, "auto" or "builtin", optional
-        The land-sea masks. See `Scheme` for these and the other shared options.
     surface : {"both", "land", "sea"}
         For a field that exists only on land or only at sea. No value of the other surface is used,
         and its target points are missing. Masks that are not given are ``"auto"``, and ``mdtol``
@@ -124,6 +124,31 @@ class LSMBilinear(Scheme):
         "auto", "How the source points are chosen.", choices=("auto", "four_point", "rows", "faces")
     )
     surface: Literal["both", "land", "sea"] = declaring.surface()
+
+    if TYPE_CHECKING:  # Editors cannot work this out from the options above.
+
+        def __init__(
+            self,
+            source_mask: MaskLike = None,
+            target_mask: MaskLike = None,
+            *,
+            fallback: Literal["ignore_surface", "nearest", "mask"] = "ignore_surface",
+            extrapolation_mode: Literal[
+                "nanmask", "nan", "mask", "error", "extrapolate"
+            ] = "nanmask",
+            mdtol: float = 0.0,
+            max_distance: float | None = None,
+            use_masks: bool = True,
+            cache_dir: str | os.PathLike[str] | None = None,
+            num_threads: int | None = None,
+            vicinity: float = 25000.0,
+            power: float = 1.8,
+            neighbours: int = 4,
+            coast: Literal["idw", "kriging", "connected"] = "idw",
+            contrast: float = 0.5,
+            stencil: Literal["auto", "four_point", "rows", "faces"] = "auto",
+            surface: Literal["both", "land", "sea"] = "both",
+        ) -> None: ...
 
     def _method(self) -> Method:
         from ..methods.bilinear.method import Bilinear

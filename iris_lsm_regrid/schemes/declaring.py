@@ -1,5 +1,7 @@
 """Declare a scheme's options. Command-line flags, help and checks of choices follow from these."""
 
+import inspect
+import re
 from collections.abc import Sequence
 from dataclasses import field, fields
 from typing import Any, NamedTuple
@@ -70,3 +72,21 @@ def checked_neighbours(value: object) -> int:
 def checked_radius(value: float | None) -> float | None:
     """Check the ``radius`` option."""
     return None if value is None else options.number("radius, in metres,", value, 0, above=True)
+
+
+def with_shared_parameters(own: str, shared: str) -> str:
+    """Add to a docstring's parameters those of another that it lacks, with the masks first."""
+    (before, entries, after), (_, others, _) = _parameters_in(own), _parameters_in(shared)
+    if not entries:
+        return own
+    lacking = [text for name, text in others.items() if name not in entries]
+    masks = [lacking.pop(0)] if next(iter(others)) not in entries else []
+    return before + "".join([*masks, *entries.values(), *lacking]) + after
+
+
+def _parameters_in(docstring: str) -> tuple[str, dict[str, str], str]:
+    """Split a docstring at its parameters, and give the text of each by its name."""
+    before, heading, rest = inspect.cleandoc(docstring).partition("Parameters\n----------\n")
+    listed = re.findall(r"(\S.*?) : .*\n(?: .*\n)*", section := rest.split("\n\n")[0] + "\n")
+    entries = dict(zip(listed, re.findall(r"\S.*\n(?: .*\n)*", section), strict=False))
+    return before + heading, entries, rest[len(section) :]

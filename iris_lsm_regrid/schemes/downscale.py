@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -32,7 +33,7 @@ class LSMDownscale(Scheme):
     ----------
     source_mask, target_mask : Cube, path, "auto" or "builtin", optional
         The land-sea masks, which are read as land fractions. A mask on a finer grid is averaged
-        over each cell. See `Scheme` for the other shared options.
+        over each cell. They are found as in `Scheme`.
     source_orography, target_orography : Cube, DataArray, path or False, optional
         Surface elevation in any unit of length, or surface geopotential. A GeoTIFF needs the extra
         ``gis``. The default is the cube's own ``surface_altitude``, or stations' ``altitude``. If
@@ -115,6 +116,29 @@ class LSMDownscale(Scheme):
             check_orography(getattr(self, name), name)
         object.__setattr__(self, "limits", self._limits())
         super().__post_init__()
+
+    if TYPE_CHECKING:  # Editors cannot work this out from the options above.
+
+        def __init__(
+            self,
+            source_mask: MaskLike = None,
+            target_mask: MaskLike = None,
+            *,
+            fallback: Literal["ignore_surface", "nearest", "mask"] = "ignore_surface",
+            extrapolation_mode: Literal[
+                "nanmask", "nan", "mask", "error", "extrapolate"
+            ] = "nanmask",
+            mdtol: float = 0.0,
+            max_distance: float | None = None,
+            use_masks: bool = True,
+            cache_dir: str | os.PathLike[str] | None = None,
+            num_threads: int | None = None,
+            source_orography: MaskLike = None,
+            target_orography: MaskLike = None,
+            lapse_rate: float | None = None,
+            limits: Literal["auto"] | tuple[float, float] | None = "auto",
+            standard_atmosphere: bool = True,
+        ) -> None: ...
 
     def _method(self) -> Method:
         from ..methods.bilinear.method import Bilinear

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from ..methods.kriging.trend import Trend
     from ..methods.kriging.variogram import Variogram
     from ..methods.scaffold.method import Method
+    from ..surfaces.masks.mask_types import MaskLike
 
 KINDS = ("simple", "ordinary", "universal")
 
@@ -30,8 +32,6 @@ class LSMKriging(Scheme):
 
     Parameters
     ----------
-    source_mask, target_mask : Cube, path, "auto" or "builtin", optional
-        The land-sea masks. See `Scheme` for these and the other shared options.
     variogram : Variogram, optional
         By default the semivariance is the distance in metres, which needs no fitting.
     kind : {"ordinary", "simple", "universal"}
@@ -103,6 +103,30 @@ class LSMKriging(Scheme):
         if self.kind == "geostatistical":  # type: ignore[comparison-overlap]
             raise OptionError("The geostatistical kind depends on the data. Use krige for it.")
         super().__post_init__()
+
+    if TYPE_CHECKING:  # Editors cannot work this out from the options above.
+
+        def __init__(
+            self,
+            source_mask: MaskLike = None,
+            target_mask: MaskLike = None,
+            *,
+            fallback: Literal["ignore_surface", "nearest", "mask"] = "ignore_surface",
+            extrapolation_mode: Literal[
+                "nanmask", "nan", "mask", "error", "extrapolate"
+            ] = "nanmask",
+            mdtol: float = 0.0,
+            max_distance: float | None = None,
+            use_masks: bool = True,
+            cache_dir: str | os.PathLike[str] | None = None,
+            num_threads: int | None = None,
+            variogram: Variogram | None = None,
+            kind: Literal["simple", "ordinary", "universal"] = "ordinary",
+            neighbours: int = 16,
+            radius: float | None = None,
+            mean: float | None = None,
+            trend: Trend | None = None,
+        ) -> None: ...
 
     def _method(self) -> Method:
         from ..methods.kriging.local import Kriging

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -11,6 +12,7 @@ from .base import Scheme
 
 if TYPE_CHECKING:
     from ..methods.scaffold.method import Method
+    from ..surfaces.masks.mask_types import MaskLike
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -23,8 +25,6 @@ class LSMNearest(Scheme):
 
     Parameters
     ----------
-    source_mask, target_mask : Cube, path, "auto" or "builtin", optional
-        The land-sea masks. See `Scheme` for these and the other shared options.
     surface : {"both", "land", "sea"}
         For a field that exists only on land or only at sea. See `LSMBilinear`.
     vicinity : float
@@ -66,6 +66,26 @@ class LSMNearest(Scheme):
 
     vicinity: float = declaring.vicinity()
     surface: Literal["both", "land", "sea"] = declaring.surface()
+
+    if TYPE_CHECKING:  # Editors cannot work this out from the options above.
+
+        def __init__(
+            self,
+            source_mask: MaskLike = None,
+            target_mask: MaskLike = None,
+            *,
+            fallback: Literal["ignore_surface", "nearest", "mask"] = "ignore_surface",
+            extrapolation_mode: Literal[
+                "nanmask", "nan", "mask", "error", "extrapolate"
+            ] = "nanmask",
+            mdtol: float = 0.0,
+            max_distance: float | None = None,
+            use_masks: bool = True,
+            cache_dir: str | os.PathLike[str] | None = None,
+            num_threads: int | None = None,
+            vicinity: float = 25000.0,
+            surface: Literal["both", "land", "sea"] = "both",
+        ) -> None: ...
 
     def _method(self) -> Method:
         from ..methods.nearest import Nearest

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from ..support import options
 from ..support.errors import OptionError
@@ -13,6 +14,7 @@ from .declaring import option
 
 if TYPE_CHECKING:
     from ..methods.scaffold.method import Method
+    from ..surfaces.masks.mask_types import MaskLike
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -24,8 +26,6 @@ class LSMWindow(Scheme):
 
     Parameters
     ----------
-    source_mask, target_mask : Cube, path, "auto" or "builtin", optional
-        The land-sea masks. See `Scheme` for these and the other shared options.
     window : str
         ``"blackman"``, ``"blackman_harris"``, ``"boxcar"``, ``"flat_top"``, ``"gaussian"``,
         ``"hamming"``, ``"lanczos"``, ``"nuttall"``, ``"parzen"`` or ``"parzen_swot"``.
@@ -83,6 +83,29 @@ class LSMWindow(Scheme):
         None, "The parameter of a gaussian, lanczos or parzen window.", kind=float
     )
     within: bool = option(True, "Leave out target points that the source does not surround.")
+
+    if TYPE_CHECKING:  # Editors cannot work this out from the options above.
+
+        def __init__(
+            self,
+            source_mask: MaskLike = None,
+            target_mask: MaskLike = None,
+            *,
+            fallback: Literal["ignore_surface", "nearest", "mask"] = "ignore_surface",
+            extrapolation_mode: Literal[
+                "nanmask", "nan", "mask", "error", "extrapolate"
+            ] = "nanmask",
+            mdtol: float = 0.0,
+            max_distance: float | None = None,
+            use_masks: bool = True,
+            cache_dir: str | os.PathLike[str] | None = None,
+            num_threads: int | None = None,
+            window: str = "blackman",
+            radius: float | None = None,
+            neighbours: int = 9,
+            arg: float | None = None,
+            within: bool = True,
+        ) -> None: ...
 
     def _method(self) -> Method:
         from ..methods.window import WINDOWS, WindowMean

@@ -135,3 +135,8 @@ def find_sorted(keys: Array, wanted: Array) -> tuple[Array, Array]:
     is_found = place < keys.size
     is_found[is_found] = keys[place[is_found]] == wanted[is_found]
     return place, is_found
+
+
+def all_missing(shape: tuple[int, ...]) -> Array:
+    """Give an array of floats that are all masked, which takes no memory."""
+    return np.ma.MaskedArray(np.broadcast_to(np.float32(0), shape), np.broadcast_to(True, shape))

@@ -1,5 +1,6 @@
 """The errors and the warning that this package raises."""
 
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -57,6 +58,21 @@ class DataError(RegridError):
 
 class FileError(RegridError):
     """A file cannot be read or written."""
+
+
+def missing_file(path: str | os.PathLike[str]) -> FileError:
+    """Make the error for a path that is not that of a file."""
+    name = repr(os.fspath(path))
+    if any(
+        os.path.exists(os.path.join(path, each)) for each in (".zgroup", ".zarray", "zarr.json")
+    ):
+        return FileError(
+            f"{name} is a Zarr store. Open it with xarray.open_zarr, and use "
+            "iris_lsm_regrid.xarray.regrid."
+        )
+    if os.path.isdir(path):
+        return FileError(f"{name} is a folder. Name the files in it.")
+    return FileError(f"There is no file {name}. Check the path.")
 
 
 class RegridWarning(UserWarning):

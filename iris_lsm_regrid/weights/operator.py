@@ -127,6 +127,11 @@ class Operator(ABC):
     def has_gaps(self) -> bool:
         """Whether any target is missing, whatever the data."""
 
+    @property
+    def may_overshoot(self) -> bool:
+        """Whether raising a source's value might lower a target's."""
+        return True
+
     @abstractmethod
     def fill(self, tables: FieldArrays, options: ApplyOptions, threads: int) -> None:
         """Regrid ``tables.data`` into ``tables.out``. Missing targets of a float result are NaN."""

@@ -19,3 +19,4 @@ class Rule(IntEnum):
     AREA_WEIGHTED = 10
     OTHER_SURFACE = 11
     CONNECTED = 12
+    IMPORTED = 13

@@ -85,6 +85,11 @@ class Weights(Operator):
         return not all(piece.counts.all() for piece in self.pieces)
 
     @cached_property
+    def may_overshoot(self) -> bool:
+        """See :attr:`Operator.may_overshoot`."""
+        return any(piece.values.min(initial=0) < 0 for piece in self.pieces)
+
+    @cached_property
     def clips(self) -> bool:
         """Whether any target is clipped to the range of its sources, which no matrix can do."""
         return any((piece.rules == int(Rule.CONNECTED)).any() for piece in self.pieces)

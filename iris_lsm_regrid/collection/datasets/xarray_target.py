@@ -17,6 +17,7 @@ from ncdata.iris_xarray import cubes_to_xarray
 from ...cubes.coord_systems import cf_mapping_of
 from ...cubes.cube_grid import CubeGrid
 from ...cubes.grid_detection.grid_choice import read_grid
+from ...cubes.grid_types.faces import as_target
 from ...cubes.target import GRID_ATTRIBUTES, Target
 from ...fields.mask_recognition import mask_type
 from ...formats.netcdf.cf_completion import grid_mapping_of, with_cf_names
@@ -56,10 +57,11 @@ class XarrayTarget:
     def of(cls, target: Any) -> "XarrayTarget":
         """Describe a target that is a DataArray, a Dataset or a cube."""
         if isinstance(target, xr.Dataset):
-            cube, dataset, name = _target_in_dataset(target)
+            cube, dataset, name = cube_in_dataset(target, "the target")
         elif isinstance(target, xr.DataArray):
             cube, dataset, name = as_cube(target), decoded(target).to_dataset(name=_BLANK), _BLANK
         else:
+            target = as_target(target)
             cube, dataset, name = target, _as_dataset(target), _BLANK
         cube_grid, header = read_grid(cube), header_of_dataset(dataset)
         variables = header.variables
@@ -115,7 +117,9 @@ class XarrayTarget:
         return replace(self, dims=dims, coords=coords, mapping=self.mapping and free(self.mapping))
 
 
-def _target_in_dataset(dataset: xr.Dataset) -> tuple[Cube, xr.Dataset, Hashable]:
+def cube_in_dataset(
+    dataset: xr.Dataset, label: str, prefer_mask: bool = True
+) -> tuple[Cube, xr.Dataset, Hashable]:
     """Return a cube on a Dataset's grid, the decoded Dataset, and the cube's name in it.
 
     If none of its variables will do, a placeholder of zeros is added.
@@ -124,7 +128,7 @@ def _target_in_dataset(dataset: xr.Dataset) -> tuple[Cube, xr.Dataset, Hashable]
     header = header_of_dataset(dataset)
     records = records_of_dataset(dataset, header)
     with suppress(GridError, MaskError):
-        cube = choose_target(records, header, "the target")
+        cube = choose_target(records, header, label, prefer_mask)
         for record in records:
             if record.cube.var_name == cube.var_name:
                 return cube, dataset, record.name

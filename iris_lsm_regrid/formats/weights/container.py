@@ -14,7 +14,7 @@ import numpy as np
 from scipy.io import netcdf_file
 
 from ...support.arrays import Array, digest
-from ...support.errors import FileError
+from ...support.errors import FileError, missing_file
 from ..atomic_writing import atomic
 
 FORMAT_VERSION = 4
@@ -69,11 +69,19 @@ class _LimitedReader(io.BytesIO):
         return super().read(size)
 
 
+def is_ours(path: str | os.PathLike[str]) -> bool:
+    """Say whether a file claims to be one of ours, though it may be damaged or converted."""
+    if not Path(path).is_file():
+        raise missing_file(path)
+    with open(path, "rb") as stream:
+        return _KIND.encode() in stream.read(1 << 16)
+
+
 def read(path: str | os.PathLike[str]) -> tuple[dict[str, Array], Any, dict[str, Any]]:
     """Return a file's arrays, description and attributes, after checking version and checksum."""
     name = repr(os.fspath(path))
     if not Path(path).is_file():
-        raise FileError(f"There is no file {name}. Check the path.")
+        raise missing_file(path)
     try:
         with open(path, "rb") as stream:
             start = stream.read(1 << 16)

@@ -79,7 +79,7 @@ def save_weights(saved: SavedRegridder, path: str | os.PathLike[str]) -> None:
     is_to_regions = isinstance(saved.target.cube_grid.grid, RegionGrid)
     if arrays.keys() & {"beyond_count", "extreme"} or is_to_regions:
         version = 3
-    if Rule.CONNECTED in description.rules or TILE_SIZES in arrays:
+    if max(description.rules) >= Rule.CONNECTED or TILE_SIZES in arrays:
         version = 4
     container.write(path, arrays, described, attributes | saved.fingerprints, version)
 

@@ -53,3 +53,13 @@ def distance_between(first: Grid, points: Array, second: Grid, others: Array) ->
     """Give the straight distances, in metres, between pairs of flat indices into two grids."""
     start, end = ecef(*first.lonlat_of_points(points)), ecef(*second.lonlat_of_points(others))
     return np.linalg.norm(end - start, axis=0)
+
+
+def are_same_places(grid: Grid, points: Array, lon: Array, lat: Array) -> bool:
+    """Say whether some of a grid's points are at given positions, to a tenth of its spacing.
+
+    That allows for another tool's rounding and its figure of the Earth.
+    """
+    apart = np.linalg.norm(ecef(*grid.lonlat_of_points(points)) - ecef(lon, lat), axis=0)
+    doubtful = np.flatnonzero(apart > 2)  # Metres: about the rounding of float32.
+    return bool((apart[doubtful] <= 0.1 * spacing_at(grid, points[doubtful])).all())
