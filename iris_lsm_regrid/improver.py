@@ -1,21 +1,25 @@
 """A stand-in for IMPROVER's ``RegridLandSea``, so that a chain needs only to change its import."""
 
-from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
+import numpy as np
 from iris.cube import Cube
 
 from .cubes.cube_grid import label_of
+from .engine.core import Core
 from .engine.regridder import core_of
 from .fields.identification import Field
+from .fields.record import Record
 from .methods.nearest import NearestAlongAxes
 from .methods.scaffold.method import Method
 from .schemes import LSMAreaWeighted, LSMBilinear, LSMNearest
 from .schemes.base import EXTRAPOLATION_MODES, Scheme
 from .support import options
+from .support.arrays import with_nan
 from .support.classification import Kind
 from .support.errors import OptionError, warn
+from .surfaces.masks.first_slice import first_slice
 
 __all__ = ["RegridLandSea"]
 
@@ -37,17 +41,15 @@ _WITH_MASKS = (_Mode.NEAREST_WITH_MASK, _Mode.NEAREST_WITH_MASK_2, _Mode.BILINEA
 _BILINEAR = (_Mode.BILINEAR, _Mode.BILINEAR_2, _Mode.BILINEAR_WITH_MASK_2)
 _EXTRAPOLATING = (_Mode.BILINEAR, _Mode.NEAREST, _Mode.NEAREST_WITH_MASK)
 _DIFFERENCES = {
-    _Mode.NEAREST_WITH_MASK: "it takes the nearest point of the same surface by distance on the "
-    "Earth, as 'nearest-with-mask-2' does, so some points differ, mostly at the coast",
+    _Mode.NEAREST_WITH_MASK: "it follows 'nearest-with-mask-2', so some coastal points differ",
     _Mode.AREA_WEIGHTED: "cells of latitude and longitude are bounded by parallels, where ESMF "
-    "has great circles, so the last digits differ",
+    "has great circles, so values differ a little where the field is steep",
 }
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class _IrisNearest(Scheme):
+class _NearestAlongAxes(LSMNearest):
     def _method(self) -> Method:
-        return NearestAlongAxes()
+        return NearestAlongAxes(vicinity=options.number("landmask_vicinity", self.vicinity, 0))
 
 
 class RegridLandSea:
@@ -113,10 +115,8 @@ class RegridLandSea:
         self._scheme: Scheme
         if mode is _Mode.AREA_WEIGHTED:
             self._scheme = LSMAreaWeighted(mdtol=mdtol, extrapolation_mode="mask", **given)
-        elif mode is _Mode.NEAREST:
-            self._scheme = _IrisNearest(**given)
         else:
-            self._scheme = (LSMBilinear if mode in _BILINEAR else LSMNearest)(**given)
+            self._scheme = (LSMBilinear if mode in _BILINEAR else _NearestAlongAxes)(**given)
 
     def process(self, cube: Cube, target_grid: Cube, regridded_title: str | None = None) -> Cube:
         """Regrid a cube.
@@ -133,12 +133,14 @@ class RegridLandSea:
         Returns
         -------
         Cube
-            The field on the target grid, with that grid's ``mosg__grid_`` attributes.
+            The field on the target grid, whose ``mosg__grid_`` attributes are that grid's.
         """
         regridder = self._scheme.regridder(cube, target_grid)
         if difference := self._difference(cube, core_of(regridder)):
             warn(f"With {self._mode.value!r}, the values are not all IMPROVER's: {difference}.")
         result = regridder(cube)
+        for name in result.attributes.keys() - cube.attributes.keys():
+            del result.attributes[name]  # Only the grid attributes that it had are replaced.
         result.attributes["title"] = _NO_TITLE if regridded_title is None else regridded_title
         return result
 
@@ -150,7 +152,7 @@ class RegridLandSea:
             result.attributes["title"] = f"{_POST_PROCESSED} {title}"
         return result
 
-    def _difference(self, cube: Cube, core: Any) -> str | None:
+    def _difference(self, cube: Cube, core: Core) -> str | None:
         """Say how the result will differ from IMPROVER's, if it will."""
         is_a_mean = self._mode in (*_BILINEAR, _Mode.AREA_WEIGHTED)
         if is_a_mean and Field(cube).kind in (Kind.CATEGORICAL, Kind.DIRECTION):
@@ -158,4 +160,8 @@ class RegridLandSea:
         extrapolates = self._scheme.extrapolation_mode == "extrapolate"
         if self._mode is _Mode.BILINEAR and extrapolates and core.weights.n_outside:
             return "a point outside the source takes the nearest value, and not a linear trend"
+        if self._mode is _Mode.BILINEAR_WITH_MASK_2:
+            values = first_slice(cube, Record(cube).grid)
+            if values is not None and np.isnan(with_nan(values)).any():
+                return "a missing source that has no weight does not make a coastal point missing"
         return _DIFFERENCES.get(self._mode)

@@ -1,3 +1,4 @@
+import cartopy.crs as ccrs
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -41,3 +42,27 @@ def test_variogram_plot(coast):
     ).lines
     assert_array_equal(dots.get_ydata(), empirical.semivariance)
     assert_allclose(line.get_ydata(), 2e3 * line.get_xdata())
+
+
+def coast_of(ax):
+    return np.vstack([path.vertices for path in ax.collections[-1].get_paths()])
+
+
+@pytest.mark.parametrize(
+    "projection", [None, ccrs.PlateCarree(), ccrs.Orthographic(0, 50)], ids=str
+)
+@pytest.mark.parametrize("target", ["lat-lon", "projected", "stations"])
+def test_a_map_and_its_coastline_are_in_place_on_any_axes(target, projection):
+    each, ax = case("lat-lon", target), Figure().add_subplot(projection=projection)
+    plot.rules(each.regridder(coast="connected"), ax=ax)
+    lands_end = np.array([-5.7, 50.07])
+    if projection or target == "projected":
+        crs = projection or make.UK_LAEA.as_cartopy_crs()
+        lands_end = np.array(crs.transform_point(*lands_end, ccrs.PlateCarree()))
+        lands_end /= 1 if projection else 1e3
+    else:
+        assert (ax.get_xlabel(), ax.get_ylabel()) == ("Longitude", "Latitude")
+    width = np.ptp(ax.get_xlim())
+    assert np.hypot(*(coast_of(ax) - lands_end).T).min() < 0.01 * width
+    assert 0.7 < ax.collections[0].get_datalim(ax.transData).width / width <= 1.01
+    ax.figure.draw_without_rendering()

@@ -18,7 +18,7 @@ from ..fields.mask_recognition import mask_type
 from ..support.arrays import Array
 from ..support.errors import warn
 from ..surfaces.masks.finding import mask_variables, values_of_variable
-from .target_fraction import TargetFraction
+from .target_fraction import TargetFraction, is_fraction
 
 Regrid = Callable[[Any, Any, tuple[int, ...]], Any]
 """A function of a variable, its data (grid last), and the numbers of its other dimensions."""
@@ -156,8 +156,9 @@ def build_result(
         kind = AuxCoord if isinstance(masks[0], Coord) else AncillaryVariable
         values, dims = layout.place(*land)
         _add_variable(result, kind(values, standard_name="land_binary_mask", units="1"), dims)
-    # In a collection, the source's fraction is a field of its own.
-    if masks and target_fraction and dropped_names is None:
+    if dropped_names is not None:  # In a collection, an ancillary fraction is a field of its own.
+        masks = [each for each in masks if isinstance(each, Coord) or not is_fraction(each)]
+    elif masks and target_fraction:
         _add_fraction(result, target_fraction, layout)
         masks = []
     if dropped := dropped + ([] if land else masks):

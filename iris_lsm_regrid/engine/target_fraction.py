@@ -38,12 +38,12 @@ def target_fraction(
         if given is None or given is False or is_auto(given)
         else []
     )
-    for own in filter(_is_fraction, owns):
+    for own in filter(is_fraction, owns):
         dims = tuple(range(cube.ndim)) if own is cube else own.cube_dims(cube)
         if set(dims) == set(cube_grid.spanned):
             values = cube_grid.grid_last(values_of_variable(own), dims)
             return TargetFraction(values if is_lazy(values) else values.copy(), _metadata(own))
-    named = next(filter(_is_fraction, carried), None)
+    named = next(filter(is_fraction, carried), None)
     if named is None or static.mask is None:
         return None
     grid = as_points_or_cells(cube, with_bounds(cube, cube_grid)).grid
@@ -62,7 +62,8 @@ def target_fraction(
     )
 
 
-def _is_fraction(variable: Any) -> bool:
+def is_fraction(variable: Any) -> bool:
+    """Say whether a variable is a land or sea fraction."""
     return bool((own := mask_type(variable)) and own.is_fraction)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..geometry.grids.grid_types import RectilinearGrid
 from ..support.arrays import Array
+from ..weights.pieces import pick
 from ..weights.rules import Rule
 from .scaffold.block import Block
 from .scaffold.coastal_rules import LAKE_SEARCH
@@ -44,6 +45,10 @@ class Nearest(BlockMethod):
             targets, (index, _) = block.inside_with_nearest(count=1)
         else:
             index, _ = block.nearest(targets, count=1)
+        self._take(block, targets, index)
+
+    def _take(self, block: Block, targets: Array, index: Array) -> None:
+        """Give targets their first choice of source, or else search for one of their surface."""
         direct = block.matches(targets, index)[0]
         block.put(targets[direct], index[:, direct], np.ones((1, direct.sum())), Rule.NEAREST)
 
@@ -83,27 +88,28 @@ def _fill_from_aligned_axes(block: Block) -> Array | None:
 
 @dataclass(frozen=True)
 class NearestAlongAxes(Nearest):
-    """Copy the source in the nearest row and column, as ``iris.analysis.Nearest`` does.
+    """Away from the coast, take the source in the nearest row and column, as IMPROVER does.
 
-    A source with no axes gives its nearest point.
+    A target that is halfway takes the southern or the western line.
     """
 
-    vicinity: float = 0.0
-
     def fill(self, block: Block) -> None:
-        """Take the nearest lines, or the southern or western one if a target is halfway."""
+        """Search by distance only in a cell with a corner of the other surface."""
         source = block.pair.source
         if not isinstance(source, RectilinearGrid):
             return super().fill(block)
-        lines = []
+        is_plain = not block.pair.has_land
+        targets = block.placed() if is_plain and block.pair.extrapolate else block.inside()
+        nearest, sides = [], []
         for axis, values in zip((source.x_axis, source.y_axis), block.native, strict=True):
             cell, place, outside = axis.locate(values)
             beyond = axis.nearest(values, reach=1e9) if outside.any() else 0
-            lines.append(np.where(outside, beyond, axis.order[cell + (place > 0.5)]))
-        index = np.broadcast_to(lines[1] * source.x.size + lines[0], block.shape).reshape(1, -1)
-        inside = block.inside()
-        block.put(inside, index[:, inside], np.ones((1, inside.size)), Rule.NEAREST)
-        if block.pair.extrapolate:
-            beyond = np.setdiff1d(block.placed(), inside, assume_unique=True)
-            block.put(beyond, index[:, beyond], np.ones((1, beyond.size)), Rule.NEAREST)
-        return None
+            lines = np.where(outside, beyond, axis.order[cell + (place > 0.5)])
+            nearest.append(pick(lines, block.shape, targets))
+            sides.append(axis.order[pick(cell, block.shape, targets) + np.c_[0:2]])
+        index = (nearest[1] * source.x.size + nearest[0])[np.newaxis]
+        if not is_plain:
+            corners = (sides[1][:, np.newaxis] * source.x.size + sides[0]).reshape(4, -1)
+            is_coastal = ~block.matches(targets, corners).all(axis=0)
+            index[:, is_coastal] = block.nearest(targets[is_coastal], count=1).index
+        return self._take(block, targets, index)

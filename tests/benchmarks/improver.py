@@ -1,11 +1,12 @@
 """Our `RegridLandSea` beside IMPROVER's: ``python -m tests.benchmarks.improver``.
 
-IMPROVER must be importable. The field is a real forecast of surface temperature.
+IMPROVER must be importable. The field is a real forecast of surface temperature, on its own grid
+and on one of 0.25 degrees, which has lakes and islands.
 """
 
 import warnings
 
-import iris
+import iris.analysis
 import numpy as np
 from improver.regrid.landsea import RegridLandSea as Theirs
 from iris_sample_data import path
@@ -16,9 +17,12 @@ from tests import builders as make
 from tests.benchmarks.measure import table
 
 
-def inputs():
+def inputs(spacing):
     cube = iris.load_cube(f"{path}/GloSea4/ensemble_000.pp")[:2]
     cube = cube.intersection(longitude=(-40, 30), latitude=(35, 75))
+    if spacing:
+        lat, lon = np.arange(40, 70, spacing, "f4"), np.arange(-30, 20, spacing, "f4")
+        cube = cube.interpolate([("latitude", lat), ("longitude", lon)], iris.analysis.Linear())
     cube.data = np.array(cube.data)
     y, x = (
         np.arange(n, dtype=np.float32) * 4000 + first
@@ -41,8 +45,8 @@ def metadata_differences(ours, theirs):
     return found + ["masked array"] * (np.ma.isMA(ours.data) != np.ma.isMA(theirs.data))
 
 
-def rows():
-    cube, mask, target = inputs()
+def rows(spacing):
+    cube, mask, target = inputs(spacing)
     at_sea = cube.copy(np.ma.masked_where(np.broadcast_to(mask.data, cube.shape) == 1, cube.data))
     for mode in Theirs.REGRID_REQUIRES_LANDMASK:
         row, metadata = [f"`{mode}`"], set()
@@ -67,4 +71,5 @@ def rows():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     title = "Of 505,370 values, those that differ at all / by 0.001 K / in being missing"
-    table(title, ["Mode", "Whole field", "Missing on land", "Metadata"], rows())
+    for spacing in (None, 0.25):
+        table(title, ["Mode", "Whole field", "Missing on land", "Metadata"], rows(spacing))
