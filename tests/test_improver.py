@@ -119,7 +119,7 @@ def test_the_command_replaces_its_output_and_rounds_as_netcdf_does(coast, tmp_pa
         dims = [other.createDimension(dim.name, dim.size) for dim in found.get_dims()]
         rounded = other.createVariable("x", "f4", dims, least_significant_digit=2)
         rounded[:] = coast.regrid(cube).data
-        assert_array_equal(found[:], rounded[:])
+        assert_array_equal(found[:], rounded[:], strict=True)
         assert (found.filters()["complevel"], file.title) == (1, "unknown")
         assert "history" not in file.ncattrs()
     iris.save(load(["in.nc", "mask.nc"]), "two.nc")

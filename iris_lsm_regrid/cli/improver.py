@@ -47,6 +47,6 @@ def _only_field(path: str) -> Cube:
 def _quantise(cube: Cube, digits: int) -> None:
     """Round to the largest power of two that keeps so many decimal places, to compress well."""
     if cube.dtype.kind == "f":
-        scale = 2.0 ** math.ceil(digits * math.log2(10))
+        scale = cube.dtype.type(2.0 ** math.ceil(digits * math.log2(10)))
         cube.data = np.rint(cube.core_data() * scale) / scale
         cube.attributes.locals["least_significant_digit"] = digits

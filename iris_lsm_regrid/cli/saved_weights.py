@@ -19,12 +19,16 @@ from ..formats.weights.foreign import read_foreign
 from ..support.errors import OptionError
 from .arguments import as_flags
 
+_OF_THE_TARGET = {"target", "bounds", "target_crs", "target_positions", "region_name"}
+
 
 def weights_operation(
     options: dict[str, Any], make_target: Callable[[], Cube]
 ) -> tuple[FieldOperation, str]:
     """Return the operation that applies the weights, and a summary of their scheme."""
     path, threads = options.pop("weights"), options.pop("num_threads", None)
+    if unexpected := options.keys() - _OF_THE_TARGET:
+        raise OptionError(f"--weights fixes the scheme, so leave out {as_flags(unexpected)}.")
     if container.is_ours(path):
         if options:
             raise OptionError(
@@ -33,8 +37,8 @@ def weights_operation(
         core = core_of(load_regridder(path, num_threads=threads))
         return partial(regrid_with, core), core.description.scheme
     given = Record(make_target()) if "target" in options else None
-    if options:
-        raise OptionError(f"--weights fixes the scheme, so leave out {as_flags(options)}.")
+    if options.keys() - {"scheme"}:  # Regions imply a scheme.
+        raise OptionError(f"Without --target, leave out {as_flags(options)}.")
     file = read_foreign(path)
     cores: dict[str, Core] = {}
 

@@ -19,7 +19,7 @@ from typing import Any
 
 from ..support.errors import RegridError
 
-_TESTED_IRIS = ("3.14", "3.15", "3.16")
+_TESTED_IRIS = ("3.12", "3.13", "3.14", "3.15", "3.16")
 _PLAIN_IMPORTS = "IRIS_LSM_REGRID_PLAIN_IMPORTS"
 
 # Each module, with the functions in it that Iris refers to, but does not call, on import.

@@ -14,7 +14,7 @@ from ..fields.record import Record
 from ..support.arrays import is_lazy
 from ..surfaces.mask_and_orography import MaskAndOrography
 from ..surfaces.masks.finding import mask_variables, values_of_variable
-from ..surfaces.masks.mask_types import is_auto
+from ..surfaces.masks.mask_types import MaskField, is_auto
 from .recipe import Recipe
 
 
@@ -53,6 +53,8 @@ def target_fraction(
     if surface.layers:
         return None
     land = surface.fraction_and_height(()).fraction.reshape(grid.shape)
+    if isinstance(static.mask, MaskField) and not ((land > 0) & (land < 1)).any():
+        return None  # It would say no more than the binary mask.
     share = 1 - land if mask_type(named).is_sea else land  # type: ignore[union-attr]
     is_percent = named.units == "%"
     values = (share * (100 if is_percent else 1)).astype(np.float32)

@@ -3,6 +3,7 @@
 import sys
 import warnings
 
+from tests.benchmarks.esmf import esmf
 from tests.benchmarks.files import files
 from tests.benchmarks.gapfill import gapfill
 from tests.benchmarks.kriging import accuracy, kriging
@@ -25,6 +26,7 @@ TABLES = {
         releases,
         ratios,
         times,
+        esmf,
         scale,
         sisters,
         downscale,

@@ -8,7 +8,6 @@ import warnings
 
 import iris.analysis
 import numpy as np
-from improver.regrid.landsea import RegridLandSea as Theirs
 from iris_sample_data import path
 
 from iris_lsm_regrid import land_mask_from_coastline
@@ -46,6 +45,8 @@ def metadata_differences(ours, theirs):
 
 
 def rows(spacing):
+    from improver.regrid.landsea import RegridLandSea as Theirs
+
     cube, mask, target = inputs(spacing)
     at_sea = cube.copy(np.ma.masked_where(np.broadcast_to(mask.data, cube.shape) == 1, cube.data))
     for mode in Theirs.REGRID_REQUIRES_LANDMASK:

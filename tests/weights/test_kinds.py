@@ -108,11 +108,14 @@ def test_every_scheme_knows_the_kinds(coast, scheme, is_lazy):
     assert np.abs(np.exp(1j * found) - np.exp(1j * expected)).max() < 1e-12
     assert_array_equal(found.mask, expected.mask | (regridded(1 + 0 * angles).filled(1) == 0))
 
+    own = regridder
     if kind is LSMDownscale:
-        regridder, own = coast.regridder(mdtol=0.3), regridder
+        regridder = coast.regridder(mdtol=0.3)
+    elif "order" in options:
+        regridder = coast.regridder(kind, mdtol=0.3, **options | {"order": 1})
     codes = rng.choice(np.array(FLAGS["flag_values"], "i2"), gaps.shape)
     shares = np.ma.stack([regridded((codes == code) * 1.0) for code in FLAGS["flag_values"]])
-    regridder = own if kind is LSMDownscale else regridder
+    regridder = own
     found = regridded(codes, **FLAGS)
     assert found.dtype == codes.dtype
     assert_array_equal(found.mask, shares.sum(axis=0).filled(0) == 0)

@@ -27,7 +27,7 @@ def test_index_axes_are_not_degrees_if_the_file_has_positions():
             file.createDimension(dim, 3)
             add(file, dim, (dim,), np.arange(3))
             add(file, name, (dim,), first + np.arange(3))
-        add(file, "crs", (), 0, grid_mapping_name="latitude_longitude")
+        add(file, "crs", (), 0, grid_mapping_name="latitude_longitude", earth_radius=6371229.0)
         add(file, "t", ("y", "x"), np.eye(3), grid_mapping="crs")
     result = load("in.nc")[0].regrid(make.points([51.0], [11.0]), LSMBilinear(use_masks=False))
     assert result.data.tolist() == [1]
