@@ -1,6 +1,5 @@
 """The commands and their help. Iris is imported only once a command runs, so help is instant."""
 
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -44,8 +43,8 @@ class _Program(click.Group):
             status = fail(error_message(error), 1)
         except (click.Abort, KeyboardInterrupt):
             status = fail("Interrupted.", 130)
-        except Terminated:
-            status = fail("Terminated.", 128 + signal.SIGTERM)
+        except Terminated as stop:
+            status = fail("Terminated.", 128 + stop.args[0])
         sys.exit(status or 0)
 
 

@@ -10,6 +10,7 @@ from ..cubes.horizontal_coords import reference_surfaces
 from ..cubes.provenance import update_provenance
 from ..fields.overrides import check_names, check_treat
 from ..fields.record import Record
+from ..formats.netcdf.opening import keeping_files_open
 from ..support.arrays import have_same_values
 from ..support.errors import LeftOut, warn
 from .variable_selection import Selection, may_be_on_another_grid
@@ -64,7 +65,8 @@ def run(
     """
     losses = Losses(list(selection.dropped), selection.left_out)
     earlier_errors = len(losses.left_out.errors)
-    outputs = operation(fields_with_overrides(selection, treat), losses)
+    with keeping_files_open():
+        outputs = operation(fields_with_overrides(selection, treat), losses)
     results = [
         (each, result)
         for each, result in zip(selection.fields, outputs, strict=True)

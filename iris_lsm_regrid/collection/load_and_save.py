@@ -14,6 +14,7 @@ from ..formats.atomic_writing import atomic, check_does_not_exist
 from ..formats.geotiff.writing import write_geotiff
 from ..formats.grib.original_messages import writing_order
 from ..formats.loading import read_files
+from ..formats.netcdf.opening import keeping_files_open
 from ..formats.netcdf.writing import save_netcdf
 from ..formats.pp.writing import save_pp
 from ..formats.tables.csv_writing import Columns, describe_csv, write_csv
@@ -158,7 +159,7 @@ def write(
 
     ``compress`` and ``is_selection`` apply only to NetCDF, and are as for `save_netcdf`.
     """
-    with atomic(path, overwrite) as partial:
+    with atomic(path, overwrite) as partial, keeping_files_open():
         columns = _write(cubes, partial, compress, is_selection)
     if columns:
         describe_csv(path, columns)

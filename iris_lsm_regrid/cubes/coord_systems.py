@@ -7,7 +7,6 @@ import copy
 import json
 import math
 import re
-import warnings
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
@@ -26,6 +25,7 @@ from ..geometry.datums import SHORT_DATUMS, datum_crs, datum_name, prime_meridia
 from ..geometry.projection import GEOGRAPHIC, Projection
 from ..geometry.sphere import SEMI_MAJOR_AXIS
 from ..support.iris_internals import hidden_semi_axes
+from ..support.warning_filters import filtered
 from .grid_types.healpix import healpix_mapping_of
 from .horizontal_coords import LATLON, PROJECTED, ROTATED, role_of
 
@@ -157,8 +157,7 @@ def _own_axes(globe: Any) -> tuple[float, float]:
 def _from_text(text: str) -> MapSystem:
     """Read WKT, a PROJ string or an EPSG code."""
     crs: Any = pyproj.CRS(text)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # A PROJ string loses the datum, but that is kept apart.
+    with filtered("ignore"):  # A PROJ string loses the datum, but that is kept apart.
         terms = crs.to_proj4().split()
     directions = "".join(axis.direction[0] for axis in crs.axis_info[:2])
     if directions in ("sw", "ws") and f"+axis={directions}u" not in terms:
@@ -280,8 +279,7 @@ def is_better_described_by_wkt(coord: Coord, mapping: dict[str, Any]) -> bool:
         crs: Any = pyproj.CRS(str(mapping[WKT]))
         if not crs.is_projected or _is_same_projection(coord, PROJECTED, crs):
             return False
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # It warns of the parameters that CF has no name for.
+        with filtered("ignore"):  # It warns of the parameters that CF has no name for.
             spellings = _cf_attributes(crs), crs.to_cf()
         return any(_agree(own, mapping) for own in spellings)
     except (pyproj.exceptions.ProjError, TypeError, ValueError):
@@ -358,8 +356,7 @@ def factor_to_crs_units(units: str, crs: Any) -> float:
 
 def _iris_system(crs: Any) -> CoordSystem | None:
     """Build Iris's class for a system, if it has one that takes CF's parameters."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with filtered("ignore"):
         terms = _cf_attributes(crs)
     if terms.get("grid_mapping_name") not in _CLASSES:
         return None

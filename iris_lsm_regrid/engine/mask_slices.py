@@ -13,11 +13,12 @@ from iris.cube import Cube
 
 from ..cubes.cube_grid import CubeGrid
 from ..methods.scaffold.grid_pair import LAND, UNKNOWN
-from ..support.arrays import Array, is_lazy
+from ..support.arrays import Array, digest, is_lazy
 from ..weights.apply import apply
-from ..weights.lazy import apply_lazily
+from ..weights.lazy import Maker, apply_lazily, apply_when_built
 from ..weights.operator import ApplyOptions, Operator
 from .loaded_weights import LoadedWeights
+from .size_limits import bytes_to_hold, check_bytes
 from .weights_cache import LayerPair, WeightsProvider
 
 
@@ -80,21 +81,47 @@ class SlicePairing:
 
     def regrid(self, data: Any, others: tuple[int, ...], options: ApplyOptions) -> Any:
         """Regrid an array whose axes are the cube's dimensions ``others``, then the source grid."""
+        provider = self.provider
+        if is_lazy(data) and self._bytes(others) > bytes_to_hold():
+            assert isinstance(provider, WeightsProvider)
+            like, names = provider.weights(self.layers({})), map(provider.key_of, self.all_layers())
+            maker = Maker(provider, digest(*names), like)
+            return self._by_layers(
+                lambda layers, own: apply_when_built(
+                    maker, layers, provider.key_of(layers), own, options
+                ),
+                [data],
+                others,
+            )
         return self.each(
             lambda weights, data: apply_real_or_lazy(weights, data, options), [data], others
         )
+
+    def _bytes(self, others: tuple[int, ...]) -> int:
+        """Estimate the size of all the weights for an array, if it needs more than one set."""
+        if isinstance(self.provider, WeightsProvider) and not self.dims.isdisjoint(others):
+            return self.provider.bytes_for(self.all_layers())
+        return 0
 
     def each(self, work: Callable[..., Any], arrays: list[Any], others: tuple[int, ...]) -> Any:
         """Call ``work(weights, *parts)`` on each part of ``arrays`` that has its own weights.
 
         The arrays are laid out as for `regrid`, and the results are stacked in the same order.
         """
+        if is_lazy(arrays[0]):
+            check_bytes(self._bytes(others))  # The result holds them all.
+        return self._by_layers(
+            lambda layers, *parts: work(self.provider.weights(layers), *parts), arrays, others
+        )
 
+    def _by_layers(
+        self, work: Callable[..., Any], arrays: list[Any], others: tuple[int, ...]
+    ) -> Any:
         def part(arrays: list[Any], at: dict[int, int]) -> Any:
             remaining = [dim for dim in others if dim not in at]
             varying = [axis for axis, dim in enumerate(remaining) if dim in self.dims]
             if not varying:
-                return work(self.provider.weights(self.layers(at)), *arrays)
+                return work(self.layers(at), *arrays)
             axis = varying[0]
             parts = [
                 part(

@@ -12,6 +12,7 @@ from ..support.cache import MEMORY
 from ..support.errors import GridError, OptionError
 
 _LIMIT_NAME, _LIMIT_GB = "IRIS_LSM_REGRID_MAX_WEIGHTS_GB", 16
+_HELD = 5e8  # Bytes.
 # Weights use 32-bit source indices, of which simple kriging needs three for its means.
 _MAX_SOURCE_POINTS = 2**31 - 4
 
@@ -23,10 +24,7 @@ def check_size(method: Method, source: Grid, target: Grid) -> None:
             f"The source has {source.size:,} points, and the limit is {_MAX_SOURCE_POINTS:,}. "
             "Cut it down to the part that is round the target."
         )
-    try:
-        limit = float(os.environ.get(_LIMIT_NAME) or _LIMIT_GB) * 1e9
-    except ValueError:
-        raise OptionError(f"{_LIMIT_NAME} must be a number of gigabytes.") from None
+    limit = _limit()
 
     def estimate() -> float:
         source_land, target_land = (
@@ -42,7 +40,24 @@ def check_size(method: Method, source: Grid, target: Grid) -> None:
         return method.estimate(pair, limit)
 
     key = digest("size", method.key(source, target), source.digest, target.digest, limit)
-    if (needed := MEMORY.get(key, estimate)) > limit:
+    check_bytes(MEMORY.get(key, estimate))
+
+
+def _limit() -> float:
+    try:
+        return float(os.environ.get(_LIMIT_NAME) or _LIMIT_GB) * 1e9
+    except ValueError:
+        raise OptionError(f"{_LIMIT_NAME} must be a number of gigabytes.") from None
+
+
+def bytes_to_hold() -> float:
+    """Give how much of the weights for a mask's many layers to keep. The rest are built anew."""
+    return min(_limit(), _HELD)
+
+
+def check_bytes(needed: float) -> None:
+    """Raise an error if weights of some size would pass the limit."""
+    if needed > (limit := _limit()):
         raise OptionError(
             f"The weights would take about {needed / 1e9:.3g} GB, which is over the limit of "
             f"{limit / 1e9:g} GB. Use fewer neighbours, a radius or a smaller target, or raise "

@@ -33,6 +33,7 @@ from ..surfaces.masks.first_slice import first_slice
 from ..surfaces.masks.mask_types import Coastline
 from ..weights.extremes import EXTREMES
 from ..weights.operator import Operator
+from .size_limits import bytes_to_hold
 
 LayerPair = tuple[tuple[int, ...], tuple[int, ...]]
 """The indices of a layer of the source's mask, and of the target's. A 2-D mask has none."""
@@ -200,6 +201,14 @@ class WeightsProvider:
                 "Use a larger mask, or 'builtin'."
             ) from None
 
+    def bytes_for(self, layers: list[LayerPair]) -> int:
+        """Estimate the size of the weights for some layers, of which equal ones share theirs."""
+        return len(set(map(self.key_of, layers))) * self.weights(layers[0]).nbytes
+
+    def key_of(self, layers: LayerPair) -> str:
+        """Give a name for a layer's weights, which is the same wherever they are."""
+        return digest(*self.fingerprints(layers).values())
+
     def fingerprints(self, layers: LayerPair) -> dict[str, str]:
         """Fingerprint all that the weights depend on, for cache keys and weights files."""
         return {
@@ -233,15 +242,12 @@ class WeightsProvider:
             self._options_key(self.fallback), self.source_grid.digest, self.target_grid.digest
         )
 
-    def _key(self, layers: LayerPair) -> str:
-        return digest(*self.fingerprints(layers).values())
-
     def _try_window(self) -> bool:
         """Try to get weights from the window that was read, and say whether that worked.
 
         A failure is recorded in the disk cache, so that other processes skip the attempt.
         """
-        entry = CacheEntry(self.folder, self._key(UNLAYERED)) if self.folder else None
+        entry = CacheEntry(self.folder, self.key_of(UNLAYERED)) if self.folder else None
         if entry and entry.needs_whole_mask():
             return False
         try:
@@ -253,7 +259,7 @@ class WeightsProvider:
         return True
 
     def _load_or_build(self, layers: LayerPair) -> Operator:
-        key = self._key(layers)
+        key = self.key_of(layers)
         entry = CacheEntry(self.folder, key) if self.folder else None
         is_new = False
 
@@ -264,7 +270,11 @@ class WeightsProvider:
             is_new = True
             return self._build(layers)
 
-        weights = self._by_layers[layers] = MEMORY.get(key, read_or_build, counted=True)
+        held = {id(each): each for each in list(self._by_layers.values())}.values()
+        if held and (len(held) + 1) * next(iter(held)).nbytes > bytes_to_hold():
+            weights = read_or_build()
+        else:
+            weights = self._by_layers[layers] = MEMORY.get(key, read_or_build, counted=True)
         if entry and (is_new or not entry.exists()):
             entry.write(weights)
         return weights

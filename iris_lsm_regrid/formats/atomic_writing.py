@@ -1,6 +1,7 @@
 """Write a file so that it appears whole or not at all."""
 
 import os
+import stat
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -44,11 +45,20 @@ def atomic(
 ) -> Iterator[Path]:
     """Yield a temporary path beside ``path`` to write to, and move it into place on success."""
     path = Path(os.path.realpath(path) if follow_links else path)
+    if path.name.startswith(PARTIAL):  # It is already within this context, which has the name.
+        yield path
+        return
     check_folder(path)
     partial = path.with_name(f"{PARTIAL}{uuid.uuid4().hex}{path.suffix}")
+    mode = stat.S_IMODE(path.stat().st_mode) if follow_links and path.is_file() else None
     try:
+        if mode is not None:  # What replaces a private file is private from the start.
+            partial.touch(mode | stat.S_IRUSR | stat.S_IWUSR, exist_ok=False)
         yield partial
         stop_if_signalled()
+        if mode is not None:
+            with suppress(OSError):  # Some file systems have no modes.
+                partial.chmod(mode)
         if not overwrite:
             # A hard link fails if another process has taken the name, so it cannot overwrite.
             # Some file systems have no hard links, and fall back on a check.

@@ -3,22 +3,21 @@
 Cubes from NetCDF are then given the coordinates and metadata that Iris leaves out.
 """
 
+import ctypes
 import glob
 import os
 import re
-import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import iris
-import netCDF4
 import numpy as np
+from cf_units import Unit
 from iris.cube import Cube, CubeList
 from iris.exceptions import IgnoreCubeException
-from iris.fileformats.netcdf import load_cubes
 
 from ..conventions.header import Header
 from ..conventions.positions import best_pairs
@@ -28,16 +27,19 @@ from ..cubes.provenance import provenance_of, update_provenance
 from ..support.arrays import all_missing, digest
 from ..support.cache import MEMORY
 from ..support.errors import DataError, FileError, GridError, LeftOut, first_line, missing_file
+from .file_version import FileVersion
 from .geotiff.reading import file_versions, is_geotiff, read_geotiff
 from .grib.reading.messages import is_grib
 from .netcdf.cf_completion import complete
 from .netcdf.gathering import index_variable_of, ungathered_cube
 from .netcdf.headers import fields_in_groups, header_of_file, is_netcdf
+from .netcdf.iris_loading import cubes_of_file
 from .netcdf.lazy_reading import use_own_reader
 from .netcdf.meshes import attach_meshes
+from .netcdf.opening import keeping_files_open
 from .netcdf.truncation import check_not_truncated
 from .netcdf.unloaded_variables import read_unloaded
-from .pp.reading import cannot_unpack, is_pp, raise_at_damage, usable_fields
+from .pp.reading import cannot_unpack, is_pp, raising_at_damage, usable_fields
 
 
 class Loaded(NamedTuple):
@@ -46,6 +48,11 @@ class Loaded(NamedTuple):
     cubes: CubeList
     headers: list[Header]
     left_out: LeftOut
+
+
+# A cached cube may live until Python's last collection, and cf_units crashes if that frees the
+# system of units before a unit. One unit that is never freed keeps the system.
+ctypes.pythonapi.Py_IncRef(ctypes.py_object(Unit("1")))
 
 
 def read_files(paths: Sequence[str | os.PathLike[str]]) -> Loaded:
@@ -69,8 +76,7 @@ def read_files(paths: Sequence[str | os.PathLike[str]]) -> Loaded:
         loaded.cubes.extend(read_grib(gribs, loaded.left_out))
     try:
         if others:
-            with warnings.catch_warnings():
-                raise_at_damage()
+            with raising_at_damage(), keeping_files_open():
                 _add_from_iris(others, loaded)
     except FileError:
         raise
@@ -97,12 +103,11 @@ def load_cached(path: str | os.PathLike[str]) -> CubeList:
 
 def _add_from_iris(paths: list[str], loaded: Loaded) -> None:
     """Load files through Iris, and add their cubes, headers and failures to ``loaded``."""
-    headers = {path: header_of_file(path) for path in paths if is_netcdf(path)}
+    versions = {path: FileVersion.of(path) for path in paths}
+    headers = {path: header_of_file(versions[path]) for path in paths if is_netcdf(path)}
     file_variables = {path: header.variables for path, header in headers.items()}
+    in_groups = [name for path in headers for name in fields_in_groups(versions[path])]
     seen = set()
-    every_attrs = [each.attrs for own in file_variables.values() for each in own.values()]
-    if all(WKT in attrs for attrs in every_attrs if "horizontal_datum_name" in attrs):
-        warnings.filterwarnings("ignore", "Ignoring a datum")  # It is read from the WKT instead.
 
     def complete_cube(cube: Cube, field: object, path: str) -> Cube:
         if cube.is_dataless():  # It is only a grid, such as a target.
@@ -111,7 +116,7 @@ def _add_from_iris(paths: list[str], loaded: Loaded) -> None:
             loaded.left_out.add(cube.name(), reason)
             raise IgnoreCubeException
         variables = file_variables.get(path, {})
-        name = getattr(field, "cf_name", cube.var_name)
+        name = field if isinstance(field, str) else cube.var_name
         if name in variables:
             variable = variables[name]
             seen.add((path, name))
@@ -121,7 +126,7 @@ def _add_from_iris(paths: list[str], loaded: Loaded) -> None:
                 )
                 cube.long_name = variable.attrs.get("long_name", name)
                 cube.attributes.pop("invalid_var_name", None)
-            use_own_reader(cube, path, variable, variables)
+            use_own_reader(cube, versions[path], variable, variables)
             try:
                 if index_variable_of(variable, variables):
                     cube, variable = ungathered_cube(cube, variable, variables)
@@ -129,24 +134,30 @@ def _add_from_iris(paths: list[str], loaded: Loaded) -> None:
             except (DataError, GridError) as error:
                 loaded.left_out.add(variable.name, str(error))
                 raise IgnoreCubeException from None
+        elif path in versions:
+            cube.data = versions[path].guarded(cube.core_data())
         return cube
 
+    def load_netcdf(path: str, hidden: Set[str] = frozenset()) -> list[Cube]:
+        cubes = []
+        for cube, field in cubes_of_file(versions[path], headers[path], hidden):
+            with suppress(IgnoreCubeException):
+                cubes.append(complete_cube(cube, field, path))
+        return cubes
+
     def load_with_iris(paths: list[str]) -> CubeList:
-        return iris.load([glob.escape(path) for path in paths], callback=complete_cube)
+        cubes = CubeList(cube for path in paths if path in headers for cube in load_netcdf(path))
+        others = [glob.escape(path) for path in paths if path not in headers]
+        return cubes.merge(unique=False) + (
+            iris.load(others, callback=complete_cube) if others else []
+        )
 
     def load_variable(path: str, name: str) -> list[Cube]:
         """Load one variable, with the file's other fields hidden from Iris."""
-        with netCDF4.Dataset(path) as dataset:
-            hidden = set(data_variables(file_variables[path]))
-            hidden |= {
-                other
-                for other, each in file_variables[path].items()
-                if name in each.names("formula_terms")
-            }
-            for other in hidden - {name}:
-                del dataset.variables[other]
-            cubes = load_cubes([dataset], lambda cube, field, _: complete_cube(cube, field, path))
-            return [cube for cube in cubes if cube.var_name == name]
+        variables = file_variables[path]
+        hidden = {other for other, each in variables.items() if name in each.names("formula_terms")}
+        cubes = load_netcdf(path, {*hidden, *data_variables(variables)} - {name})
+        return [cube for cube in cubes if cube.var_name == name]
 
     def load_separately(path: str) -> list[Cube]:
         if path not in file_variables:
@@ -173,8 +184,8 @@ def _add_from_iris(paths: list[str], loaded: Loaded) -> None:
         for name in data_variables(variables):
             if (path, name) not in seen and len(variables[name].dims) > 1:
                 loaded.left_out.add(name, "Iris cannot load it")
-        for name in fields_in_groups(path):
-            loaded.left_out.add(name, "it is in a group. Flatten the file, as with 'ncks -G :'")
+    for name in in_groups:
+        loaded.left_out.add(name, "it is in a group. Flatten the file, as with 'ncks -G :'")
     attach_meshes(cubes, list(headers.values()))
     _give_out_headers(cubes, list(headers.values()))
     _share_units_of_levels(cubes)

@@ -1,7 +1,6 @@
 """Convert a DataArray to a cube. Only its coordinates go through ncdata, never its values."""
 
 import sys
-import warnings
 from contextlib import suppress
 from typing import Any
 
@@ -14,6 +13,7 @@ from ..conventions.header import Header
 from ..conventions.positions import best_pairs
 from ..cubes.horizontal_coords import role_of
 from ..support.errors import GridError
+from ..support.warning_filters import filtered
 from .netcdf.cf_completion import complete, grid_mapping_of
 from .netcdf.gathering import index_variable_of, ungathered
 from .netcdf.headers import header_of_dataset
@@ -207,10 +207,7 @@ def dataset_variable_as_cube(array: Any, key: Any, header: Header) -> Cube:
         da.zeros(array.shape, dtype="f4", chunks=-1),
         attributes,
     )
-    with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore"
-        )  # Iris's warnings would be about a file that does not exist.
+    with filtered("ignore"):  # Iris's warnings would be about a file that does not exist.
         cubes = cubes_from_xarray(xr.Dataset(data_vars, coords))
     (cube,) = (each for each in cubes if each.var_name == "values")
     if cube.shape != array.shape:

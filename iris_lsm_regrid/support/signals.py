@@ -1,15 +1,15 @@
-"""Stop a command on SIGINT or SIGTERM, even if a library swallows the exception."""
+"""Stop a command on a signal, even if a library swallows the exception."""
 
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_received: list[type[BaseException]] = []
+_received: list[BaseException] = []
 
 
 class Terminated(BaseException):
-    """SIGTERM has arrived, as when a scheduler ends a job."""
+    """SIGTERM or SIGHUP has arrived, as when a scheduler ends a job. Its argument is the signal."""
 
 
 def stop_if_signalled() -> None:
@@ -23,15 +23,18 @@ def stop_if_signalled() -> None:
 
 @contextmanager
 def raising_on_signals() -> Iterator[None]:
-    """Turn SIGTERM into an exception, as Ctrl-C is, so that partial files are removed."""
+    """Turn SIGTERM and SIGHUP into exceptions, as Ctrl-C is, so that partial files are removed."""
 
     def stop(number: int, _: object) -> None:
-        _received.append(Terminated if number == signal.SIGTERM else KeyboardInterrupt)
+        _received.append(KeyboardInterrupt() if number == signal.SIGINT else Terminated(number))
         stop_if_signalled()
 
     numbers = [signal.SIGTERM] if threading.current_thread() is threading.main_thread() else []
     if numbers and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         numbers.append(signal.SIGINT)
+    hang_up = getattr(signal, "SIGHUP", None)
+    if numbers and hang_up and signal.getsignal(hang_up) is signal.SIG_DFL:  # Not under nohup.
+        numbers.append(hang_up)
     before = {number: signal.signal(number, stop) for number in numbers}
     try:
         yield

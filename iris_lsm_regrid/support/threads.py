@@ -18,6 +18,17 @@ R = TypeVar("R")
 _DASK_RUNNERS = ("dask.local", "distributed.worker")
 
 
+def _forget_dasks_threads() -> None:
+    """Have Dask start a new pool in a forked process, which lacks the threads of the old one."""
+    if threaded := sys.modules.get("dask.threaded"):
+        vars(threaded).update(default_pool=None, pools_lock=threading.Lock())
+        getattr(threaded, "pools", {}).clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_dasks_threads)
+
+
 def thread_count(requested: int | None) -> int:
     """Return how many threads to use: by default, one for each CPU, or one in a Dask task."""
     if requested is not None:

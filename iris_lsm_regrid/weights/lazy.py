@@ -5,7 +5,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from operator import methodcaller
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import dask
@@ -39,15 +40,54 @@ def apply_lazily(operator: Operator, data: da.Array, options: ApplyOptions) -> d
     if operator.n_target > limit:
         bands = _derived(operator, limit, partial(operator.bands, limit))
     largest = max(operator.n_source, *(band.n_target for band in bands))
-    data = data.rechunk(
-        (*_lead_chunks(data.chunks[:n_lead], limit // largest), *[-1] * (data.ndim - n_lead))
-    )
+    data, meta, options = _prepared(operator, data, options, limit // largest)
+    # An operator is one node of the graph, named by content, which all its tasks refer to.
+    results = [
+        _result({f"lsm-weights-{band.fingerprint}": band}, band.target_shape, data, options, meta)
+        for band in bands
+    ]
+    return da.concatenate(results, n_lead)
 
+
+class Maker(NamedTuple):
+    """Makes an operator for each of a mask's layers, with its method ``weights``.
+
+    ``name`` is a fingerprint of them all, and ``like`` is one of them.
+    """
+
+    provider: Any
+    name: str
+    like: Operator
+
+
+def apply_when_built(
+    maker: Maker, layers: Any, name: str, data: da.Array, options: ApplyOptions
+) -> da.Array:
+    """Do as `apply_lazily`, with an operator that a task builds, and that Dask then lets go."""
+    like = maker.like
+    limit = parse_bytes(dask.config.get("array.chunk-size")) // 8
+    if result_dtype(data.dtype, like, options).kind != "f":  # Some layers may have gaps.
+        options = replace(options, always_mask=True)
+    data, meta, options = _prepared(like, data, options, limit // max(like.n_source, like.n_target))
+    provider = f"lsm-provider-{maker.name}"
+    nodes = {
+        provider: maker.provider,
+        f"lsm-weights-{name}": (methodcaller("weights", layers), provider),
+    }
+    return _result(nodes, like.target_shape, data, options, meta)
+
+
+def _prepared(
+    operator: Operator, data: da.Array, options: ApplyOptions, fields: int
+) -> tuple[da.Array, Array, ApplyOptions]:
+    """Give the data in chunks of whole fields, an empty array like the result, and its options."""
+    n_lead = data.ndim - len(operator.source_shape)
+    data = data.rechunk((*_lead_chunks(data.chunks[:n_lead], fields), *[-1] * (data.ndim - n_lead)))
+    dtype = result_dtype(data.dtype, operator, options)
     meta = np.empty((0,) * (n_lead + len(operator.target_shape)), dtype)
     if gives_masked(operator, options, da.utils.meta_from_array(data)):
-        meta = np.ma.MaskedArray(meta)
-        options = replace(options, always_mask=True)
-    return da.concatenate([_band_result(band, data, options, meta) for band in bands], n_lead)
+        return data, np.ma.MaskedArray(meta), replace(options, always_mask=True)
+    return data, meta, options
 
 
 def _spans_nearly_all(data: da.Array, wanted: list[Array]) -> bool:
@@ -99,23 +139,32 @@ def _lead_chunks(chunks: tuple[tuple[int, ...], ...], fields: int) -> list[tuple
     return result
 
 
-def _band_result(
-    operator: Operator, data: da.Array, options: ApplyOptions, meta: Array
+def _result(
+    nodes: dict[str, Any],
+    shape: tuple[int, ...],
+    data: da.Array,
+    options: ApplyOptions,
+    meta: Array,
 ) -> da.Array:
-    """Build the Dask array of one band of target rows, with a task for each chunk of ``data``."""
-    # The operator is one node of the graph, named by content, which all tasks refer to.
-    key = f"lsm-weights-{operator.fingerprint}"
-    name = f"lsm-regrid-{digest(key, data.name, options)}"
-    n_lead = data.ndim - len(operator.source_shape)
-    whole_source, whole_target = (0,) * (data.ndim - n_lead), (0,) * (meta.ndim - n_lead)
+    """Build a result of some targets' ``shape``, with a task for each chunk of ``data``.
+
+    The last of ``nodes`` gives the operator, and each depends on the one before.
+    """
+    keys = list(nodes)
+    name, n_lead = f"lsm-regrid-{digest(keys[-1], data.name, options)}", meta.ndim - len(shape)
+    whole_source, whole_target = (0,) * (data.ndim - n_lead), (0,) * len(shape)
     tasks: dict[Any, Any] = {
-        (name, *block, *whole_target): (apply, key, (data.name, *block, *whole_source), options)
+        (name, *block, *whole_target): (
+            apply,
+            keys[-1],
+            (data.name, *block, *whole_source),
+            options,
+        )
         for block in np.ndindex(*data.numblocks[:n_lead])
     }
-    source = data.__dask_graph__()
+    source, needs = data.__dask_graph__(), {key: set(keys[:n][-1:]) for n, key in enumerate(keys)}
     graph = HighLevelGraph(
-        {**source.layers, key: {key: operator}, name: tasks},
-        {**source.dependencies, key: set(), name: {key, *data.__dask_layers__()}},
+        {**source.layers, **{key: {key: node} for key, node in nodes.items()}, name: tasks},
+        {**source.dependencies, **needs, name: {keys[-1], *data.__dask_layers__()}},
     )
-    chunks = data.chunks[:n_lead] + tuple((length,) for length in operator.target_shape)
-    return da.Array(graph, name, chunks, meta=meta)
+    return da.Array(graph, name, data.chunks[:n_lead] + tuple((n,) for n in shape), meta=meta)

@@ -146,13 +146,12 @@ def test_an_output_is_never_replaced_unasked(monkeypatch):
 
 
 def test_a_failure_while_writing_leaves_the_old_file(monkeypatch):
-    def fail(cubes, path, saver, **options):
-        path.write_text("half")
+    def fail(*_):
         raise RuntimeError("NetCDF: HDF error")
 
     Path("out.nc").write_text("old")
-    monkeypatch.setattr(iris, "save", fail)
-    run(f"{BASIC} --overwrite", 1)
+    monkeypatch.setattr("iris_lsm_regrid.formats.netcdf.storing._fill", fail)
+    assert "'out.nc'" in run(f"{BASIC} --overwrite", 1).stderr
     assert Path("out.nc").read_text() == "old"
     assert len(list(Path().iterdir())) == 4
 

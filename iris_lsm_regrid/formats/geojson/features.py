@@ -1,6 +1,5 @@
 """Parse GeoJSON (RFC 7946) into features, allowing for the common faults of real files."""
 
-import gc
 import json
 import os
 import re
@@ -170,7 +169,7 @@ def parse_json(source: str | os.PathLike[str], most_bytes: int) -> Any:
         if _nesting_depth(text) > MAX_NESTING:
             raise unusable(f"its nesting is over the limit of {MAX_NESTING} levels")
         # Editors leave a second byte-order mark, and DOS an end-of-file character.
-        return _loads(text.strip("\ufeff\x1a\x00 \t\r\n"))
+        return json.loads(text.strip("\ufeff\x1a\x00 \t\r\n"), strict=False)
     except OSError as error:
         raise unusable(f"{error.strerror}") from None
     except UnicodeDecodeError as error:
@@ -179,17 +178,6 @@ def parse_json(source: str | os.PathLike[str], most_bytes: int) -> Any:
         raise
     except ValueError as error:
         raise unusable(f"it is not valid JSON ({error}). Mend it, or export it again") from None
-
-
-def _loads(text: str) -> Any:
-    """Parse JSON with the garbage collector paused, as it would take twice as long as the parse."""
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
-        return json.loads(text, strict=False)
-    finally:
-        if was_collecting:
-            gc.enable()
 
 
 def _nesting_depth(text: str) -> int:

@@ -3,7 +3,6 @@
 import math
 import os
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
@@ -22,6 +21,8 @@ from ...cubes.provenance import SourceFormat, update_provenance
 from ...geometry.datums import datum_name
 from ...support.arrays import Array, digest, is_lazy
 from ...support.errors import FileError, first_line, warn
+from ...support.warning_filters import filtered
+from ..file_version import FileVersion
 
 VARIABLE_TAG = "variable"
 """The band tag that holds the field's name. A band's description may also list coordinates."""
@@ -53,7 +54,7 @@ def file_versions(path: str | os.PathLike[str]) -> list[tuple[int, ...]]:
     real = Path(os.path.realpath(path))
     paths = real, real.with_suffix(".tfw"), Path(f"{real}.aux.xml"), Path(f"{real}.msk")
     statuses = (each.stat() for each in paths if each.is_file())
-    return [(each.st_ino, each.st_size, each.st_ctime_ns) for each in statuses]
+    return [(each.st_ino, each.st_size, each.st_mtime_ns, each.st_ctime_ns) for each in statuses]
 
 
 @contextmanager
@@ -66,9 +67,9 @@ def opened(path: str | os.PathLike[str], mode: str = "r", **profile: Any) -> Ite
             "GeoTIFF needs rasterio. Install it with: pip install 'iris-lsm-regrid[gis]'."
         ) from None
     try:
-        with warnings.catch_warnings() if mode == "w" else nullcontext():
-            if mode == "w":  # It is given its transform once it is open.
-                warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        # A new file is given its transform once it is open.
+        unplaced = rasterio.errors.NotGeoreferencedWarning
+        with filtered("ignore", unplaced) if mode == "w" else nullcontext():
             dataset = rasterio.open(Path(path), mode, driver="GTiff", **profile)
         with dataset:
             yield dataset
@@ -84,7 +85,7 @@ class _Band:
     It opens the file for each read, so that it is safe on threads and clusters.
     """
 
-    path: str
+    file: FileVersion
     number: int
     shape: tuple[int, int]
     dtype: np.dtype[Any]
@@ -97,7 +98,7 @@ class _Band:
         if not all(np.size(each) for each in wanted):
             return np.ma.empty([each.size for each in wanted if each.ndim], self.dtype)
         window = tuple((int(each.min()), int(each.max()) + 1) for each in wanted)
-        with opened(self.path) as dataset:
+        with self.file.unchanged(), opened(self.file.path) as dataset:
             values = dataset.read(self.number, window=window)
             kinds, nodata = (
                 {each.name for each in dataset.mask_flag_enums[self.number - 1]},
@@ -158,7 +159,7 @@ def _lazy_band(dataset: Any, path: str, number: int, versions: object) -> da.Arr
     dtype = np.dtype(dataset.dtypes[number - 1])
     if (scale, offset) != (1, 0):
         dtype = np.promote_types(dtype, np.float32)
-    band = _Band(path, number, dataset.shape, dtype, scale, offset)
+    band = _Band(FileVersion.of(path), number, dataset.shape, dtype, scale, offset)
     # Chunks hold whole tiles or strips, so that none is decoded twice.
     block_rows, block_columns = dataset.block_shapes[number - 1]
     columns = block_columns * max(1, math.isqrt(_CHUNK) // block_columns)

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-import netCDF4
 import numpy as np
 
 from ...conventions.header import Header
 from ...conventions.variables import REFERENCES, Storage, Variable
+from ..file_version import FileVersion
+from .opening import reading
 from .packing import unpacking_for
 
 
@@ -19,15 +20,15 @@ def is_netcdf(path: str | os.PathLike[str]) -> bool:
         return stream.read(4).startswith((b"CDF", b"\x89HDF"))
 
 
-def header_of_file(path: str) -> Header:
+def header_of_file(file: FileVersion) -> Header:
     """Read a NetCDF file's header."""
-    with netCDF4.Dataset(path) as dataset:
-        variables = {name: _described(path, each) for name, each in dataset.variables.items()}
+    with reading(file) as dataset:
+        variables = {name: _described(file, each) for name, each in dataset.variables.items()}
         attributes = {name: dataset.getncattr(name) for name in dataset.ncattrs()}
     return Header.of(variables, attributes)
 
 
-def _described(path: str, variable: Any) -> Variable:
+def _described(file: FileVersion, variable: Any) -> Variable:
     filters = variable.filters() or {}
     is_compressed = any(filters.get(kind) for kind in ("zlib", "szip", "zstd", "bzip2", "blosc"))
     level = min(9, max(1, filters.get("complevel", 1))) if is_compressed else 0
@@ -38,7 +39,7 @@ def _described(path: str, variable: Any) -> Variable:
         shape=variable.shape,
         attrs={key: variable.getncattr(key) for key in variable.ncattrs()},
         is_numeric=_is_numeric(variable),
-        read=partial(_read, path, variable.name),
+        read=partial(_read, file, variable.name),
         storage=Storage(variable.dtype, level, chunks),
     )
 
@@ -47,17 +48,18 @@ def _is_numeric(variable: Any) -> bool:
     return getattr(variable.dtype, "kind", "O") in "biuf"
 
 
-def _read(path: str, name: str) -> Any:
-    with netCDF4.Dataset(path) as dataset:
+def _read(file: FileVersion, name: str) -> Any:
+    with reading(file) as dataset:
         variable = dataset.variables[name]
+        variable.set_auto_maskandscale(True)
         values = variable[...]
-        if unpack := unpacking_for(_described(path, variable), np.asarray(values).dtype):
+        if unpack := unpacking_for(_described(file, variable), np.asarray(values).dtype):
             variable.set_auto_maskandscale(False)
             return unpack(np.asarray(variable[...]))
         return values
 
 
-def fields_in_groups(path: str | os.PathLike[str]) -> list[str]:
+def fields_in_groups(file: FileVersion) -> list[str]:
     """Give the paths of the numeric arrays in NetCDF-4 groups, which Iris does not read."""
 
     def search(parent: Any) -> Iterator[str]:
@@ -67,7 +69,7 @@ def fields_in_groups(path: str | os.PathLike[str]) -> list[str]:
                     yield f"{group.path}/{name}"
             yield from search(group)
 
-    with netCDF4.Dataset(path) as dataset:
+    with reading(file) as dataset:
         return list(search(dataset))
 
 

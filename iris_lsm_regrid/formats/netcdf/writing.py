@@ -3,19 +3,15 @@
 Iris writes the file, and `finishing` and `inheritance` then add what Iris omits or cannot write.
 """
 
-import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import dask
 import dask.array as da
-import iris
 import netCDF4
 import numpy as np
-from dask.system import CPU_COUNT
 from iris.cube import Cube
 
 from ...conventions.variables import Variable
@@ -34,9 +30,9 @@ from .finishing import finish
 from .formulas import Formulas
 from .inheritance import Inheritance
 from .naming import Names, parts_of
+from .opening import writing
 from .packing import LIMITS
-
-_SMALL_FIELD, _WRITE_CHUNK, _MEMORY_BUDGET = 2**23, 2**24, 2**28  # Bytes.
+from .storing import store
 
 
 def save_netcdf(
@@ -71,15 +67,8 @@ def save_netcdf(
         if cube.dtype.kind == "f":
             # Fill missing data here: netCDF4 would do it under the lock that all I/O shares.
             cube.data = _map_chunks(_with_fill_value, cube.core_data(), fill_value)
-    # A compressed chunk of the file is compressed again each time that a part of it is written.
-    _compute_small_fields(cubes, largest=_MEMORY_BUDGET if compress else _SMALL_FIELD)
-    for cube in (cube for cube in cubes if cube.has_lazy_data() and cube.ndim):
-        cube.data = _in_large_chunks(
-            cube.lazy_data(), _MEMORY_BUDGET // 2 if compress else _WRITE_CHUNK
-        )
-    storage = {"fill_value": fill_values, "zlib": bool(compress), "complevel": compress or 4}
-    _compute_and_wait(iris.save(cubes, path, "nc", compute=False, **storage))
-    with netCDF4.Dataset(path, "a") as dataset:
+    store(cubes, path, fill_values, compress)
+    with writing(path, "a") as dataset:
         finish(dataset, cubes, texts)
         inheritance.write(dataset, names)
 
@@ -118,35 +107,6 @@ def _drop_wrong_limits(variable: Any) -> None:
             is_wrong = not ((limit >= type_range.min) & (limit <= type_range.max)).all()
         if is_wrong:
             del variable.attributes[name]
-
-
-def _compute_small_fields(cubes: list[Cube], largest: int) -> None:
-    """Compute lazy fields of up to ``largest`` bytes, within the memory budget.
-
-    That is faster than streaming them, because Iris reopens its file for each lazy chunk.
-    """
-    lazy = [each for each in cubes if each.has_lazy_data() and each.core_data().nbytes <= largest]
-    totals = np.cumsum([each.core_data().nbytes for each in lazy])
-    small = lazy[: np.searchsorted(totals, _MEMORY_BUDGET)]
-    for cube, values in zip(small, _compute_and_wait([c.lazy_data() for c in small]), strict=True):
-        cube.data = values
-
-
-def _in_large_chunks(data: da.Array, size: int) -> da.Array:
-    """Join chunks along the first dimension, up to ``size`` bytes, as each reopens the file."""
-    together = size // max(1, math.prod(data.chunksize) * data.itemsize)
-    return data.rechunk({0: together * data.chunksize[0]}) if together > 1 else data
-
-
-def _compute_and_wait(writes: Any) -> Any:
-    """Compute lazy reads or writes. After an error or a signal, wait for tasks that have started.
-
-    Dask's own threads would carry on, and recreate the partial file after it had been removed.
-    """
-    if dask.base.get_scheduler(cls=da.Array) is not dask.threaded.get:
-        return dask.compute(writes)[0]
-    with ThreadPoolExecutor(dask.config.get("num_workers", None) or CPU_COUNT) as pool:
-        return dask.compute(writes, scheduler="threads", pool=pool)[0]
 
 
 def _without_reference_surfaces(cubes: list[Cube]) -> list[Cube]:

@@ -1,8 +1,8 @@
 """Read the Met Office's PP format through Iris, so that one bad field stops no other."""
 
 import os
-import warnings
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal
@@ -14,14 +14,15 @@ from iris.fileformats import pp
 from iris.warnings import IrisIgnoringWarning
 
 from ...support.errors import LeftOut, first_line
+from ...support.warning_filters import filtered
 
 _WGDOS = 1  # The UM's packing, for which Iris needs another package.
 _BY_LAND_MASK = 2  # The UM's compression of a field to the points of one surface.
 
 
-def raise_at_damage() -> None:
+def raising_at_damage() -> AbstractContextManager[None]:
     """Make an error of Iris's warning at a damaged field, after which it loads no more."""
-    warnings.filterwarnings("error", category=IrisIgnoringWarning, module=rf"{pp.__name__}$")
+    return filtered("error", IrisIgnoringWarning, "(Unable to interpret field|LBLREC has a diff)")
 
 
 def is_pp(path: str) -> bool:
@@ -66,7 +67,7 @@ def _fields_until_damage(path: str, left_out: LeftOut) -> Iterator[Any]:
     try:
         for field in pp.load(path, little_ended=is_little_endian):
             fields.append(field)
-    except IrisIgnoringWarning as error:  # See `raise_at_damage`.
+    except IrisIgnoringWarning as error:  # See `raising_at_damage`.
         end = _end_of_fields(path, len(fields), "little" if is_little_endian else "big")
         if end is None or not _is_padding(path, end):
             reason = str(error).partition(" Skipping")[0].rstrip(".")

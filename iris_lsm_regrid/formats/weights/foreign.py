@@ -4,13 +4,14 @@ import math
 import os
 from typing import Any, NamedTuple
 
-import netCDF4
 import numpy as np
 import scipy.sparse
 
 from ...support.arrays import Array, with_nan
 from ...support.errors import FileError, first_line
+from ..file_version import FileVersion
 from ..netcdf.headers import is_netcdf
+from ..netcdf.opening import reading
 from ..netcdf.truncation import check_not_truncated
 
 _MOST_VALUES = 2**31 - 1
@@ -80,7 +81,7 @@ def read_foreign(path: str | os.PathLike[str]) -> ForeignWeights:
         raise not_weights
     check_not_truncated(path)
     try:
-        with netCDF4.Dataset(os.path.abspath(path)) as dataset:
+        with reading(FileVersion.of(os.path.abspath(path))) as dataset:
             layout = next((each for each in _LAYOUTS if each.weights in dataset.variables), None)
             if layout is None:
                 raise not_weights

@@ -3,7 +3,6 @@
 import os
 from typing import Any, NamedTuple
 
-import netCDF4
 import numpy as np
 import scipy.sparse
 
@@ -13,6 +12,7 @@ from ...geometry.cells.edges import Edges
 from ...geometry.grids.grid_types import Grid
 from ...support.arrays import Array
 from ..atomic_writing import atomic
+from ..netcdf.opening import writing
 
 FORMATS = ("scrip", "esmf")
 _Contents = dict[str, tuple[tuple[str, ...], Array, str | None]]
@@ -67,7 +67,7 @@ def export(
     attributes |= method
     with (
         atomic(path) as partial,
-        netCDF4.Dataset(partial, "w", format="NETCDF4_CLASSIC") as dataset,
+        writing(partial, "w", format="NETCDF4_CLASSIC") as dataset,
     ):
         dataset.setncatts({"title": "Land-sea weights from iris-lsm-regrid", **attributes})
         for name, (dims, values, units) in variables.items():

@@ -1,6 +1,5 @@
 """Choose the edges of any grid's cells: from its bounds, its neighbours or its Voronoi cells."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +7,7 @@ import scipy
 
 from ...support.arrays import Array, spans
 from ...support.errors import GridError
+from ...support.warning_filters import filtered
 from ..grids.axis import float32_rounding
 from ..grids.distinct_points import DistinctPoints
 from ..grids.grid_types import Grid, PointGrid, RectilinearGrid
@@ -243,8 +243,7 @@ def _padded(unit: Array, axis: int) -> Array:
     """
     lines = np.moveaxis(unit, axis, 0)
     steps = [np.linalg.norm(lines[a] - lines[b], axis=0) for a, b in ((0, -1), (0, 1), (-1, -2))]
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
+    with np.errstate(all="ignore"), filtered("ignore", RuntimeWarning):
         closing = np.nanmedian(2 * steps[0] / (steps[1] + steps[2]))
         repeats = np.nanmedian(np.linalg.norm(lines[0] - lines[-2], axis=0) / steps[1]) < 0.1
     is_periodic = len(lines) > 3 and closing < 1.5

@@ -61,14 +61,15 @@ def _along_parallels(land: builtin.Land, edges: AxisEdges, threads: int) -> Arra
     tallest = math.ceil(np.diff(edges.y).max() * 120 - 1e-6)
     count = min(max(tallest, 2), max(4, _SAMPLES // 2 // edges.is_counted.size))
 
-    def block(rows: slice) -> Array:
+    fractions = np.empty((len(edges.y), len(edges.x)))
+
+    def block(rows: slice) -> None:
         lat = _samples_within(edges.y[rows], count)
         shares = land.fraction_along(edges.x[:, 0], edges.x[:, 1], lat.reshape(-1, 1))
-        return _weighted_mean(shares.reshape(*lat.shape, -1), np.cos(np.radians(lat)))
+        fractions[rows] = _weighted_mean(shares.reshape(*lat.shape, -1), np.cos(np.radians(lat)))
 
-    return np.vstack(
-        run(block, spans(len(edges.y), _BATCH // 8 // (count * len(edges.x))), threads)
-    )
+    run(block, spans(len(edges.y), _BATCH // 8 // (count * len(edges.x))), threads)
+    return fractions
 
 
 def _on_finer_axes(coastline: Coastline, edges: AxisEdges, threads: int) -> Array:

@@ -1,7 +1,6 @@
 """Decode a mask's values as land flags or fractions, according to its metadata, or refuse it."""
 
 import re
-import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +14,7 @@ from ...fields.mask_recognition import Convention, convention_of, mask_type
 from ...support.arrays import Array, is_lazy, realised
 from ...support.classification import Surface
 from ...support.errors import MaskError, RegridWarning, warn, with_command_line_advice
+from ...support.warning_filters import filtered
 
 _FIELD_WORDS = {"probability", "cloud", "snow", "ice", "rain", "temperature"}
 _SLACK = 0.01  # Packing and regridding leave fractions a little outside 0 to 1.
@@ -145,8 +145,7 @@ class MaskDecoder:
         if (missing := missing_points(values)) is not None:
             data = np.where(missing, data.dtype.type(0), data)
         low, high = float(data.min()), float(data.max())
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RegridWarning)  # Decoding the flags has warned already.
+        with filtered("ignore", RegridWarning):  # Decoding the flags has warned already.
             full_scale = self._full_scale(high)
         if low == -1 or (full_scale == 1 and data.dtype.kind != "f"):
             return is_land

@@ -1,6 +1,5 @@
 """Check that a mask does not have land and sea swapped, against the built-in coastline."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +10,7 @@ from ...geometry.sphere import ecef
 from ...support.arrays import Array, digest, realised, take_rows_and_columns
 from ...support.cache import MEMORY
 from ...support.errors import RegridWarning
+from ...support.warning_filters import filtered
 from ..coastline import builtin
 from .mask_types import MaskField
 
@@ -63,8 +63,7 @@ def _verdict(mask: MaskField) -> int:
     count = round(_SAMPLE ** (1 / len(mask.grid.shape)))
     lines = [np.linspace(0, n - 1, min(n, count)).astype(int) for n in mask.grid.shape]
     values = realised(take_rows_and_columns(mask.data[(0,) * len(mask.layers)], tuple(lines)))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RegridWarning)  # They come when it is read for use.
+    with filtered("ignore", RegridWarning):  # They come when it is read for use.
         land = mask.decoder(values)
     key = digest("verdict", mask.grid.digest, land)
     return MEMORY.get(key, lambda: _compare(land, *mask.grid.lonlat_at(lines)))

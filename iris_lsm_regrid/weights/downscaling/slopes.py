@@ -44,9 +44,14 @@ class Neighbourhoods(ABC):
     def smooth(self, values: Array) -> Array:
         """Return G of values that have no halo."""
 
-    def moments(self, fraction: Array, height: Array) -> Array:
+    def moments(self, fraction: Array, height: Array | None) -> Array:
         """Return l, z, G(l²), G(lz) and G(z²), stacked. They are the same for every field."""
-        return self.products(land=self.high_pass(fraction), rise=self.high_pass(height))
+        land = self.high_pass(fraction)
+        if height is not None:
+            return self.products(land=land, rise=self.high_pass(height))
+        moments = np.zeros((5, *land.shape))  # Zeros take no memory until they are written to.
+        moments[0], moments[2] = land, self.smooth(land * land)
+        return moments
 
     def products(self, *, land: Array, rise: Array) -> Array:
         """Return the same as `moments`, given l as ``land`` and z as ``rise``."""
