@@ -33,7 +33,7 @@ from .grib.reading.messages import is_grib
 from .netcdf.cf_completion import complete
 from .netcdf.gathering import index_variable_of, ungathered_cube
 from .netcdf.headers import fields_in_groups, header_of_file, is_netcdf
-from .netcdf.iris_loading import cubes_of_file
+from .netcdf.iris_loading import cubes_of_file, merged
 from .netcdf.lazy_reading import use_own_reader
 from .netcdf.meshes import attach_meshes
 from .netcdf.opening import keeping_files_open
@@ -146,11 +146,9 @@ def _add_from_iris(paths: list[str], loaded: Loaded) -> None:
         return cubes
 
     def load_with_iris(paths: list[str]) -> CubeList:
-        cubes = CubeList(cube for path in paths if path in headers for cube in load_netcdf(path))
+        cubes = merged(cube for path in paths if path in headers for cube in load_netcdf(path))
         others = [glob.escape(path) for path in paths if path not in headers]
-        return cubes.merge(unique=False) + (
-            iris.load(others, callback=complete_cube) if others else []
-        )
+        return cubes + (iris.load(others, callback=complete_cube) if others else [])
 
     def load_variable(path: str, name: str) -> list[Cube]:
         """Load one variable, with the file's other fields hidden from Iris."""
@@ -173,9 +171,7 @@ def _add_from_iris(paths: list[str], loaded: Loaded) -> None:
     try:
         cubes = load_with_iris(paths)
     except Exception:  # One variable or field may be at fault, and must not stop the rest.
-        cubes = CubeList(cube for path in paths for cube in load_separately(path)).merge(
-            unique=False
-        )
+        cubes = merged(cube for path in paths for cube in load_separately(path))
     for path, variables in file_variables.items():
         terms = _terms_that_are_fields(headers[path])
         for name in [name for name in terms if (path, name) not in seen]:

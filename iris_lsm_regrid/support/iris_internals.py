@@ -25,6 +25,11 @@ def netcdf_lock() -> AbstractContextManager[Any] | None:
     return _private("iris.fileformats.netcdf._thread_safe_nc", "_GLOBAL_NETCDF4_LOCK")
 
 
+def dataset_of(saver: Any, default: Any) -> Any:
+    """Return the file that a NetCDF ``Saver`` has, in the wrapper that it gave it."""
+    return getattr(saver, "_dataset", default)
+
+
 def hidden_semi_axes(globe: Any) -> tuple[float | None, float | None]:
     """Return the semi-major and semi-minor axes that a ``GeogCS`` hides once it has a datum."""
     return vars(globe).get("_semi_major_axis"), vars(globe).get("_semi_minor_axis")

@@ -3,9 +3,11 @@
 import sys
 import warnings
 
+from tests.benchmarks.chain import chain
 from tests.benchmarks.esmf import esmf
 from tests.benchmarks.files import files
 from tests.benchmarks.gapfill import gapfill
+from tests.benchmarks.growth import growth
 from tests.benchmarks.kriging import accuracy, kriging
 from tests.benchmarks.native_grids import native
 from tests.benchmarks.ocean import coasts, ocean
@@ -20,7 +22,9 @@ from tests.benchmarks.vectors import vectors
 TABLES = {
     table.__name__: table
     for table in (
+        chain,
         shell,
+        growth,
         ocean,
         coasts,
         releases,

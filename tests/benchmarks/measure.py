@@ -1,14 +1,21 @@
 """Timing, peak memory and tables."""
 
+import compileall
 import ctypes
 import gc
 import re
+import shutil
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import numpy as np
+
+import iris_lsm_regrid
 from iris_lsm_regrid import clear_cache
+
+PROGRAM = Path(sys.executable).with_name("iris-lsm-regrid")
 
 
 def seconds(function, budget=1.5, most=30):
@@ -60,6 +67,18 @@ def process(*command):
     )
     found = subprocess.check_output([sys.executable, "-c", watcher, *map(str, command)]).split()
     return float(found[0]), int(found[1]) * 1024
+
+
+def processes(commands, output, turns):
+    """The best time and highest peak of each command. They take turns, as speed may drift."""
+    compileall.compile_dir(Path(iris_lsm_regrid.__file__).parent, quiet=1)  # As pip does.
+
+    def run(command):
+        output.unlink(missing_ok=True)
+        return process(*command) if all(command) and shutil.which(command[0]) else (np.nan,) * 2
+
+    runs = np.array([[run(command) for command in commands] for _ in range(turns)])
+    return list(zip(runs[..., 0].min(axis=0), runs[..., 1].max(axis=0), strict=True))
 
 
 def ms(duration):

@@ -4,10 +4,7 @@
 more rows are run, which need 10 GB of disk.
 """
 
-import compileall
 import os
-import shutil
-import sys
 import tempfile
 from pathlib import Path
 
@@ -17,7 +14,7 @@ import numpy as np
 
 import iris_lsm_regrid
 from tests import builders as make
-from tests.benchmarks.measure import mb, process, table
+from tests.benchmarks.measure import PROGRAM, mb, processes, table
 
 TURNS = 4
 LAT, LON = np.linspace(90, -90, 721), np.arange(1440) / 4
@@ -89,35 +86,24 @@ def grib(path, count):
 
 
 def _rows(folder):
-    compileall.compile_dir(Path(iris_lsm_regrid.__file__).parent, quiet=1)  # As pip does.
-
-    def row(title, path, flags="--no-masks -t 1", operator="remapbil,global_1"):
-        program, out = Path(sys.executable).with_name("iris-lsm-regrid"), folder / "out.nc"
+    def row(title, path, flags="--no-masks -t 1", operator="remapbil,global_1", cdo=()):
+        out, folder_of_earlier = folder / "out.nc", os.environ.get("LSM_EARLIER_RELEASE")
+        command = PROGRAM, "regrid", path, *flags.split(), "-o", out
         commands = [
-            (program, "regrid", path, *flags.split(), "-o", out),
-            (sys.executable, "-c", "import iris.cube"),
-            ("cdo", "-P", 2, "-f", "nc4", operator, path, out),
+            command,
+            ("cdo", "-P", 2, "-f", "nc4", *cdo, operator, path, out),
+            (folder_of_earlier and "env", f"PYTHONPATH={folder_of_earlier}", *command),
         ]
-
-        def run(command):
-            out.unlink(missing_ok=True)
-            return (
-                process(*command) if shutil.which(command[0]) and all(command) else (np.nan, np.nan)
-            )
-
-        # They take turns, as a machine's speed may drift.
-        turns = np.array([[run(command) for command in commands] for _ in range(TURNS)])
-        (ours, importing, theirs), peak = turns[..., 0].min(axis=0), turns[:, 0, 1].max()
-        net = ours - importing
-        ratio = f"{theirs / net:.2f}" if net > 0.1 else f"over {theirs / 0.1:.0f}"
-        seconds = (f"{each:.2f}" for each in (ours, importing, theirs, theirs / ours))
-        return title, *seconds, ratio, mb(peak)
+        (ours, peak), (theirs, _), (earlier, _) = processes(commands, out, TURNS)
+        return title, *(f"{x:.2f}" for x in (ours, theirs, theirs / ours, earlier / ours)), mb(peak)
 
     plain = netcdf(folder / "in.nc", 240)
     yield row("NetCDF, 240 steps", plain)
     by_area = "--no-masks -t 1 --scheme area-weighted", "remapcon,global_1"
     yield row("The same, area-weighted", plain, *by_area)
-    yield row("NetCDF, 120 steps, zlib level 1", netcdf(plain, 120, zlib=True, complevel=1))
+    zipped = netcdf(plain, 120, zlib=True, complevel=1)
+    yield row("NetCDF, 120 steps, zlib level 1", zipped, cdo=("-z", "zip_1"))
+    yield row("The same, with CDO not compressing its output", zipped)
     yield row("GRIB 2, 120 steps, 16 bits", grib(folder / "in.grib2", 120))
     if many := os.environ.get("LSM_MANY_FIELDS"):
         yield row("Many small fields, `auto`", many, "--scheme auto -t 0.5", "remapbil,global_0.5")
@@ -128,14 +114,6 @@ def _rows(folder):
 
 
 def shell():
-    header = [
-        "Input",
-        "Ours, s",
-        "Iris's import, s",
-        "CDO, s",
-        "Times as fast",
-        "Less the import",
-        "Peak MB",
-    ]
+    header = ["Input", "Ours, s", "CDO, s", "Times as fast", "Times an earlier release", "Peak MB"]
     with tempfile.TemporaryDirectory() as folder:
         table("From file to file", header, _rows(Path(folder)))

@@ -1,11 +1,12 @@
 """Have Iris make a NetCDF file's cubes, while no other thread uses the NetCDF library."""
 
-from collections.abc import Set
+from collections import defaultdict
+from collections.abc import Iterable, Set
 from contextlib import ExitStack
 from typing import Any
 
 import netCDF4
-from iris.cube import Cube
+from iris.cube import Cube, CubeList
 from iris.fileformats.netcdf import load_cubes
 
 from ...conventions.header import Header
@@ -39,3 +40,13 @@ def cubes_of_file(file: FileVersion, header: Header, hidden: Set[str]) -> list[t
 def _close(dataset: Any) -> None:
     with library():
         dataset.close()
+
+
+def merged(cubes: Iterable[Cube]) -> CubeList:
+    """Merge as `iris.load` does, without comparing every cube with every other."""
+    groups: dict[Any, CubeList] = defaultdict(CubeList)
+    for cube in cubes:
+        starts = frozenset(each.points[0] for each in cube.dim_coords)
+        groups[cube.var_name, cube.name(), cube.shape, starts].append(cube)
+    results = (cube for group in groups.values() for cube in group.merge(unique=False))
+    return CubeList(sorted(results, key=lambda cube: cube.standard_name or ""))

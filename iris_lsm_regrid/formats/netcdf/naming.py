@@ -9,7 +9,7 @@ import re
 from collections import defaultdict
 from typing import Any
 
-from iris.coords import CellMethod, Coord
+from iris.coords import CellMethod, Coord, DimCoord
 from iris.cube import Cube
 from iris.fileformats.netcdf import Saver
 from iris.mesh import MeshCoord
@@ -66,7 +66,8 @@ class Names:
 
     def _name_part(self, cube: Cube, part: Any, place: Any, formula: Formula | None) -> None:
         wanted = _wanted_name(cube, part)
-        namesakes = self._parts[wanted, place, isinstance(part, Coord) or type(part)]
+        first = part.points[0] if isinstance(part, DimCoord) and place is None else None
+        namesakes = self._parts[wanted, place, isinstance(part, Coord) or type(part), first]
         for number, (other, its_formula) in enumerate(namesakes):
             part.var_name = other.var_name
             if part == other and not (formula and its_formula and formula != its_formula):

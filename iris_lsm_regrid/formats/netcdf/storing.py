@@ -3,7 +3,6 @@
 Iris would open the file again for each chunk, and have the library compress on one thread.
 """
 
-import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -23,11 +22,11 @@ from iris.fileformats.netcdf import save
 
 from ...support.arrays import Array, is_lazy
 from . import deflated_chunks
+from .defining import define
 from .naming import parts_of
-from .opening import TURN, library
+from .opening import library
 
 _SMALL_PART, _TASK = 1 << 23, 1 << 22  # Bytes.
-_LEAST_CHUNK, _MOST_CHUNK = 1 << 12, 1 << 22  # Values in a compressed chunk of the file.
 
 
 def store(cubes: list[Cube], path: Path, fill_values: list[Any], level: int) -> None:
@@ -38,8 +37,7 @@ def store(cubes: list[Cube], path: Path, fill_values: list[Any], level: int) -> 
         return
     values = _take_values(cubes)
     with _open(netCDF4.Dataset, str(path), "w") as dataset:
-        with TURN:
-            save(cubes, _Chunking(dataset), compute=False, **storage)
+        define(cubes, dataset, **storage)
         with library():
             variables = {name: _Variable.of(dataset.variables[name]) for name in values}
         ours = [n for n, each in values.items() if each.dtype.kind == "f" and variables[n].chunks]
@@ -62,39 +60,6 @@ def _open(opener: Any, path: str, mode: str) -> Iterator[Any]:
     finally:
         with library():
             file.close()
-
-
-class _Chunking:
-    """Stands for a new file, and makes its compressed chunks whole horizontal slices.
-
-    It is no subclass of the library's, as those crash the interpreter when it exits.
-    """
-
-    def __init__(self, dataset: Any) -> None:
-        vars(self)["_dataset"] = dataset
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._dataset, name)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        setattr(self._dataset, name, value)
-
-    def createVariable(self, name: str, dtype: Any, dimensions: Any = (), **options: Any) -> Any:
-        shape = [len(self.dimensions[each]) for each in dimensions]
-        if options.get("zlib") and len(shape) > 1 and all(shape):
-            options["chunksizes"] = _chunk_shape(shape)
-        return self._dataset.createVariable(name, dtype, dimensions, **options)
-
-
-def _chunk_shape(shape: list[int]) -> list[int]:
-    """Take the last two dimensions, or less if they are huge, or more if they are tiny."""
-    chunks: list[int] = []
-    for length in reversed(shape):
-        size = math.prod(chunks)
-        room = _MOST_CHUNK if len(chunks) < 2 else 16 * _LEAST_CHUNK if size < _LEAST_CHUNK else 0
-        count = -(-length // max(1, room // size))
-        chunks.insert(0, -(-length // count))
-    return chunks
 
 
 def _take_values(cubes: list[Cube]) -> dict[str, Any]:
