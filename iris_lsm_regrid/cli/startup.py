@@ -77,6 +77,7 @@ def quick_imports(inputs: Sequence[str]) -> Iterator[None]:
     for name in _DEFERRED:
         if find_spec(name.partition(".")[0]):
             sys.modules.setdefault(name, _DeferredModule(name))
+    _reuse_freed_memory()
     # Imported modules hold no garbage, but the collector would search them again and again.
     gc.disable()
     table_thread = None
@@ -89,6 +90,17 @@ def quick_imports(inputs: Sequence[str]) -> Iterator[None]:
         gc.enable()
         if table_thread:
             table_thread.join()
+
+
+def _reuse_freed_memory() -> None:
+    """Have glibc keep one chunk's memory for the next, which is quicker than fresh pages."""
+    if sys.platform == "linux":
+        import ctypes
+
+        trim_threshold, top_pad, mmap_threshold = -1, -2, -3  # The numbers of mallopt's options.
+        with suppress(AttributeError):
+            for option, size in ((mmap_threshold, 25), (trim_threshold, 27), (top_pad, 24)):
+                ctypes.CDLL(None).mallopt(option, 1 << size)
 
 
 def _is_iris_tested() -> bool:

@@ -90,13 +90,25 @@ def test_a_mask_that_one_file_carries_does_not_serve_the_next(coast):
     )
 
 
-def test_sigterm_leaves_no_partial_file(monkeypatch):
+@pytest.fixture
+def _as_at_a_terminal():
+    """Undo what a background job or nohup does, which is to ignore these signals."""
+    usual = {signal.SIGINT: signal.default_int_handler, signal.SIGHUP: signal.SIG_DFL}
+    before = {number: signal.signal(number, handler) for number, handler in usual.items()}
+    yield
+    for number, handler in before.items():
+        signal.signal(number, handler)
+
+
+@pytest.mark.usefixtures("_as_at_a_terminal")
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_leaves_no_partial_file(monkeypatch, number):
     def stopped(cubes, path, **_):
         path.write_text("half")
-        signal.raise_signal(signal.SIGTERM)
+        signal.raise_signal(number)
 
     monkeypatch.setattr(load_and_save, "save_netcdf", stopped)
-    run(BASIC, 143)
+    run(BASIC, 128 + number)
     assert len(list(Path().iterdir())) == 3
 
 
@@ -127,6 +139,7 @@ def test_csv_has_a_row_for_each_site_and_time(coast):
     assert read_sites("out.csv").coord("station_name").points[0] == "=1+1"
 
 
+@pytest.mark.usefixtures("_as_at_a_terminal")
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_a_signal_that_a_library_swallows_still_stops_the_write(monkeypatch, number):
     def swallowing(cubes, path, **_):
