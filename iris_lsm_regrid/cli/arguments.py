@@ -125,7 +125,11 @@ def load_grid(
     if is_site_list(text):
         return load_sites(text, overrides)
     cubes, headers, _ = load_inputs([text], names, overrides)
-    return choose_target(records_of(cubes), next(iter(headers), None), repr(text), prefer_mask)
+    header = next(iter(headers), None)
+    cube = choose_target(records_of(cubes), header, repr(text), prefer_mask)
+    if overrides and overrides.crs and not any(cube is each for each in cubes):
+        (cube,) = GridOverrides(None, overrides.crs).applied([cube])  # It is made of bare axes.
+    return cube
 
 
 def is_file_of_fields(text: str) -> bool:

@@ -67,6 +67,10 @@ def quick_imports(inputs: Sequence[str]) -> Iterator[None]:
 
     If the first of ``inputs`` is a GRIB file, ecCodes loads its tables in the meantime.
     """
+    if "iris" not in sys.modules:
+        from ..support.grib_message import silence_library
+
+        silence_library()
     # If Iris is loaded, we are inside another program, whose imports must be left alone.
     if "iris" in sys.modules or os.environ.get(_PLAIN_IMPORTS) or not _is_iris_tested():
         yield

@@ -160,13 +160,13 @@ def write(
     ``compress`` and ``is_selection`` apply only to NetCDF, and are as for `save_netcdf`.
     """
     with atomic(path, overwrite) as partial, keeping_files_open():
-        columns = _write(cubes, partial, compress, is_selection)
+        columns = _write(cubes, partial, path.name, compress, is_selection)
     if columns:
         describe_csv(path, columns)
 
 
 def _write(
-    cubes: list[Cube], path: Path, compress: int | None, is_selection: bool
+    cubes: list[Cube], path: Path, name: str, compress: int | None, is_selection: bool
 ) -> Columns | None:
     """Write the file. For CSV, return its columns, which the metadata file describes."""
     file_format = format_of(path)
@@ -200,7 +200,5 @@ def _write(
     except RegridError:
         raise
     except Exception as error:  # Inputs are first read here, and each format fails in its own way.
-        raise FileError(
-            f"Cannot read the fields, or write them as {path.suffix}: {error}"
-        ) from error
+        raise FileError(f"Cannot read the fields, or write them to {name!r}: {error}") from error
     return None

@@ -231,7 +231,7 @@ def cf_mapping_of(cube: Cube) -> dict[str, Any]:
                 # With one parallel, that is the origin. pyproj leaves it out, and Iris assumes 39.
                 attributes.setdefault(_LAT_0, np.ravel(attributes[_PARALLELS])[0])
             # Iris can use a datum only by PROJ's short name. GDAL goes by the WKT.
-            if (datum := datum_name(crs.datum.name)) in SHORT_DATUMS:
+            if (datum := datum_name(crs.datum.name)) in SHORT_DATUMS and len(attributes) > 1:
                 attributes["horizontal_datum_name"] = datum
             for name in attributes.keys() & {"false_easting", "false_northing"}:
                 metres = attributes[name] * crs.axis_info[0].unit_conversion_factor

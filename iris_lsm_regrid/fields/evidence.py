@@ -6,6 +6,7 @@ from enum import Enum, IntEnum
 from functools import cache
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from ..conventions.grib_tables import row_in_edition_1, row_in_edition_2
 from ..conventions.producer import Producer
 from ..conventions.producers import cdo, cfgrib
 from ..support.errors import FileError
@@ -162,7 +163,7 @@ def _grib_parameter(variable: Any, units: str) -> tuple[str, str] | None:
     elif "GRIB_name" in attributes:
         return None
     elif code := grib_code_of(variable):
-        name, grib_units = _look_up_in_eccodes(code)
+        name, grib_units = _look_up(code)
     else:
         return None
     udunits_text = grib_units.replace("**", "")
@@ -188,24 +189,21 @@ def _name_in_grib_keys(variable: Any) -> str:
 
 
 @cache
-def _look_up_in_eccodes(code: tuple[int, ...]) -> tuple[str, str]:
-    """Ask ecCodes for a parameter's name and units. Both are empty if it is unknown or absent."""
-    edition, *numbers = code
-    keys = ("discipline", "parameterCategory", "parameterNumber")
-    if edition == 1:
-        keys = ("table2Version", "centre", "indicatorOfParameter")
+def _look_up(code: tuple[int, ...]) -> tuple[str, str]:
+    """Give a parameter's name and units, by its own table or else ecCodes. Both may be empty."""
+    edition, first, second, third = code
     try:
-        with opened(f"GRIB{edition}") as message:
-            if edition == 2:
-                message.update({"tablesVersion": message.integer("tablesVersionLatestOfficial")})
-            message.update(dict(zip(keys, numbers, strict=True)))
+        if edition == 2:
+            row = row_in_edition_2(code[1:], centre=None)
+            return (row.name, row.units) if row else ("", "")
+        if row := row_in_edition_1(first, second, third):
+            return row.name, row.units
+        keys = ("table2Version", "centre", "indicatorOfParameter")
+        with opened("GRIB1") as message:
+            message.update(dict(zip(keys, code[1:], strict=True)))
             encoded = message.encoded()
         with opened(encoded) as message:  # Reopen it, as a handle keeps the first table it read.
-            wanted = ("parameterName", "parameterUnits") if edition == 2 else ("name", "units")
-            name, units = (message.text(key) or "" for key in wanted)
-            name = "" if message.has_borrowed_name() else name
+            name, units = (message.text(key) or "" for key in ("name", "units"))
+            return ("", "") if message.has_borrowed_name() else (name, units)
     except FileError:
         return "", ""
-    if name.isdecimal() or name.startswith(("Reserved", "Missing")):
-        return "", ""
-    return name, units

@@ -61,6 +61,8 @@ def _categorical_evidence(clues: Clues) -> Evidence | None:
         return Evidence.MODIFIER
     if "weather_code" in attributes or any(f"{key}_meaning" in attributes for key in attributes):
         return Evidence.CATEGORY_ATTRIBUTES
+    if str(attributes.get("colour_interpretation")) == "palette":
+        return Evidence.CATEGORY_ATTRIBUTES
     if has_any(words_in(units), table("word_rules")["units"]["categorical"]):
         return Evidence.UNITS
     if "flag_meanings" not in attributes:

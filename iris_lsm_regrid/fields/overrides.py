@@ -1,15 +1,17 @@
 """The user's overrides of what a field is, given with ``treat`` or ``--treat``."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from iris.cube import Cube
 
+from ..conventions.grib_tables import name_of_code
 from ..cubes.provenance import provenance_of, update_provenance
 from ..support.classification import Kind, Level, Quantity, Surface
 from ..support.errors import OptionError
-from .evidence import Answer, Evidence
+from .evidence import Answer, Evidence, grib_code_of
 from .vectors.components import AXIS_AND_FRAME, Component
 
 
@@ -43,8 +45,10 @@ _WORDS: dict[str, dict[str, Any]] = {
 
 
 def aliases_of(cube: Cube) -> set[str]:
-    """Return every name by which a user may refer to a field, including its STASH code."""
-    codes = (cube.attributes.get(key) for key in ("STASH", "GRIB_shortName"))
+    """Return every name by which a user may refer to a field, including its codes."""
+    codes = [cube.attributes.get(key) for key in ("STASH", "GRIB_shortName")]
+    if "GRIB_PARAM" in cube.attributes and (code := grib_code_of(cube)):
+        codes += [name := name_of_code(code), re.sub(r"\W", "_", name.lower())]
     return {str(name) for name in (cube.name(), cube.var_name, cube.long_name, *codes) if name}
 
 

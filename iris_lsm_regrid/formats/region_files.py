@@ -36,12 +36,13 @@ _LONGEST_SIDE = 1000.0  # Metres. Longer projected sides are subdivided before c
 
 
 class _Features(NamedTuple):
-    """A file's quoted name, its multi-polygons (None where lacking), attributes and any CRS."""
+    """A file's quoted name, its multi-polygons (None where lacking), attributes, CRS and ids."""
 
     name: str
     shapes: list[Any]
     columns: dict[str, list[Any]]
     crs: Any = None
+    ids: list[Any] | None = None
 
 
 def read_regions(path: str | os.PathLike[str], *, name: str | None = None) -> Cube:
@@ -131,6 +132,8 @@ def read_regions(path: str | os.PathLike[str], *, name: str | None = None) -> Cu
         cube.add_aux_coord(AuxCoord(texts, long_name="region_name"), 0)
     for key, values in features.columns.items():
         coord = properties.coordinate(key, [values[n] for n in kept])
+        if key == "id" and values == features.ids:
+            coord.attributes[properties.IS_ID] = "true"
         if key in (INDEX, "region_name") or role_of(coord) or mask_type(coord):
             coord = properties.renamed(coord)
         cube.add_aux_coord(coord, 0)
@@ -218,7 +221,7 @@ def _from_geojson(path: str | os.PathLike[str]) -> _Features:
     columns = document.columns(document.features)
     if "id" not in columns and any(each.id is not None for each in document.features):
         columns["id"] = [each.id for each in document.features]
-    return _Features(document.name, shapes, columns)
+    return _Features(document.name, shapes, columns, ids=[each.id for each in document.features])
 
 
 def _from_gis(path: str | os.PathLike[str]) -> _Features:
@@ -295,7 +298,8 @@ def _repaired(shapes: Array, labels: list[str], features: _Features) -> Array:
             names = _join_labels([labels[n] for n in crossing])
             warn(
                 f"The outlines of {names} in {features.name} jump from near 180°E to near 180°W. "
-                "They are taken to cross the date line."
+                "They are taken to cross the date line. For a region that goes the long way round, "
+                "add a vertex half way along each such side."
             )
     invalid = np.flatnonzero(~shapely.is_valid(shapes))
     for index in invalid.tolist():

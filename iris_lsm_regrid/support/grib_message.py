@@ -1,5 +1,6 @@
 """A thin wrapper round one GRIB message in ecCodes. No other file calls ecCodes."""
 
+import os
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -21,6 +22,14 @@ class UnusableMessage(FileError):
     """A GRIB message is complete, but cannot be read or written. The error's text says why."""
 
 
+_log: list[Any] = []
+
+
+def silence_library() -> None:
+    """Keep ecCodes, once it is loaded, from printing errors, which it also raises."""
+    _log.append(open(os.devnull, "w"))  # noqa: SIM115 - ecCodes writes to it until the end.
+
+
 @cache
 def library() -> Any:
     """Return the ``eccodes`` module, or raise an error that says how to install it."""
@@ -30,6 +39,8 @@ def library() -> Any:
         raise FileError(
             f"GRIB needs the package eccodes ({error}). Install this package's extra 'grib'."
         ) from error
+    if _log and hasattr(eccodes, "codes_context_set_logging"):
+        eccodes.codes_context_set_logging(_log[0])
     return eccodes
 
 

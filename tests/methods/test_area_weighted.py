@@ -318,7 +318,7 @@ def test_cdo_remapcon_agrees(source, sample, tmp_path):
     target = world(45, 90)
     as_file(cube, tmp_path / "in.nc")
     as_file(target, tmp_path / "target.nc")
-    tool("cdo remapcon,target.nc -setrtomiss,1e19,1e38 in.nc out.nc", tmp_path)
+    tool("cdo -L remapcon,target.nc -setrtomiss,1e19,1e38 in.nc out.nc", tmp_path)
     ours, theirs = (
         make.filled(cube.regrid(target, PLAIN)),
         make.filled(iris.load_cube(tmp_path / "out.nc")),

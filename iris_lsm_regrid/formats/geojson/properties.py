@@ -11,6 +11,8 @@ from ...cubes.target import RENAMED
 from ...support.arrays import Array, realised
 
 ID = "station_id"
+IS_ID = "geojson_id"
+"""The attribute of a region's coordinate that holds the ids of its features."""
 AS_TYPED = "as_typed"
 """The attribute that keeps the original text of numbers with trailing zeros, such as ``1.10``."""
 

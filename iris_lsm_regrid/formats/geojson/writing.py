@@ -39,7 +39,7 @@ def write_cubes(cubes: list[Cube], path: str | os.PathLike[str]) -> None:
     cube_grid = read_grid(cubes[0])
     columns, described = _columns(cubes, cube_grid)
     if isinstance(cube_grid.grid, RegionGrid):
-        geometries = _polygon_geometries(list(cube_grid.grid.shapes))
+        geometries = _polygon_geometries(list(map(_within_the_map, cube_grid.grid.shapes)))
     elif cubes[0].location == "face":
         geometries = _face_geometries(cubes[0].mesh)
     else:
@@ -77,6 +77,11 @@ def _point_geometries(cube_grid: CubeGrid) -> list[Any]:
         {"type": "Point", "coordinates": [x, y]} if np.isfinite(x) else None
         for x, y in zip(lon.tolist(), lat.tolist(), strict=True)
     ]
+
+
+def _within_the_map(shape: Any) -> Any:
+    west, _, east, _ = shape.bounds
+    return shape if west >= -180 and east <= 180 else date_line.split_at_date_line(shape)
 
 
 def _polygon_geometries(polygons: list[Any]) -> list[Any]:
@@ -135,10 +140,10 @@ def _columns(cubes: list[Cube], first: CubeGrid) -> tuple[dict[str | None, list[
                     described["coordinates"][coord.name()]["bounds"] = properties.bounds_of(coord)
             elif set(dims) <= set(cube_grid.dims) and not (coord.standard_name and role_of(coord)):
                 flat = cube_grid.grid_last(realised(coord.core_points()), dims).ravel()
-                add(
-                    properties.name_of(coord),
-                    properties.values_of_coord(AuxCoord.from_coord(coord).copy(flat)),
-                )
+                own = properties.values_of_coord(AuxCoord.from_coord(coord).copy(flat))
+                add(properties.name_of(coord), own)
+                if properties.IS_ID in coord.attributes:
+                    columns[None] = own
         values = cube_grid.grid_last(realised(cube.core_data()), tuple(range(cube.ndim)))
         values = np.moveaxis(values.reshape(*values.shape[: len(others)], -1), -1, 0)
         # Stations that were read or made with no data have no name, and nothing to write.

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from cf_units import Unit, suppress_errors
 from iris.std_names import STD_NAMES
 
+from ...conventions.grib_tables import ECMWF, Row, name_of_code, row_in_edition_1, row_in_edition_2
 from ...support.grib_message import Message
 
 _SPELLINGS = {
@@ -24,6 +25,8 @@ _SPELLINGS = {
 _NO_NAME = re.compile(r"unknown|missing|reserved.*|~|\d*|(experimental|local).*", re.IGNORECASE)
 # A few rows of ecCodes' GRIB 1 tables read as "None Vertical velocity m s**-1".
 _NAME_AND_UNITS = re.compile(r"None (?P<name>.*?)(?P<units>( (m|s|K|kg|Pa|W|J|%)(\*\*-?\d)?)*)")
+_TOP_OF_ATMOSPHERE, _SUMS = 8, (1, 11)  # In code tables 4.5 and 4.10.
+_CHANGING_UNITS = ("probabilityType", "typeOfRelationToReferenceDataset")
 
 
 class Parameter(NamedTuple):
@@ -71,28 +74,27 @@ def numbers_in(code: object) -> list[int]:
     return [int(number) for number in re.findall(r"\d+", str(code))]
 
 
-def parameter_of(message: Message, code: str, level_type: int | None) -> Parameter:
+def parameter_of(
+    message: Message, code: str, level_type: int | None, hours: float | None = None
+) -> Parameter:
     """Find a message's names and units. This takes ecCodes milliseconds, so cache the result.
 
-    A name that our table gives the code comes first, if the units and the type of level agree.
-    Otherwise ecCodes' name is used, or one made from the code.
+    The message's own table gives the meaning and units. If ecCodes' parameter agrees with it, we
+    use that one's names, which are more specific. ``hours`` is the length of its period, if any.
+    A CF name that our table gives the code goes on top, if the units and type of level agree.
     """
-    # For each key that it fails to find, ecCodes reads more tables, so ask for one first.
-    if not _NO_NAME.fullmatch(message.text("name") or ""):
-        keys = {key: message.text(key) for key in ("shortName", "name", "units")}
-        keys["paramId"] = message.integer("paramId")
-        short_name = message.text("cfVarName")
-    else:
-        # ecCodes has no parameter of its own for this code, but WMO's table may have a row.
-        keys = {key: message.text(f"parameter{key.title()}") for key in ("name", "units")}
-        short_name = None
-        if run_together := _NAME_AND_UNITS.fullmatch(keys["name"] or ""):
-            keys = run_together.groupdict()
-    if _NO_NAME.fullmatch(keys["name"] or "") or message.has_borrowed_name():
-        keys, short_name = {}, None
+    keys, short_name = _in_eccodes(message)
+    if row := _in_own_table(message, code):
+        if not keys or _is_another_parameter(keys["name"], row, code, level_type, hours):
+            short_name = row.abbreviation and row.abbreviation.lower()
+            keys = {"shortName": short_name, "name": row.name, "units": row.units}
+        elif _is_misread(keys, code) or not _has_same_units(
+            keys["units"] or "", row.units, message
+        ):
+            keys = {"shortName": keys.get("shortName"), "name": row.name, "units": row.units}
     units, long_name = udunits_spelling(keys.get("units") or ""), keys.get("name")
     stated_keys = tuple((key, value) for key, value in keys.items() if value is not None)
-    name, table_units, *only_level_type = _table_row(code) or ("", "")
+    name, table_units, *only_level_type = _name_table()["by_code"].get(_code_key(code), ("", ""))
     name = _name_table()["by_level"].get(name, {}).get(str(level_type), name)
     if (
         name
@@ -108,10 +110,8 @@ def parameter_of(message: Message, code: str, level_type: int | None) -> Paramet
             return Parameter(name, long_name, None, units, stated_keys)
         return Parameter(None, name, None, units, stated_keys)
     if long_name is None:
-        edition, *numbers = numbers_in(code)
-        numbers = numbers[::2] if edition == 1 else numbers
-        long_name = f"GRIB{edition} parameter {'.'.join(map(str, numbers))}"
-    if _NO_NAME.fullmatch(short_name or ""):
+        long_name = name_of_code(numbers_in(code))
+    if short_name is None or _NO_NAME.fullmatch(short_name):
         short_name = long_name.lower()
     var_name = re.sub(r"\W+", "_", short_name, flags=re.ASCII).strip("_")
     suggested = message.text("cfName") if "paramId" in keys else None
@@ -119,14 +119,82 @@ def parameter_of(message: Message, code: str, level_type: int | None) -> Paramet
     return Parameter(standard_name, long_name, var_name, units, stated_keys)
 
 
-def _table_row(code: str) -> list[Any] | None:
-    """Give our table's name, units and any required type of level for a code, or None."""
+def is_as_in_eccodes(message: Message) -> bool:
+    """Say whether ecCodes has a message's meaning and units right, and so may convert it."""
+    start, end = (message.real(key) or 0 for key in ("startStep", "endStep"))
+    return "paramId" in dict(parameter_of(message, code_of(message), None, end - start).keys)
+
+
+def _in_eccodes(message: Message) -> tuple[dict[str, Any], str | None]:
+    """Give the keys of ecCodes' parameter, or of a row of its tables, and a variable's name."""
+    # For each key that it fails to find, ecCodes reads more tables, so ask for one first.
+    if not _NO_NAME.fullmatch(message.text("name") or ""):
+        keys = {key: message.text(key) for key in ("shortName", "name", "units")}
+        keys["paramId"] = message.integer("paramId")
+        short_name = message.text("cfVarName")
+    else:
+        keys = {key: message.text(f"parameter{key.title()}") for key in ("name", "units")}
+        short_name = None
+        if run_together := _NAME_AND_UNITS.fullmatch(keys["name"] or ""):
+            keys = run_together.groupdict()
+    if _NO_NAME.fullmatch(keys["name"] or "") or message.has_borrowed_name():
+        return {}, None
+    return keys, short_name
+
+
+def _in_own_table(message: Message, code: str) -> Row | None:
+    edition, *numbers = numbers_in(code)
+    process = message.integer("generatingProcessIdentifier")
+    if edition == 1:
+        table, centre, number = numbers
+        return row_in_edition_1(table, centre, number, message.integer("subCentre"), process)
+    return row_in_edition_2(tuple(numbers), message.integer("centre"), process)
+
+
+def _is_another_parameter(
+    name: str, row: Row, code: str, level_type: int | None, hours: float | None
+) -> bool:
+    """Say whether ecCodes' parameter is of another centre's table, another period or the ground."""
+    edition, table, _, number = numbers_in(code)
+    if edition == 1 and max(table, number) >= 128:  # ecCodes has ECMWF's in place of NCEP's.
+        return True
+    period = re.search(r"in the last (\d+) hours", name)
+    if edition == 1 and period and int(period[1]) != hours:
+        return True
+    adds_surface = name.startswith("Surface") and "surface" not in row.name.lower()
+    return adds_surface and level_type == _TOP_OF_ATMOSPHERE
+
+
+def _is_misread(keys: dict[str, Any], code: str) -> bool:
+    return _code_key(code) in _name_table()["misread"].get(keys.get("shortName", ""), ())
+
+
+def _has_same_units(ours: str, theirs: str, message: Message) -> bool:
+    """Say whether the units of ecCodes' parameter are those of a row, as far as that states any."""
+    is_unstated = theirs.lower() == "numeric"
+    ours, theirs = udunits_spelling(ours), udunits_spelling(theirs)
+    if theirs == "categorical":
+        return ours != "unknown" and not is_unit(ours)
+    if is_unstated or theirs == "unknown" or not is_unit(theirs):
+        return True
+    if is_unit(ours) and Unit(ours) == Unit(theirs):
+        return True
+    if message.integer("edition") == 1:
+        return False
+    if message.integer("centre") == ECMWF or any(map(message.has, _CHANGING_UNITS)):
+        return True  # ECMWF writes its messages from ecCodes' parameters, so they are its table.
+    is_sum = message.integer("typeOfStatisticalProcessing") in _SUMS
+    return is_sum and is_unit(ours) and Unit(ours) == Unit(theirs) * Unit("s")
+
+
+def _code_key(code: str) -> str:
+    """Spell a code as our table of names does, or give "" for another centre's table."""
     edition, first, second, third = numbers_in(code)
     if edition == 2:
-        return _name_table()["by_code"].get(f"{first}.{second}.{third}")
+        return f"{first}.{second}.{third}"
     if first < 128:
-        return _name_table()["by_code"].get(f"wmo.{third}")
-    return _name_table()["by_code"].get(f"{first}.{third}") if second == 98 else None
+        return f"wmo.{third}"
+    return f"{first}.{third}" if second == ECMWF else ""
 
 
 def _standard_name(short_name: str | None, suggested: str | None, units: str) -> str | None:

@@ -36,12 +36,16 @@ class Names:
         self._latest: dict[str, str] = {}
         self._parts: dict[tuple[Any, ...], list[tuple[Any, Formula | None]]] = defaultdict(list)
 
-    def claim(self, wanted: str, has_bounds: bool = False) -> str:
-        """Return a free name: the one that is wanted, or that with a number after it."""
+    def claim(self, wanted: str, has_bounds: bool = False, is_field: bool = False) -> str:
+        """Return a free name: the one that is wanted, or that with a number after it.
+
+        A number that ends a field's own name may be a code or a level, so it is never changed.
+        """
         name = self._latest.get(wanted, wanted)
         while name in self.taken or (has_bounds and f"{name}_bnds" in self.taken):
             stem, _, number = name.rpartition("_")
-            name = f"{stem}_{int(number) + 1}" if stem and number.isdigit() else f"{name}_0"
+            is_counted = stem and number.isdigit() and not (is_field and name == wanted)
+            name = f"{stem}_{int(number) + 1}" if is_counted else f"{name}_0"
         self._latest[wanted] = name
         self.taken |= {name, f"{name}_bnds"} if has_bounds else {name}
         return name
@@ -59,7 +63,8 @@ class Names:
                 cube.cell_methods = [_along(m, old_name, coord.name()) for m in cube.cell_methods]
         if cube.mesh:
             places[cube.mesh_dim()] = cube.mesh.name(), cube.location
-        cube.var_name = self.claim(_valid(cube.var_name or "_".join(cube.name().lower().split())))
+        wanted = _valid(cube.var_name or "_".join(cube.name().lower().split()))
+        cube.var_name = self.claim(wanted, is_field=True)
         for part in parts[count:]:
             place = tuple(places[dim] for dim in part.cube_dims(cube))
             self._name_part(cube, part, place, formulas.get(id(part)))

@@ -25,6 +25,7 @@ from ...cubes.provenance import (
     variable_of,
 )
 from ...support.arrays import Array, have_same_values, is_lazy
+from .conformance import conform
 from .dimensions import index_ambiguous_dimensions, share_horizontal_bounds
 from .finishing import finish
 from .formulas import Formulas
@@ -71,6 +72,7 @@ def save_netcdf(
     with writing(path, "a") as dataset:
         finish(dataset, cubes, texts)
         inheritance.write(dataset, names)
+        conform(dataset, cubes, names)
 
 
 def _in_writing_order(cubes: list[Cube]) -> list[Cube]:

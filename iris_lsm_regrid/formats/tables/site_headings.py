@@ -69,7 +69,7 @@ class Heading(NamedTuple):
         Whether the heading is exactly one of the role's usual names.
     scale
         The factor from its numbers to degrees north, degrees east or metres, or None if its
-        units are not recognised.
+        units or signs are not recognised.
     note
         The part of the heading that is in brackets.
     is_length
@@ -100,6 +100,8 @@ def heading_of(text: str) -> Heading:
     role = role or next((role for role in _ROLE_WORDS if _names_role(words, role)), None)
     is_reversed = role in _HEMISPHERES and _has_west_or_south_positive(plain)
     scale = -1.0 if is_reversed else _scale(role, words, note_words)
+    if role in _HEMISPHERES and not is_reversed and _has_unclear_signs(plain, scale):
+        scale = None
     is_length = not _METRES.keys().isdisjoint(words + note_words)
     return Heading(role, is_usual, scale, note.strip(" )]"), is_length, is_reversed)
 
@@ -116,6 +118,18 @@ def _has_west_or_south_positive(heading: str) -> bool:
                 return True
     # With any other words, "north" is more likely part of the units, or of a place's name.
     return _EAST_OR_NORTH_NEGATIVE.search(heading) is not None
+
+
+def _has_unclear_signs(heading: str, scale: float | None) -> bool:
+    """Say whether a heading, such as "lon (-W)", speaks of signs in a way that we do not read."""
+    rest = re.sub(r"(?<=[a-z])-(?=[a-z])", " ", _NOT_SIGNS.sub(" ", heading))
+    minus = r"[-\u2212\u2013<]"
+    if scale == -1:
+        return re.search(rf"{minus}|\bneg", rest) is not None
+    side = r"\b(?:[ne]|north|east)\b"
+    is_alone = not re.search(r"\b([sw]|south\w*|west\w*)\b|\+", rest)
+    pattern = rf"{side} ?<" + (rf"|{minus}[ =]*{side}|{side}[ =]*{minus}" if is_alone else "")
+    return re.search(pattern, rest) is not None
 
 
 def _words_only(text: str) -> str:

@@ -61,6 +61,12 @@ def read_site_table(
 
     def scale(role: str) -> float:
         found = heading_of(headings.get(role, ""))
+        if found.scale is None and role in _GEOGRAPHIC:
+            raise FileError(
+                f"Cannot use {table.name}: the signs under {headings[role]!r} are unclear. Head it "
+                f"{role!r} if north and east are positive, or else '{role} "
+                f"({'south' if role == 'latitude' else 'west'} positive)'."
+            )
         if found.scale is None:
             raise FileError(
                 f"Cannot use {table.name}: its {role} is in {found.note!r}. Give m or ft."
@@ -99,13 +105,30 @@ def read_site_table(
         cube.coord(name).coord_system = GeogCS.from_datum("WGS84")
     if ids := read("id", _unescape_formula):
         cube.add_aux_coord(properties.coordinate(None, ids), 0)
+    alike = [each for each in table.columns if each.casefold() == (data or "").casefold()]
+    data_heading = alike[0] if len(alike) == 1 else data
     for heading, texts in table.columns.items():
         if heading not in headings.values():
             # These must not be taken for a second position, or for a mask.
             is_taken = cube.coords(heading) or heading_of(heading).role in (*_GEOGRAPHIC, "land")
             name = f"{heading}_" if is_taken else _unescape_formula(heading)
-            cube.add_aux_coord(_extra_coord(name, texts, decimal, are_numbers=heading == data), 0)
+            if is_data := heading == data_heading:
+                _check_numbers(table, heading, decimal)
+                name = name if is_taken else str(data)
+            cube.add_aux_coord(_extra_coord(name, texts, decimal, are_numbers=is_data), 0)
     return cube
+
+
+def _check_numbers(table: Table, heading: str, decimal: str | None) -> None:
+    """Raise an error at the first cell of a column of data that is neither a number nor blank."""
+    for row, text in enumerate(table.columns[heading]):
+        try:
+            _length(text, decimal, scale=1)
+        except ValueError:
+            problem = (
+                f"its {heading}, {text[:40]!r}, is not a number. Leave it empty if it is missing"
+            )
+            raise table.error(row, problem) from None
 
 
 def _read_table_with_positions(path: str | os.PathLike[str], crs: str | None) -> Table:
@@ -137,12 +160,13 @@ def _merge_units_row(table: Table, position: str) -> None:
     """If the first row holds units, such as ``degrees_north``, move them into the headings."""
     first = table.columns[position][0]
     is_units = re.match(r"(?i)[(\[]?(°|deg|dd\b|decimal|grad|(m|km|ft|n|s)\b)\D*$", first)
-    if is_units and not table_values.is_blank(first) and len(table.lines) > 1:
+    is_rule = all(re.fullmatch(r"-+", each[0]) for each in table.columns.values())
+    if (is_rule or (is_units and not table_values.is_blank(first))) and len(table.lines) > 1:
         columns = dict(table.columns)
         table.columns.clear()
         del table.lines[0]
         for heading, (units, *texts) in columns.items():
-            has_role = heading_of(heading).role and not table_values.is_blank(units)
+            has_role = heading_of(heading).role and not (is_rule or table_values.is_blank(units))
             table.columns[f"{heading} ({units.strip('()[]')})" if has_role else heading] = texts
 
 

@@ -36,7 +36,7 @@ def test_parameters_that_iris_cannot_name_stay_apart(loaded):
 
 
 def test_another_centres_own_table_is_not_read_as_ecmwfs(loaded):
-    (cube,) = loaded(message(edition=1, centre=7, table2Version=129, indicatorOfParameter=190))
+    (cube,) = loaded(message(edition=1, centre=54, table2Version=129, indicatorOfParameter=190))
     assert (cube.name(), cube.units) == ("GRIB1 parameter 129.190", "unknown")
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from iris.cube import Cube
 
 from ....support.arrays import digest
-from ....support.errors import LeftOut
+from ....support.errors import LeftOut, warn
 from ....support.grib_message import Message, UnusableMessage, library, opened
 from ..parameters import Parameter
 from .grids import GribGrid, ScanLayout, grid_of, layout_of
@@ -49,7 +49,13 @@ def read_grib(paths: Sequence[str], left_out: LeftOut) -> list[Cube]:
             left_out.add(field.product.parameter.name, field.grid.reason)
         else:
             usable.append(field)
-    return cubes_of(usable)
+    cubes = cubes_of(usable)
+    if any(str(cube.attributes["GRIB_PARAM"]).startswith("GRIB2:d209") for cube in cubes):
+        warn(
+            "MRMS marks gaps in its coverage with negative numbers that its files do not declare. "
+            "Mask any such values before you regrid, or they are taken for data."
+        )
+    return cubes
 
 
 class _FieldReader:

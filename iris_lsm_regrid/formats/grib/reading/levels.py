@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ....conventions.grib_tables import NCEP, NCEP_LEVELS
 from ....support.arrays import Array
 from ....support.grib_message import Message
 from .scalar_coords import Scalar
@@ -60,6 +61,7 @@ _EDITION_1 = {
     210: (100, 1, False),
 }
 _POTENTIAL_VORTICITY = 109  # It is negative in the southern hemisphere.
+_NCEPS_PASCALS = 126
 _HAS_NO_VALUE = (*range(1, 13), 101, NO_SURFACE)
 _UPWARD = (("positive", "up"),)
 # ECMWF's table 128 puts these at the surface, and their names give their heights.
@@ -94,6 +96,12 @@ def levels_of(message: Message, section_1: bytes) -> tuple[list[Scalar], dict[st
     return [*_level_coords(message, kinds[0], first), *other], keys
 
 
+def centres_own_type(message: Message, level_keys: dict[str, int]) -> str | None:
+    """Name one of NCEP's types of level in GRIB 1, where ecCodes would give ECMWF's meaning."""
+    kind = level_keys.get("indicatorOfTypeOfLevel", 0)
+    return NCEP_LEVELS.get(kind) if message.integer("centre") == NCEP else None
+
+
 def type_in_edition_2(level_keys: dict[str, int]) -> int | None:
     """Give the type of a level in code table 4.5, from the keys that `levels_of` gives."""
     if (kind := level_keys.get("indicatorOfTypeOfLevel")) is None:
@@ -110,7 +118,9 @@ def _in_edition_1(message: Message, kind: int, top: int, bottom: int) -> list[Sc
         return [Scalar("pressure", "hPa", np.int32(level))]
     if kind == 105 or (kind == 1 and implied):
         return [Scalar("height", "m", implied or np.int32(level), attributes=_UPWARD)]
-    if kind not in _EDITION_1:
+    if message.integer("centre") == NCEP and kind == _NCEPS_PASCALS:
+        return _level_coords(message, 100, float(level))
+    if kind not in _EDITION_1 or centres_own_type(message, {"indicatorOfTypeOfLevel": kind}):
         return [] if kind < 10 else _unknown_level(kind, level)
     kind_in_edition_2, step, is_layer = _EDITION_1[kind]
     ends = [top, bottom] if is_layer else [level]

@@ -8,7 +8,7 @@ from iris.coords import CellMethod
 
 from ....support.grib_message import Message, library
 from ..parameters import Parameter, code_of, is_unit, parameter_of
-from .levels import levels_of, type_in_edition_2
+from .levels import centres_own_type, levels_of, type_in_edition_2
 from .scalar_coords import Scalar
 from .times import STATISTICS, times_of
 
@@ -89,6 +89,7 @@ _COMMON_TEMPLATES = (None, 0, 1, 2, 8, 11, 12)
 _LEVELS = ("pressure", "model_level_number", "level_pressure", "sigma")
 _NAMING_KEYS = (
     "subCentre",
+    "generatingProcessIdentifier",
     "productDefinitionTemplateNumber",
     "tablesVersion",
     "localTablesVersion",
@@ -161,6 +162,8 @@ def product_of(
         f"GRIB_{key}": _text_if_known(message, key)
         for key in ("typeOfLevel", "stepType", "gridType")
     }
+    if own := centres_own_type(message, level_keys):
+        descriptive["GRIB_typeOfLevel"] = own
 
     # Naming a parameter is slow, so cache it by all that ecCodes chooses a name by. For the common
     # templates, that excludes the date, the ensemble member, and which pressure or model level it
@@ -176,7 +179,8 @@ def product_of(
         None if is_common else sections.get(4),
     )
     if cache_key not in cache:
-        cache[cache_key] = parameter_of(message, code, type_in_edition_2(level_keys))
+        level_type, hours = type_in_edition_2(level_keys), next(iter(spans), None)
+        cache[cache_key] = parameter_of(message, code, level_type, hours)
     methods += _implied_extreme(cache[cache_key], methods)
     descriptive |= {f"GRIB_{key}": value for key, value in cache[cache_key].keys} | {
         "GRIB_centre": centre

@@ -7,6 +7,7 @@ and the result is used only if it reads back with the original's meaning.
 from typing import Any, NamedTuple
 
 from ....support.grib_message import Message, UnusableMessage, opened
+from ..parameters import is_as_in_eccodes
 from ..reading.levels import levels_of, type_in_edition_2
 from ..reading.messages import sections_of
 from .product_keys import fixed_surface_keys
@@ -35,6 +36,8 @@ def in_edition_2(product: dict[int, bytes], is_member: bool) -> dict[int, bytes]
             header = spliced_in_edition_1(product, sample.encoded())
         with opened(header) as message:
             before = [message.text(key) for key in _SAME_PRODUCT]
+            if not is_as_in_eccodes(message):
+                return None
             statistic, level = message.text("stepType"), _level_of(message, product[1])
             ensemble = _ensemble_keys(message, is_member)
             message.update({"edition": 2})

@@ -154,7 +154,7 @@ class _CubeWriter:
                 converted = in_edition_2(sections, is_member)
             else:
                 if not self._keeps_edition:
-                    self.warnings.add("GRIB 2 has no code for {}, so they stay in edition 1.")
+                    self.warnings.add("ecCodes cannot convert {}, so they stay in edition 1.")
                 return header
         return spliced(converted, self._grid_template(edition=2)) if converted else None
 
