@@ -13,6 +13,7 @@ from ..support.signals import Terminated, raising_on_signals
 from ..version import __version__
 from .error_messages import error_message, fail, reword_with_flags
 from .flags import BOUNDS, FILES, SCHEME, SOURCE_GRID, WRITING, flag
+from .help_groups import GroupedCommand
 from .startup import quick_imports
 
 _MASK_NAMES = ("land_binary_mask", "land_area_fraction", "sea_binary_mask", "sea_area_fraction")
@@ -90,7 +91,7 @@ def main() -> None:
     """
 
 
-@main.command()
+@main.command(cls=GroupedCommand)
 @click.argument("inputs", nargs=-1, required=True)
 @FILES
 @flag("--output-dir", Path, "Instead of --output: write a NetCDF file here for each input.")
@@ -126,7 +127,7 @@ def regrid(**arguments: Any) -> None:
     _run("regrid", arguments)
 
 
-@main.command()
+@main.command(cls=GroupedCommand)
 @click.argument("source")
 @FILES
 @SOURCE_GRID
@@ -178,7 +179,7 @@ def mask(**arguments: Any) -> None:
     _run("mask", arguments)
 
 
-@main.command()
+@main.command(cls=GroupedCommand)
 @click.argument("inputs", nargs=-1, required=True)
 @FILES
 @flag("--output-dir", Path, "Instead of --output: write a NetCDF file here for each input.")

@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 import subprocess
 import sys
@@ -269,3 +270,11 @@ def test_a_refused_grid_can_be_stated(coast):
 def test_mask_fraction(coast):
     run("mask in.nc --fraction -o fraction.nc")
     assert_array_equal(iris.load_cube("fraction.nc").data, lsm.land_fraction(coast.cube).data)
+
+
+def test_the_help_has_the_common_flags_first_and_every_flag_once():
+    text = run("regrid --help").output.partition("Common options:")[2]
+    listed = re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", text)
+    assert listed[:3] == ["--target", "--output", "--scheme"]
+    declared = [each.opts[-1] for each in main.commands["regrid"].params[1:]]
+    assert sorted(listed) == sorted([*declared, "--help"])
