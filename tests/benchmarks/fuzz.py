@@ -113,13 +113,14 @@ def too_slow(*_):
     raise TooSlow
 
 
-def fuzz(parser, path, seeds, seconds):
+def fuzz(parser, path, seeds, seconds, damaged=damaged, write=Path.write_bytes):
     rng, end, count, faults = random.Random(0), time.monotonic() + seconds, 0, set()
     for seed in seeds:
-        path.write_bytes(seed)
+        write(path, seed)
         parser(path)
     while time.monotonic() < end:
-        path.write_bytes(data := damaged(rng.choice(seeds), rng))
+        path.unlink()
+        write(path, damaged(rng.choice(seeds), rng))
         count += 1
         signal.alarm(SECONDS)
         try:
@@ -129,7 +130,7 @@ def fuzz(parser, path, seeds, seconds):
         except (Exception, TooSlow) as error:
             if (fault := repr(error)[:60]) not in faults:
                 faults.add(fault)
-                path.with_stem(f"fault{count}").write_bytes(data)
+                path.with_stem(f"fault{count}").write_bytes(path.read_bytes())
                 print(f"  fault{count}{path.suffix}: {error!r:.200}")
         finally:
             signal.alarm(0)
@@ -137,12 +138,18 @@ def fuzz(parser, path, seeds, seconds):
     return len(faults)
 
 
-if __name__ == "__main__":
+def start():
+    """Set the caps, and give a folder to work in and the seconds for each parser."""
     warnings.simplefilter("ignore")
     resource.setrlimit(resource.RLIMIT_AS, (BYTES, BYTES))
     signal.signal(signal.SIGALRM, too_slow)
     folder, seconds = Path(tempfile.mkdtemp()), float(sys.argv[1]) if sys.argv[1:] else 30
     print(folder)
+    return folder, seconds
+
+
+if __name__ == "__main__":
+    folder, seconds = start()
     counts = [
         fuzz(parser, folder / f"in{suffix}", seeds, seconds)
         for parser, suffix, seeds in parsers(folder)

@@ -178,9 +178,11 @@ def _from_table(cube: Cube, grid: PointGrid) -> _Listed | None:
     on_nodes = _is_at(grid, lon, lat)
     if not (on_nodes or (found.faces and _is_at(grid, *_degrees(found.faces)))):
         return None
-    table = np.ma.filled(np.ma.masked_invalid(realised(found.table.values)), -1).astype(np.int64)
+    if not all(each.is_numeric for each in (found.table, found.counts) if each):
+        raise GridError(f"The table {found.table.name!r} does not hold numbers.")
+    table = np.nan_to_num(with_nan(found.table.values), nan=-1).clip(-1, 2**31).astype(np.int64)
     table = (table.T if found.has_faces_last else table) - found.first
-    if found.counts and table.shape[:1] == found.counts.shape:
+    if found.counts and table.ndim == 2 and table.shape[:1] == found.counts.shape:
         table[np.arange(table.shape[1]) >= realised(found.counts.values)[:, np.newaxis]] = -1
     fits = on_nodes or len(table) == grid.size
     return _Listed(
@@ -189,6 +191,8 @@ def _from_table(cube: Cube, grid: PointGrid) -> _Listed | None:
 
 
 def _degrees(pair: PositionPair) -> tuple[Array, Array]:
+    if pair.lat.shape != pair.lon.shape or not all(each.is_numeric for each in pair):
+        raise GridError(f"{pair.lat.name!r} and {pair.lon.name!r} are not a list of positions.")
     lat, lon = (with_nan(each.values).ravel() for each in pair)
     is_radians = str(pair.lat.attrs.get("units")).lower().startswith("rad")
     return (np.degrees(lon), np.degrees(lat)) if is_radians else (lon, lat)
