@@ -14,6 +14,7 @@ import iris
 import netCDF4
 import numpy as np
 import pytest
+import yaml
 from numpy.testing import assert_allclose, assert_array_equal
 
 import iris_lsm_regrid as lsm
@@ -177,3 +178,35 @@ def test_a_full_disk_is_reported_by_the_name_of_the_output(suffix):
         child.start()
     child.join(60)
     assert (child.exitcode, list(Path().iterdir())) == (0, [])
+
+
+@pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
+def test_a_save_survives_another_threads_fork():
+    started, forked = threading.Event(), threading.Event()
+
+    def slow(values):
+        started.set()
+        forked.wait(30)
+        return values
+
+    cube = make.with_field(lsm.make_grid(10))
+    lazy = cube.copy(cube.lazy_data().map_blocks(slow, meta=np.ones((0, 0))))
+    with ThreadPoolExecutor(1) as threads:
+        saving = threads.submit(lsm.save, lazy, "out.nc")
+        started.wait(30)
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            pool.apply(int)
+            forked.set()
+            saving.result()
+    assert_array_equal(lsm.load("out.nc")[0].data, cube.data)
+
+
+def test_text_is_read_while_the_file_is_loaded_and_attributes_are_plain_to_yaml():
+    with netCDF4.Dataset("in.nc", "w") as file:
+        file.createDimension("n", 3)
+        file.createVariable("label", str, ("n",))[:] = np.array(["a", "b", "c"], object)
+        file.createVariable("t", "f4", ("n",)).coordinates = "label"
+    (cube,) = lsm.load("in.nc")
+    Path("in.nc").unlink()
+    assert cube.coord("label").points.tolist() == ["a", "b", "c"]
+    assert yaml.safe_load(yaml.safe_dump(dict(cube.attributes))) == dict(cube.attributes)

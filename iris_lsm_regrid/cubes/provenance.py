@@ -11,6 +11,7 @@ from enum import Enum
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, urlencode
 
+import yaml
 from iris.cube import Cube
 
 from ..conventions.header import Header
@@ -97,6 +98,9 @@ class _Text(str):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "_Text":
         return self
+
+
+yaml.SafeDumper.add_representer(_Text, lambda dumper, text: dumper.represent_str(str(text)))
 
 
 def provenance_of(variable: Any) -> Provenance:

@@ -58,7 +58,7 @@ def check_compatible(
     if description.uses_cells and not same_cells(expected, with_bounds(cube, cube_grid).grid):
         raise GridError(
             f"The cells of {label_of(cube)} have other bounds than those that this regridder is "
-            f"for. {_REMEDY}"
+            f"for. {_REMEDY} A DataArray has no bounds, so give its Dataset."
         )
     if description.faces is not None and _faces_of(record, description) != description.faces:
         raise GridError(

@@ -12,6 +12,7 @@ from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.target import Target
 from ..fields.cell_methods import is_extreme_over_cells
 from ..fields.identification import Field
+from ..fields.kinds import is_density
 from ..fields.record import Record
 from ..fields.vectors.frames import mark_unrotated, needs_rotating
 from ..fields.vertical_profiles import profile_of
@@ -78,6 +79,11 @@ class Core:
             warn(
                 f"The values of {label_of(cube)} are categories or directions, so they are not "
                 "summed. To add them as numbers, state that with treat={NAME: scalar}."
+            )
+        if is_summed and warns and field.kind is not Kind.TOTAL and is_density(field):
+            warn(
+                f"The values of {label_of(cube)} are for each unit of area, so their sum depends "
+                "on the grid. For a total, multiply them by cell_areas first."
             )
         is_averaged = not (is_summed or extreme)
         if warns:

@@ -1,9 +1,8 @@
 """Choose a regridder's two masks, and with them the surface that its fields are of."""
 
-import math
 from typing import Any, NamedTuple
 
-from ..cubes.cube_grid import CubeGrid, label_of
+from ..cubes.cube_grid import CubeGrid
 from ..fields.record import Record
 from ..geometry.cells.regions import RegionGrid
 from ..methods.scaffold.grid_pair import LAND, SEA, Confinement
@@ -12,9 +11,9 @@ from ..support.errors import warn
 from ..surfaces.coastline.lakes import lakes_with_water
 from ..surfaces.grid_surface import GridSurface
 from ..surfaces.masks.finding import find_mask, inferred_mask, no_mask_error, own_mask
-from ..surfaces.masks.first_slice import first_slice
 from ..surfaces.masks.footprint import implied_footprint
 from ..surfaces.masks.mask_types import Coastline, Mask, MaskField, is_auto
+from .mask_doubts import warn_if_at_rest, warn_of_unseen_fraction, warn_of_unused_fraction
 from .recipe import Recipe
 
 _DEFAULT_REACH = 3.0  # Source spacings.
@@ -35,6 +34,8 @@ class MaskChoice(NamedTuple):
         Whether the target's mask has levels, at each of which every wet point is filled.
     lakes
         The numbers of the source's lakes, if the target's mask is the built-in one with those.
+    infers_target
+        Whether the target had no mask, so that the built-in one stands in.
     """
 
     recipe: Recipe
@@ -45,6 +46,7 @@ class MaskChoice(NamedTuple):
     implies_surface: bool = False
     fills_levels: bool = False
     lakes: tuple[int, ...] | None = None
+    infers_target: bool = False
 
 
 def choose_masks(
@@ -76,9 +78,11 @@ def choose_masks(
         else:
             source_mask = inferred_mask(source.field, source_grid, recipe.surface, by_level)
         if isinstance(source_mask, Coastline) and recipe.surface in ONE_SURFACE:
-            _warn_if_at_rest(source, source_grid)
+            warn_if_at_rest(source, source_grid)
+        warn_of_unused_fraction(recipe, source)
     lakes = None
     if lacks_target:
+        warn_of_unseen_fraction(recipe)
         lakes = lakes_with_water(source_mask, source_grid.grid, target_grid.grid)
         target_mask = Coastline.with_lakes(lakes)
     return MaskChoice(
@@ -90,6 +94,7 @@ def choose_masks(
         implies_surface=footprint is not None,
         fills_levels=by_level,
         lakes=lakes,
+        infers_target=lacks_target,
     )
 
 
@@ -100,16 +105,6 @@ def _stated_mask(argument: Any, record: Record, cube_grid: CubeGrid, side: str) 
     if argument is None or is_auto(argument):
         return own_mask(record.cube, cube_grid, side)
     return find_mask(argument, record.cube, cube_grid, side, record.read_grid)
-
-
-def _warn_if_at_rest(source: Record, cube_grid: CubeGrid) -> None:
-    """Warn if a first slice is all zero, which would hide the filler of the later ones."""
-    values = first_slice(source.cube, cube_grid)
-    if values is not None and values.size < math.prod(source.cube.shape) and not values.any():
-        warn(
-            f"The first slice of {label_of(source.cube)} is zero everywhere, so it shows no coast, "
-            "and the built-in one stands in. If zero is also its filler, give source_mask."
-        )
 
 
 def fallback_of(recipe: Recipe, fills_levels: bool) -> tuple[str, Confinement]:

@@ -84,8 +84,8 @@ class SlicePairing:
         provider = self.provider
         if is_lazy(data) and self._bytes(others) > bytes_to_hold():
             assert isinstance(provider, WeightsProvider)
-            like, names = provider.weights(self.layers({})), map(provider.key_of, self.all_layers())
-            maker = Maker(provider, digest(*names), like)
+            names = ((layers, provider.key_of(layers)) for layers in self.all_layers())
+            maker = Maker(provider, digest(*names), provider.weights(self.layers({})))
             return self._by_layers(
                 lambda layers, own: apply_when_built(
                     maker, layers, provider.key_of(layers), own, options

@@ -37,6 +37,7 @@ from ..weights.rules import Rule
 from .core import Core
 from .far_fills import warn_of_far_fills
 from .mask_choice import choose_masks, fallback_of
+from .mask_doubts import warn_of_mesh_on_land
 from .mask_slices import SlicePairing
 from .orography_checks import check_orographies
 from .recipe import Recipe
@@ -60,6 +61,8 @@ def build_core(recipe: Recipe, source_record: Record, target_record: Record) -> 
     needs_faces = method.needs_faces(recipe.surface in ONE_SURFACE)
     if not method.conserves:
         source = with_faces(source_cube, replace(source, doubts=()), even_if_closed=needs_faces)
+        if masks.infers_target:
+            warn_of_mesh_on_land(recipe, source_record, source.grid)
         for doubt in source.doubts:
             warn(doubt)
     source_static = MaskAndOrography(

@@ -33,7 +33,7 @@ def check_weighting(weighted_by: object) -> None:
 class Weighting:
     """The real or lazy values of a weight, shaped (layers..., source grid...).
 
-    ``when`` holds its scalar time and member.
+    ``when`` holds its time and its member, if it has just one.
     """
 
     data: Any
@@ -61,14 +61,15 @@ class Weighting:
         layers = tuple(Layer.of(cube, d, n) for n, d in enumerate(others) if cube.shape[d] > 1)
         data = cube_grid.grid_last(cube.core_data(), tuple(range(cube.ndim)))
         data = data.reshape((*(each.length for each in layers), *cube_grid.grid.shape))
-        when = tuple(c.copy() for c in cube.coords(dimensions=()) if c.name() in _WHEN)
+        when = tuple(c.copy() for c in cube.coords() if c.name() in _WHEN and c.shape == (1,))
         # A copy, as a regridder must not follow later changes to the user's cube.
         return cls(data if is_lazy(data) else data.copy(), layers, label_of(cube), when)
 
     def matches(self, cube: Cube, cube_grid: CubeGrid) -> list[tuple[int | None, Array]]:
         """Pair each of its layers with a dimension of a cube, as `Layer.match` does."""
         try:
-            for own in (own for own in self.when if cube.coords(own.name(), dimensions=())):
+            single = {each.name() for each in cube.coords() if each.shape == (1,)}
+            for own in (own for own in self.when if own.name() in single):
                 Layer((own,), 1, 0, Role.UNKNOWN, None).match(cube, cube_grid)
             return [layer.match(cube, cube_grid) for layer in self.layers]
         except MaskError:

@@ -47,11 +47,15 @@ def _by_metadata(clues: Clues) -> Answer[Kind] | None:
     if evidence := _categorical_evidence(clues):
         return Answer(Kind.CATEGORICAL, evidence)
     # A total that has been divided by its cell's area may keep the method.
-    is_density = str(clues.variable.standard_name).endswith("per_unit_area")
-    is_density |= _PER_AREA.search(clues.units) is not None
-    if cell_methods.is_sum_over_cells(clues.variable) and not is_density:
+    if cell_methods.is_sum_over_cells(clues.variable) and not is_density(clues):
         return Answer(Kind.TOTAL, Evidence.CELL_METHOD)
     return None
+
+
+def is_density(clues: Clues) -> bool:
+    """Say whether a field's name or units show that it is for each unit of area."""
+    is_named = str(clues.variable.standard_name).endswith("per_unit_area")
+    return is_named or _PER_AREA.search(clues.units) is not None
 
 
 def _categorical_evidence(clues: Clues) -> Evidence | None:

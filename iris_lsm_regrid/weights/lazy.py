@@ -38,7 +38,7 @@ def apply_lazily(operator: Operator, data: da.Array, options: ApplyOptions) -> d
     limit = parse_bytes(dask.config.get("array.chunk-size")) // dtype.itemsize
     bands = [operator]
     if operator.n_target > limit:
-        bands = _derived(operator, limit, partial(operator.bands, limit))
+        bands = _derived(operator, limit, partial(_smaller_bands, operator, limit)) or bands
     largest = max(operator.n_source, *(band.n_target for band in bands))
     data, meta, options = _prepared(operator, data, options, limit // largest)
     # An operator is one node of the graph, named by content, which all its tasks refer to.
@@ -98,6 +98,11 @@ def _spans_nearly_all(data: da.Array, wanted: list[Array]) -> bool:
     return all(
         np.diff(lines, prepend=-1, append=n).max() <= max(1, n // 50) for lines, n in lengths
     )
+
+
+def _smaller_bands(operator: Operator, limit: int) -> list[Operator]:
+    """Give an operator's bands, but never itself, which would then stay in the cache for good."""
+    return [each for each in operator.bands(limit) if each is not operator]
 
 
 def _derived(operator: Operator, name: object, derive: Callable[[], Any]) -> Any:

@@ -1,7 +1,10 @@
 """Weights that are too many to hold, and a source that is much finer than its target."""
 
+import gc
 import pickle
 
+import dask
+import dask.array as da
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -9,6 +12,7 @@ from numpy.testing import assert_array_equal
 import iris_lsm_regrid as lsm
 from iris_lsm_regrid.engine import size_limits
 from iris_lsm_regrid.methods.downscaling import patches
+from iris_lsm_regrid.weights import lazy
 from tests import builders as make
 
 
@@ -21,9 +25,9 @@ def test_weights_that_are_built_when_needed_give_the_same_values(coast, monkeypa
     expected = cube.regrid(coast.target, scheme(masks, coast.target))
     lsm.clear_cache()
     monkeypatch.setattr(size_limits, "_HELD", 1)
-    lazy = cube.copy(cube.lazy_data()).regrid(coast.target, scheme(masks, coast.target))
+    later = cube.copy(cube.lazy_data()).regrid(coast.target, scheme(masks, coast.target))
     assert lsm.cache_info().misses == 1
-    assert_array_equal(make.filled(pickle.loads(pickle.dumps(lazy))), make.filled(expected))
+    assert_array_equal(make.filled(pickle.loads(pickle.dumps(later))), make.filled(expected))
 
 
 @pytest.mark.parametrize("as_sites", [False, True])
@@ -58,3 +62,29 @@ def test_downscaling_holds_only_what_sparse_targets_need(monkeypatch, as_sites, 
     expected, whole_size = regrid()
     assert_array_equal(found, expected)
     assert size < whole_size / 2
+
+
+def test_a_slice_of_the_masks_has_tasks_of_its_own(coast, monkeypatch):
+    monkeypatch.setattr(size_limits, "_HELD", 1)
+    days = np.stack([np.roll(coast.source_mask.data, 3 * day, axis=1) for day in range(4)])
+    masks = make.stack(coast.source_mask, days)
+    masks.rename("land_binary_mask")
+    cube = make.stack(coast.cube, da.from_array(coast.cube.data + days))[1:]
+    graphs = (
+        cube.regrid(coast.target, lsm.LSMBilinear(each, coast.target)).lazy_data().dask
+        for each in (masks, masks[1:])
+    )
+    first, second = ({name for name in each.layers if "provider" in name} for each in graphs)
+    assert len(first) == len(second) == 1
+    assert first != second
+
+
+def test_lazy_second_order_weights_are_let_go(coast):
+    scheme = lsm.LSMAreaWeighted(use_masks=False, order=2)
+    gc.collect()
+    before = len(lazy._DERIVED)
+    with dask.config.set({"array.chunk-size": "1KiB"}):
+        coast.cube.copy(coast.cube.lazy_data()).regrid(coast.target, scheme)
+    lsm.clear_cache()
+    gc.collect()
+    assert len(lazy._DERIVED) == before

@@ -146,6 +146,7 @@ OPTIONS = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:.*their sum depends on the grid")
 @settings(max_examples=50)
 @given(ANY, ANY, st.sampled_from(OPTIONS), st.sampled_from(list(QUANTITIES)), SEEDS)
 def test_totals_are_first_orders(source, target, options, quantity, seed):
@@ -304,6 +305,7 @@ def showers():
 
 @pytest.mark.parametrize("quantity", QUANTITIES)
 @pytest.mark.parametrize("options", [{"mdtol": 0.3}, {"statistic": "sum", "surface": "land"}])
+@pytest.mark.filterwarnings("ignore:.*their sum depends on the grid")
 def test_numpy_gives_the_same_bits_as_c(showers, quantity, options, monkeypatch):
     cube = field(showers.cube, showers.cube.data, quantity)
     regridder = showers.regridder(LSMAreaWeighted, order=2, **options)

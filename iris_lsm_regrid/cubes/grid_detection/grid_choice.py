@@ -17,7 +17,10 @@ from .candidate_coords import NAME_POSITIONS, Candidate, candidates_of
 GridReader: TypeAlias = Callable[[Cube], CubeGrid]
 """`read_grid`, or something that gives the same without reading a grid twice."""
 
-_NAME_SYSTEM = "give the system with --source-crs or --target-crs, such as EPSG:27700"
+_NAME_SYSTEM = (
+    "give the system with --source-crs or --target-crs, such as EPSG:27700. One of latitude and "
+    "longitude suits only axes that are not in metres"
+)
 
 
 def has_grid(cube: Cube) -> bool:

@@ -58,8 +58,7 @@ def units_fit(spelling: str, wanted: str) -> bool:
     other = _parse_units(wanted)
     if wanted == "1" or isinstance(other, str):
         return not isinstance(other, str) and units == other
-    # UDUNITS calls a unit convertible to its reciprocal, so the ratio is checked too.
-    return bool(units.is_convertible(other) and (units / other).is_dimensionless())
+    return measure_the_same(units, other)
 
 
 def _parse_units(spelling: str) -> Any:
@@ -176,3 +175,13 @@ def _meanings() -> dict[tuple[str | None, str], str]:
         for name, shorts in names.items()
         for short in shorts.split()
     }
+
+
+def measure_the_same(units: Any, other: Any) -> bool:
+    """Say whether two `Unit` objects are of one physical quantity, and so differ only in scale."""
+    try:
+        with suppress_errors():
+            # UDUNITS calls a unit convertible to its reciprocal, so the ratio is checked too.
+            return bool(units.is_convertible(other) and (units / other).is_dimensionless())
+    except ValueError:  # A logarithmic unit, such as dBZ, has no ratio.
+        return bool(units == other)

@@ -10,6 +10,7 @@ from cf_units import Unit, suppress_errors
 from iris.std_names import STD_NAMES
 
 from ...conventions.grib_tables import ECMWF, Row, name_of_code, row_in_edition_1, row_in_edition_2
+from ...fields.vocabulary import measure_the_same
 from ...support.grib_message import Message
 
 _SPELLINGS = {
@@ -184,7 +185,8 @@ def _has_same_units(ours: str, theirs: str, message: Message) -> bool:
     if message.integer("centre") == ECMWF or any(map(message.has, _CHANGING_UNITS)):
         return True  # ECMWF writes its messages from ecCodes' parameters, so they are its table.
     is_sum = message.integer("typeOfStatisticalProcessing") in _SUMS
-    return is_sum and is_unit(ours) and Unit(ours) == Unit(theirs) * Unit("s")
+    summed = f"({theirs}) s"
+    return is_sum and is_unit(ours) and is_unit(summed) and Unit(ours) == Unit(summed)
 
 
 def _code_key(code: str) -> str:
@@ -231,9 +233,7 @@ def is_unit(units: str) -> bool:
 
 def are_convertible(units: str, other: str) -> bool:
     """Say whether two strings are valid units of the same physical quantity."""
-    if not (is_unit(units) and is_unit(other) and Unit(units).is_convertible(other)):
-        return False
-    return bool((Unit(units) / Unit(other)).is_dimensionless())  # UDUNITS converts s to 1/s too.
+    return is_unit(units) and is_unit(other) and measure_the_same(Unit(units), Unit(other))
 
 
 def code_for(name: str) -> tuple[list[int], str, int | None] | None:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Set
 from contextlib import ExitStack
 from typing import Any
 
+import iris
 import netCDF4
 from iris.cube import Cube, CubeList
 from iris.fileformats.netcdf import load_cubes
@@ -21,6 +22,7 @@ def cubes_of_file(file: FileVersion, header: Header, hidden: Set[str]) -> list[t
     found: list[tuple[Cube, str]] = []
     every_attrs = [each.attrs for each in header.variables.values()]
     with TURN, file.unchanged(), ExitStack() as stack:
+        stack.callback(_read_text, found)  # Last, when Iris's handle is closed.
         if all(WKT in attrs for attrs in every_attrs if "horizontal_datum_name" in attrs):
             stack.enter_context(filtered("ignore", start="Ignoring a datum"))  # We read the WKT.
         # Some releases of the library crash if one of two handles of a file reads text and closes.
@@ -37,6 +39,17 @@ def cubes_of_file(file: FileVersion, header: Header, hidden: Set[str]) -> list[t
     return found
 
 
+def _read_text(found: list[tuple[Cube, str]]) -> None:
+    """Read lazy text now, as later another thread might have the file open too."""
+    for cube, _ in found:
+        for part in (cube, *cube.ancillary_variables()):
+            if part.has_lazy_data() and part.dtype.kind in "OU":
+                part.data = part.core_data().compute(scheduler="synchronous")
+        for coord in cube.aux_coords:
+            if coord.has_lazy_points() and coord.dtype.kind in "OU":
+                coord.points = coord.core_points().compute(scheduler="synchronous")
+
+
 def _close(dataset: Any) -> None:
     with library():
         dataset.close()
@@ -44,6 +57,9 @@ def _close(dataset: Any) -> None:
 
 def merged(cubes: Iterable[Cube]) -> CubeList:
     """Merge as `iris.load` does, without comparing every cube with every other."""
+    policy = iris.COMBINE_POLICY
+    if policy.merge_concat_sequence != "m" or policy.equalise_cubes_kwargs:
+        return CubeList(cubes).combine()  # The user has asked for more.
     groups: dict[Any, CubeList] = defaultdict(CubeList)
     for cube in cubes:
         starts = frozenset(each.points[0] for each in cube.dim_coords)

@@ -7,7 +7,7 @@ being loaded or regridded. It is not kept longer, as nothing else could then wri
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,11 +32,12 @@ class _State:
     """What is guarded by `TURN`."""
 
     files: dict[tuple[FileVersion, Opener], Any]
+    outputs: set[str]
     keepers: int = 0
     has_iris_lock: bool = False
 
 
-_state = _State(files={})
+_state = _State(files={}, outputs=set())
 
 
 @contextmanager
@@ -57,6 +58,20 @@ def writing(path: str | os.PathLike[str], mode: str, **options: Any) -> Iterator
     """Create a file, or open one to add to it."""
     with library(), netCDF4.Dataset(path, mode, **options) as dataset:
         yield dataset
+
+
+@contextmanager
+def being_written(opener: Callable[[str, str], Any], path: str, mode: str) -> Iterator[Any]:
+    """Keep an output open, without keeping other threads from the library all the while."""
+    with library():
+        file = opener(path, mode)
+        _state.outputs.add(path)
+    try:
+        yield file
+    finally:
+        with library():
+            _state.outputs.discard(path)
+            file.close()
 
 
 @contextmanager
@@ -107,7 +122,20 @@ def _after_fork() -> None:
 
 def _in_child() -> None:
     _state.keepers = 0
+    while _state.outputs:
+        with suppress(OSError):
+            _let_go_of(_state.outputs.pop())
     _after_fork()
+
+
+def _let_go_of(path: str) -> None:
+    """Free the parent's output from this child, which would keep it locked, or write to it."""
+    output = os.stat(path)
+    with open(os.devnull, "r+b") as nothing:
+        for descriptor in map(int, os.listdir("/dev/fd")):
+            with suppress(OSError):  # One was the listing's own.
+                if os.path.samestat(os.fstat(descriptor), output):
+                    os.dup2(nothing.fileno(), descriptor)
 
 
 if hasattr(os, "register_at_fork"):

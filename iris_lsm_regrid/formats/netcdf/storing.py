@@ -3,9 +3,7 @@
 Iris would open the file again for each chunk, and have the library compress on one thread.
 """
 
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -24,7 +22,7 @@ from ...support.arrays import Array, is_lazy
 from . import deflated_chunks
 from .defining import define
 from .naming import parts_of
-from .opening import library
+from .opening import being_written, library
 
 _SMALL_PART, _TASK = 1 << 23, 1 << 22  # Bytes.
 
@@ -36,7 +34,7 @@ def store(cubes: list[Cube], path: Path, fill_values: list[Any], level: int) -> 
         save(cubes, str(path), **storage)  # A cluster's workers each open the file.
         return
     values = _take_values(cubes)
-    with _open(netCDF4.Dataset, str(path), "w") as dataset:
+    with being_written(netCDF4.Dataset, str(path), "w") as dataset:
         define(cubes, dataset, **storage)
         with library():
             variables = {name: _Variable.of(dataset.variables[name]) for name in values}
@@ -46,20 +44,8 @@ def store(cubes: list[Cube], path: Path, fill_values: list[Any], level: int) -> 
             ours = []
         _fill([(values[name], variables[name]) for name in values if name not in ours])
     if ours:
-        with _open(deflated_chunks.open_hdf5, str(path), "r+") as file:
+        with being_written(deflated_chunks.open_hdf5, str(path), "r+") as file:
             _fill([(values[name], _Box.of(file, name, values[name].shape)) for name in ours])
-
-
-@contextmanager
-def _open(opener: Any, path: str, mode: str) -> Iterator[Any]:
-    """Keep a file open, without keeping other threads from the library all the while."""
-    with library():
-        file = opener(path, mode)
-    try:
-        yield file
-    finally:
-        with library():
-            file.close()
 
 
 def _take_values(cubes: list[Cube]) -> dict[str, Any]:
@@ -78,7 +64,8 @@ def _take_values(cubes: list[Cube]) -> dict[str, Any]:
         slot, data = (
             ("points", variable.core_points()) if is_coord else ("data", variable.core_data())
         )
-        is_large = is_field or (is_lazy(data) and data.nbytes > _SMALL_PART)
+        # Size alone decides, so that the copies of a part, real or lazy, stay equal to Iris.
+        is_large = is_field or (data.ndim > 1 and data.nbytes > _SMALL_PART)
         if is_large and data.ndim and data.size and data.dtype.kind in "iuf":
             values[variable.var_name] = data
             setattr(variable, slot, _blank(data.shape, data.dtype))

@@ -110,7 +110,9 @@ def test_the_bounds_of_a_mean_in_edition_1(loaded, keys, hours):
 
 def test_a_centres_own_statistic_is_read(loaded):
     keys = {"typeOfStatisticalProcessing": 196, "lengthOfTimeRange": 3}
-    assert_allclose(loaded(message(productDefinitionTemplateNumber=8, **keys))[0].data, RAMP)
+    with pytest.warns(RegridWarning, match="end no later than they start"):
+        (cube,) = loaded(message(productDefinitionTemplateNumber=8, **keys))
+    assert_allclose(cube.data, RAMP)
 
 
 def test_cosmos_vertical_table_is_not_hybrid_coefficients(loaded):

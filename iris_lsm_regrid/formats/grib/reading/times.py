@@ -5,6 +5,7 @@ from typing import Any
 
 from iris.coords import CellMethod
 
+from ....support.errors import warn
 from ....support.grib_message import Message, UnusableMessage
 from .scalar_coords import Scalar
 
@@ -148,6 +149,11 @@ def _interval_end(message: Message, first: datetime) -> datetime:
     length = message.integer("lengthOfTimeRange") or 0
     if stated > first or length > 2**30:
         return stated
+    if length:
+        warn(
+            "Some GRIB fields' periods end no later than they start, yet have a length. They are "
+            "taken to run for that length from their start, so check their times."
+        )
     return _add_time(first, length, message.integer("indicatorOfUnitForTimeRange"))
 
 
