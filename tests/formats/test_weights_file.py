@@ -182,6 +182,12 @@ def test_a_version_4_file_of_second_order_opens():
     assert_allclose(make.filled(regridder(each.cube)), make.filled(expected), 1e-9)
 
 
+def test_a_version_4_file_of_another_tools_weights_opens():
+    each, regridder = released_case(), load_regridder(FIXTURES / "v4_imported.nc")
+    expected = each.cube.regrid(each.target, LSMAreaWeighted(use_masks=False))
+    assert_allclose(regridder(each.cube).data, expected.data, 1e-12)
+
+
 def test_what_version_1_can_hold_is_saved_as_version_1(coast, tmp_path):
     for kind, version in ((LSMBilinear, 1), (LSMDownscale, 2), (LSMAreaWeighted, 2)):
         coast.regridder(kind).save(tmp_path / "w.nc")
