@@ -140,4 +140,4 @@ def _regrid_automatically(
     operation = AutomaticRegridding(target=record, target_cubes=others, **auto_options)
     if isinstance(obj, xr.DataArray):
         return regrid_dataarray(obj, xarray_target, operation, treat)
-    return regrid_dataset(obj, xarray_target, operation, with_bounds=True, treat=treat)
+    return regrid_dataset(obj, xarray_target, operation, treat=treat)

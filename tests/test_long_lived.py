@@ -180,6 +180,10 @@ def test_a_full_disk_is_reported_by_the_name_of_the_output(suffix):
     assert (child.exitcode, list(Path().iterdir())) == (0, [])
 
 
+def values_in(path):
+    return lsm.load(path)[0].data
+
+
 @pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
 def test_a_save_survives_another_threads_fork():
     started, forked = threading.Event(), threading.Event()
@@ -198,6 +202,7 @@ def test_a_save_survives_another_threads_fork():
             pool.apply(int)
             forked.set()
             saving.result()
+            assert_array_equal(pool.apply(values_in, ["out.nc"]), cube.data)
     assert_array_equal(lsm.load("out.nc")[0].data, cube.data)
 
 

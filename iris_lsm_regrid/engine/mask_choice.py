@@ -82,7 +82,7 @@ def choose_masks(
         warn_of_unused_fraction(recipe, source)
     lakes = None
     if lacks_target:
-        warn_of_unseen_fraction(recipe)
+        warn_of_unseen_fraction(recipe, source)
         lakes = lakes_with_water(source_mask, source_grid.grid, target_grid.grid)
         target_mask = Coastline.with_lakes(lakes)
     return MaskChoice(

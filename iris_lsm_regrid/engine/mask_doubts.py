@@ -2,18 +2,16 @@
 
 import math
 
-import numpy as np
-
 from ..cubes.cube_grid import CubeGrid, label_of
 from ..cubes.provenance import provenance_of, variable_of
 from ..fields.mask_recognition import MaskType
 from ..fields.record import Record
 from ..geometry.grids.grid_types import Grid
 from ..geometry.grids.mesh_grid import MeshGrid
-from ..support.classification import ONE_SURFACE, Surface
+from ..support.classification import ONE_SURFACE, Kind, Surface
 from ..support.errors import warn
-from ..surfaces.coastline import builtin
 from ..surfaces.masks.first_slice import first_slice
+from ..surfaces.masks.mask_types import Coastline
 from .recipe import Recipe
 
 _SAMPLE, _MOST_ON_LAND = 8000, 0.2
@@ -37,20 +35,19 @@ def warn_of_unused_fraction(recipe: Recipe, source: Record) -> None:
     fractions = {each.value for each in MaskType if each.is_fraction}
     for name, each in header.variables.items():
         is_fraction = str(each.attrs.get("standard_name")) in fractions
-        if is_fraction and name != own.name and set(each.dims) <= set(own.dims):
+        if is_fraction and set(each.dims) <= set(own.dims):
             warn(
-                f"The file of {label_of(source.cube)} has the fraction {name!r}, which goes "
-                "unused, so coastal cells count in full. Give it as source_mask, or use 'auto' as "
-                "the scheme."
+                f"The source's file has the fraction {name!r}, which goes unused, so coastal cells "
+                "count in full. Give that file as source_mask."
             )
             return
 
 
-def warn_of_unseen_fraction(recipe: Recipe) -> None:
+def warn_of_unseen_fraction(recipe: Recipe, source: Record) -> None:
     """Warn if a total of one surface is spread over its area in the built-in coastline."""
     method = recipe.method
     keeps_total = getattr(method, "keeps_total", False) and not getattr(method, "sums", False)
-    if keeps_total and recipe.surface in ONE_SURFACE:
+    if keeps_total and recipe.surface in ONE_SURFACE and source.field.kind is not Kind.TOTAL:
         warn(
             f"With keep='total', the result is for each unit of the {recipe.surface.value}'s area "
             "in the built-in coastline, and is huge where a cell has little. Give a fraction as "
@@ -58,12 +55,11 @@ def warn_of_unseen_fraction(recipe: Recipe) -> None:
         )
 
 
-def warn_of_mesh_on_land(recipe: Recipe, source: Record, grid: Grid) -> None:
+def warn_of_mesh_on_land(recipe: Recipe, source: Record, grid: Grid, coast: Coastline) -> None:
     """Warn if the target's built-in coastline would hide much of an ocean mesh."""
     if recipe.surface is Surface.SEA and isinstance(grid, MeshGrid) and not grid.is_closed:
         lon, lat = (each[:: max(1, grid.size // _SAMPLE)] for each in grid.lonlat())
-        placed = np.isfinite(lon + lat)
-        if (share := builtin.is_land(lon[placed], lat[placed]).mean()) > _MOST_ON_LAND:
+        if (share := coast.is_land_where_finite(lon, lat).mean()) > _MOST_ON_LAND:
             warn(
                 f"The built-in coastline has {share:.0%} of the mesh of {label_of(source.cube)} as "
                 "land, and targets there are left missing. Give the target a mask, or use no masks."

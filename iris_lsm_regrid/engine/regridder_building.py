@@ -30,6 +30,7 @@ from ..surfaces.grid_surface import GridSurface
 from ..surfaces.mask_and_orography import MaskAndOrography
 from ..surfaces.masks.finding import find_mask
 from ..surfaces.masks.first_slice import first_slice
+from ..surfaces.masks.mask_types import Coastline
 from ..surfaces.masks.sampling import sample
 from ..weights.downscaling.operator import Downscaling
 from ..weights.operator import ApplyOptions, Limits, Operator
@@ -61,8 +62,8 @@ def build_core(recipe: Recipe, source_record: Record, target_record: Record) -> 
     needs_faces = method.needs_faces(recipe.surface in ONE_SURFACE)
     if not method.conserves:
         source = with_faces(source_cube, replace(source, doubts=()), even_if_closed=needs_faces)
-        if masks.infers_target:
-            warn_of_mesh_on_land(recipe, source_record, source.grid)
+        if masks.infers_target and isinstance(masks.target, Coastline):
+            warn_of_mesh_on_land(recipe, source_record, source.grid, masks.target)
         for doubt in source.doubts:
             warn(doubt)
     source_static = MaskAndOrography(

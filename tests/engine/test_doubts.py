@@ -2,13 +2,10 @@
 
 import numpy as np
 import pytest
-import xarray as xr
-from iris.coords import DimCoord
 from iris.cube import Cube
 from iris.mesh import Connectivity, MeshXY
 
 import iris_lsm_regrid as lsm
-from iris_lsm_regrid.xarray import regrid
 from tests import builders as make
 from tests.messages import message, wmo, write
 
@@ -58,15 +55,6 @@ def test_a_mesh_that_the_coastline_calls_land():
         cube.regrid(
             lsm.make_grid(0.1, bounds=(-1.4, 52.1, -1.1, 52.4)), lsm.LSMBilinear(surface="sea")
         )
-
-
-def test_auto_gives_a_dataset_the_targets_bounds(tmp_path):
-    cube = make.with_field(SOURCE)
-    cube.metadata = Cube(0, "precipitation_flux", units="kg m-2 s-1").metadata
-    cube.add_aux_coord(DimCoord(0, "realization"))
-    lsm.save(cube, tmp_path / "in.nc")
-    result = regrid(xr.load_dataset(tmp_path / "in.nc"), TARGET, "auto")
-    assert result["latitude_bnds"].values[0].tolist() == [48, 51]
 
 
 @pytest.mark.filterwarnings("ignore:MRMS marks gaps")

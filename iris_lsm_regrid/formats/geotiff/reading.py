@@ -149,7 +149,7 @@ def read_geotiff(path: str) -> list[Cube]:
                 )
             _set_name_and_units(cube, name, dataset, numbers[0])
             _set_attributes(cube, dataset.tags(numbers[0]))
-            if _is_map_of_classes(dataset, numbers[0]):
+            if not cube.standard_name and _is_map_of_classes(dataset, numbers[0]):
                 cube.attributes["colour_interpretation"] = "palette"
             _add_horizontal_coords(cube, dataset)
             cubes.append(cube)
@@ -159,7 +159,8 @@ def read_geotiff(path: str) -> list[Cube]:
 def _is_map_of_classes(dataset: Any, number: int) -> bool:
     """Say whether a band has a colour table, and no units or scale to make it a quantity."""
     units = dataset.units[number - 1] or dataset.tags(number).get("units")
-    is_plain = units in (None, "", "1") and dataset.scales[number - 1] == 1
+    packing = dataset.scales[number - 1], dataset.offsets[number - 1]
+    is_plain = units in (None, "", "1") and packing == (1, 0)
     return is_plain and dataset.colorinterp[number - 1].name == "palette"
 
 

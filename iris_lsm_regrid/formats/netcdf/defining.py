@@ -12,20 +12,21 @@ from iris.cube import Cube
 from iris.fileformats.netcdf import Saver, save
 
 from ...support.iris_internals import dataset_of
-from .opening import TURN
 
 _LEAST_CHUNK, _MOST_CHUNK = 1 << 12, 1 << 22  # Values in a compressed chunk of the file.
 
 
 def define(cubes: list[Cube], dataset: Any, **storage: Any) -> None:
-    """Write all but the lazy values of some cubes, which are of no further use, to an open file."""
+    """Write all but the lazy values of some cubes, which are of no further use, to an open file.
+
+    The caller must hold `TURN`.
+    """
     for cube in cubes:
         for coord in cube.dim_coords:
             if type(coord) is DimCoord:
                 coord.__class__ = _QuickToCompare
-    with TURN:
-        wrapped = dataset_of(Saver(dataset, "NETCDF4", compute=False), default=dataset)
-        save(cubes, _NewFile(wrapped), compute=False, **storage)
+    wrapped = dataset_of(Saver(dataset, "NETCDF4", compute=False), default=dataset)
+    save(cubes, _NewFile(wrapped), compute=False, **storage)
 
 
 class _QuickToCompare(DimCoord):

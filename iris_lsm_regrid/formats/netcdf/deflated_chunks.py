@@ -16,7 +16,7 @@ import numpy as np
 
 from ...support.arrays import Array
 from ..file_version import FileVersion
-from .opening import library, reading
+from .opening import reading
 
 WORTHWHILE = 1 << 23
 """The bytes of values below which importing h5py costs more than it saves."""
@@ -40,7 +40,7 @@ def open_hdf5(path: str, mode: str = "r") -> Any:
 class Deflated(NamedTuple):
     """How a variable is stored, if its only filters are zlib and perhaps shuffling."""
 
-    dataset: Any
+    name: str
     dtype: np.dtype[Any]
     chunks: tuple[int, ...]
     is_shuffled: bool
@@ -58,7 +58,7 @@ class Deflated(NamedTuple):
         if filters not in ([_DEFLATE], [_SHUFFLE, _DEFLATE]):
             return None
         level = dataset.compression_opts
-        return cls(dataset, dataset.dtype, dataset.chunks, _SHUFFLE in filters, level)
+        return cls(dataset.name, dataset.dtype, dataset.chunks, _SHUFFLE in filters, level)
 
     def _blocks(self, box: tuple[slice, ...]) -> Iterator[tuple[tuple[int, ...], Any, Any]]:
         """Yield each chunk's start, the part of it within a box, and that part's place there."""
@@ -80,8 +80,8 @@ class Deflated(NamedTuple):
             start, in_chunk, in_box = zip(*each, strict=True)
             yield start, in_chunk, in_box
 
-    def __setitem__(self, box: tuple[slice, ...], values: Array) -> None:
-        """Write a box of whole chunks, or one that ends where the variable does."""
+    def packed(self, box: tuple[slice, ...], values: Array) -> Iterator[tuple[Any, bytes]]:
+        """Yield the start and stored bytes of each chunk of a box, which must cut none short."""
         from isal import isal_zlib
 
         for start, in_chunk, in_box in self._blocks(box):
@@ -92,9 +92,7 @@ class Deflated(NamedTuple):
             stored: Array = chunk.reshape(-1, 1).view(np.uint8)
             stored = np.ascontiguousarray(stored.T if self.is_shuffled else stored).reshape(-1)
             # ISA-L is several times as fast, but has nothing to match zlib's higher levels.
-            packed = (isal_zlib if self.level == 1 else zlib).compress(stored.data, self.level)
-            with library():
-                self.dataset.id.write_direct_chunk(start, packed)
+            yield start, (isal_zlib if self.level == 1 else zlib).compress(stored.data, self.level)
 
 
 def read_box(file: FileVersion, name: str, shape: tuple[int, ...], box: tuple[slice, ...]) -> Any:
@@ -107,8 +105,7 @@ def read_box(file: FileVersion, name: str, shape: tuple[int, ...], box: tuple[sl
             if (own := Deflated.of(opened, name, shape)) is None:
                 return None
             blocks = list(own._blocks(box))
-            stored = [own.dataset.id.read_direct_chunk(start) for start, _, _ in blocks]
-            own = own._replace(dataset=None)
+            stored = [opened[own.name].id.read_direct_chunk(start) for start, _, _ in blocks]
         size = own.dtype.itemsize
         values = np.empty([span.stop - span.start for span in box], own.dtype)
         in_bytes = values[..., np.newaxis].view(np.uint8)

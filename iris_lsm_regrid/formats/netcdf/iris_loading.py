@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Set
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import iris
@@ -12,6 +12,7 @@ from iris.fileformats.netcdf import load_cubes
 
 from ...conventions.header import Header
 from ...cubes.coord_systems import WKT
+from ...support.arrays import is_lazy
 from ...support.warning_filters import filtered
 from ..file_version import FileVersion
 from .opening import TURN, close_kept_files, library
@@ -42,12 +43,12 @@ def cubes_of_file(file: FileVersion, header: Header, hidden: Set[str]) -> list[t
 def _read_text(found: list[tuple[Cube, str]]) -> None:
     """Read lazy text now, as later another thread might have the file open too."""
     for cube, _ in found:
-        for part in (cube, *cube.ancillary_variables()):
-            if part.has_lazy_data() and part.dtype.kind in "OU":
-                part.data = part.core_data().compute(scheduler="synchronous")
-        for coord in cube.aux_coords:
-            if coord.has_lazy_points() and coord.dtype.kind in "OU":
-                coord.points = coord.core_points().compute(scheduler="synchronous")
+        parts = [(each, "data", each.core_data()) for each in (cube, *cube.ancillary_variables())]
+        parts += [(each, "points", each.core_points()) for each in cube.aux_coords]
+        for part, slot, values in parts:
+            if is_lazy(values) and values.dtype.kind in "OU":
+                with suppress(UnicodeError):  # That stops only those who ask for this text.
+                    setattr(part, slot, values.compute(scheduler="synchronous"))
 
 
 def _close(dataset: Any) -> None:

@@ -7,7 +7,7 @@ being loaded or regridded. It is not kept longer, as nothing else could then wri
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,7 +32,7 @@ class _State:
     """What is guarded by `TURN`."""
 
     files: dict[tuple[FileVersion, Opener], Any]
-    outputs: set[str]
+    outputs: set["Output"]
     keepers: int = 0
     has_iris_lock: bool = False
 
@@ -60,18 +60,34 @@ def writing(path: str | os.PathLike[str], mode: str, **options: Any) -> Iterator
         yield dataset
 
 
-@contextmanager
-def being_written(opener: Callable[[str, str], Any], path: str, mode: str) -> Iterator[Any]:
-    """Keep an output open, without keeping other threads from the library all the while."""
-    with library():
-        file = opener(path, mode)
-        _state.outputs.add(path)
-    try:
-        yield file
-    finally:
+@dataclass(eq=False)
+class Output:
+    """A file that stays open while it is filled, and lets other threads use the library meanwhile.
+
+    A fork closes it, as a child must not inherit it. So ask for `file` at each use.
+    """
+
+    opener: Callable[[str, str], Any]
+    path: str
+    mode: str
+    _file: Any = None
+
+    @property
+    def file(self) -> Any:
+        """The open file. Hold `TURN` for as long as it is used."""
         with library():
-            _state.outputs.discard(path)
-            file.close()
+            if self._file is None:
+                self._file, self.mode = self.opener(self.path, self.mode), "r+"
+                _state.outputs.add(self)
+            return self._file
+
+    def close(self) -> None:
+        """Close the file, if it is open."""
+        with library():
+            _state.outputs.discard(self)
+            file, self._file = self._file, None
+            if file is not None:
+                file.close()
 
 
 @contextmanager
@@ -113,6 +129,8 @@ _held_for_fork = ExitStack()
 def _before_fork() -> None:
     """Fork only between two uses of the library, or the child would inherit a lock for good."""
     _held_for_fork.enter_context(library())
+    for output in list(_state.outputs):
+        output.close()
     close_kept_files()
 
 
@@ -122,20 +140,7 @@ def _after_fork() -> None:
 
 def _in_child() -> None:
     _state.keepers = 0
-    while _state.outputs:
-        with suppress(OSError):
-            _let_go_of(_state.outputs.pop())
     _after_fork()
-
-
-def _let_go_of(path: str) -> None:
-    """Free the parent's output from this child, which would keep it locked, or write to it."""
-    output = os.stat(path)
-    with open(os.devnull, "r+b") as nothing:
-        for descriptor in map(int, os.listdir("/dev/fd")):
-            with suppress(OSError):  # One was the listing's own.
-                if os.path.samestat(os.fstat(descriptor), output):
-                    os.dup2(nothing.fileno(), descriptor)
 
 
 if hasattr(os, "register_at_fork"):

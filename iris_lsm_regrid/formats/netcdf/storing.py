@@ -4,6 +4,7 @@ Iris would open the file again for each chunk, and have the library compress on 
 """
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -22,7 +23,7 @@ from ...support.arrays import Array, is_lazy
 from . import deflated_chunks
 from .defining import define
 from .naming import parts_of
-from .opening import being_written, library
+from .opening import TURN, Output, library
 
 _SMALL_PART, _TASK = 1 << 23, 1 << 22  # Bytes.
 
@@ -34,18 +35,18 @@ def store(cubes: list[Cube], path: Path, fill_values: list[Any], level: int) -> 
         save(cubes, str(path), **storage)  # A cluster's workers each open the file.
         return
     values = _take_values(cubes)
-    with being_written(netCDF4.Dataset, str(path), "w") as dataset:
-        define(cubes, dataset, **storage)
-        with library():
-            variables = {name: _Variable.of(dataset.variables[name]) for name in values}
+    with closing(Output(netCDF4.Dataset, str(path), "w")) as output:
+        with TURN:
+            define(cubes, output.file, **storage)
+        variables = {name: _Variable.of(output, name) for name in values}
         ours = [n for n, each in values.items() if each.dtype.kind == "f" and variables[n].chunks]
         size = sum(values[name].nbytes for name in ours)
         if size <= deflated_chunks.WORTHWHILE or not deflated_chunks.is_available():
             ours = []
         _fill([(values[name], variables[name]) for name in values if name not in ours])
     if ours:
-        with being_written(deflated_chunks.open_hdf5, str(path), "r+") as file:
-            _fill([(values[name], _Box.of(file, name, values[name].shape)) for name in ours])
+        with closing(Output(deflated_chunks.open_hdf5, str(path), "r+")) as output:
+            _fill([(values[name], _Box.of(output, name, values[name].shape)) for name in ours])
 
 
 def _take_values(cubes: list[Cube]) -> dict[str, Any]:
@@ -86,40 +87,46 @@ def _blank(shape: tuple[int, ...], dtype: np.dtype[Any]) -> da.Array:
 
 @dataclass(frozen=True)
 class _Variable:
-    """Writes to a variable of an open file, through the NetCDF library."""
+    """Writes to a variable of an output, through the NetCDF library."""
 
-    variable: Any
+    output: Output
+    name: str
     chunks: tuple[int, ...] | None  # None unless it is compressed.
 
     @classmethod
-    def of(cls, variable: Any) -> "_Variable":
-        if not variable.filters()["zlib"]:
-            return cls(variable, None)
-        variable.set_var_chunk_cache(0)  # Each chunk is written once, and whole.
-        return cls(variable, tuple(variable.chunking()))
+    def of(cls, output: Output, name: str) -> "_Variable":
+        with library():
+            variable = output.file.variables[name]
+            if not variable.filters()["zlib"]:
+                return cls(output, name, None)
+            variable.set_var_chunk_cache(0)  # Each chunk is written once, and whole.
+            return cls(output, name, tuple(variable.chunking()))
 
     def __setitem__(self, box: Any, values: Array) -> None:
         with library():
-            self.variable[box] = values
+            self.output.file.variables[self.name][box] = values
 
 
 @dataclass(frozen=True)
 class _Box:
     """Writes floats to a variable's chunks, which it compresses itself."""
 
+    output: Output
     variable: deflated_chunks.Deflated
     chunks: tuple[int, ...]
 
     @classmethod
-    def of(cls, file: Any, name: str, shape: tuple[int, ...]) -> "_Box":
+    def of(cls, output: Output, name: str, shape: tuple[int, ...]) -> "_Box":
         with library():
-            variable = deflated_chunks.Deflated.of(file, name, shape)
+            variable = deflated_chunks.Deflated.of(output.file, name, shape)
         assert variable is not None
-        return cls(variable, variable.chunks)
+        return cls(output, variable, variable.chunks)
 
     def __setitem__(self, box: Any, values: Array) -> None:
         default = netCDF4.default_fillvals[values.dtype.str[1:]]
-        self.variable[box] = np.ma.filled(values, default)
+        for start, packed in self.variable.packed(box, np.ma.filled(values, default)):
+            with library():
+                self.output.file[self.variable.name].id.write_direct_chunk(start, packed)
 
 
 def _fill(pairs: list[tuple[Any, Any]]) -> None:

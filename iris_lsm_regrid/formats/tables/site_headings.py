@@ -122,14 +122,16 @@ def _has_west_or_south_positive(heading: str) -> bool:
 
 def _has_unclear_signs(heading: str, scale: float | None) -> bool:
     """Say whether a heading, such as "lon (-W)", speaks of signs in a way that we do not read."""
-    rest = re.sub(r"(?<=[a-z])-(?=[a-z])", " ", _NOT_SIGNS.sub(" ", heading))
-    minus = r"[-\u2212\u2013<]"
+    side = rf"\b(?:{'[sw]|south|west' if scale == -1 else '[ne]|north|east'})\b"
+    minus = r"[-\u2212\u2013]"
+    # A hyphen, or a dash between words, is no sign.
+    signed = rf"(?<![a-z\d])(?<![a-z\d)] (?=. )){minus}[ =]*{side}|{side}[ =]*{minus}\W*$"
+    if re.search(rf"{side} ?<", heading):
+        return True
     if scale == -1:
-        return re.search(rf"{minus}|\bneg", rest) is not None
-    side = r"\b(?:[ne]|north|east)\b"
-    is_alone = not re.search(r"\b([sw]|south\w*|west\w*)\b|\+", rest)
-    pattern = rf"{side} ?<" + (rf"|{minus}[ =]*{side}|{side}[ =]*{minus}" if is_alone else "")
-    return re.search(pattern, rest) is not None
+        return re.search(rf"{signed}|\bneg", heading) is not None
+    is_alone = not re.search(r"\b([sw]|south\w*|west\w*)\b|\+", heading)
+    return is_alone and re.search(signed, heading) is not None
 
 
 def _words_only(text: str) -> str:
